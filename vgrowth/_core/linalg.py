@@ -1,0 +1,62 @@
+"""Linear algebra on positive definite matrices. A matrix that is not gives NaN.
+
+Use these in place of `jnp.linalg`. On a CPU, jaxlib spreads a batch of LAPACK calls over its
+thread pool and blocks until they end; when every thread of the pool does so at once, which is easy
+on two cores, the process hangs. So on a CPU these loop over a batch inside the compiled program.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+Square = Float[Array, "size size"]
+
+
+def _unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def batched(size: int, is_batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
+        stacked = [
+            one if yes else jnp.broadcast_to(one, (size, *one.shape))
+            for one, yes in zip(arguments, is_batched, strict=True)
+        ]
+        result = jax.lax.platform_dependent(
+            *stacked,
+            cpu=lambda *every: jax.lax.map(lambda each: wrapped(*each), every),
+            default=jax.vmap(function),
+        )
+        return result, True
+
+    return wrapped
+
+
+def _cholesky(matrix: Square) -> Square:
+    return jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+
+
+@_unbatched_on_cpu
+def solve(matrix: Square, vector: Float[Array, "size"]) -> Float[Array, "size"]:
+    return jax.scipy.linalg.cho_solve((_cholesky(matrix), True), vector)
+
+
+@jax.custom_jvp
+@_unbatched_on_cpu
+def inverse_root(matrix: Square) -> Square:
+    """The upper triangular W with W W' = matrix⁻¹."""
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    return jax.scipy.linalg.solve_triangular(_cholesky(matrix), identity, lower=True).T
+
+
+@inverse_root.defjvp
+def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    root = inverse_root(*primals)
+    upper = jnp.triu(jnp.ones_like(root)) - jnp.eye(len(root), dtype=root.dtype) / 2
+    return root, -root @ (upper * (root.T @ tangents[0] @ root))
+
+
+def half_logdet(root: Float[Array, "*batch size size"]) -> Float[Array, "*batch"]:
+    """½ log det of the matrix whose `inverse_root` this is."""
+    return -jnp.log(jnp.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)

@@ -1,0 +1,83 @@
+"""Robust covariances, composed from each period's influence: its score times the bread."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+MOST_UNROLLED_LAGS = 8
+# A robust variance below this fraction of Fisher's is rounding error about zero.
+_COLLAPSED = 1e-9
+
+
+def _parzen(x: Array) -> Array:
+    return jnp.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * jnp.maximum(1 - x, 0) ** 3)
+
+
+def _bartlett(x: Array) -> Array:
+    return jnp.maximum(1 - x, 0)
+
+
+def _quadratic_spectral(x: Array) -> Array:
+    y = 1.2 * jnp.pi * jnp.where(x < 1e-4, 1, x)
+    return jnp.where(x < 1e-4, 1, 3 * (jnp.sin(y) / y - jnp.cos(y)) / y**2)
+
+
+KERNELS = {"parzen": _parzen, "bartlett": _bartlett, "quadratic-spectral": _quadratic_spectral}
+
+
+def half_smooth(
+    influence: Float[Array, "period column"],
+    t: Float[Array, "period #column"],
+    bandwidth: Float[Array, ""],
+    kernel: str,
+    lags: int,
+) -> Float[Array, "period column"]:
+    """U such that ψ'U + U'ψ = Σ_ts k(|t − s| / (K + 1)) ψ_t ψ_s'.
+
+    The paper's text has k(j/K), but its tables use k(j/(K+1)). `lags` is the most rows apart that
+    two periods with any weight can be.
+    """
+    periods = len(t)
+    lags = min(lags, periods - 1)
+    later = jnp.pad(influence, ((0, lags), (0, 0)))
+    later_t = jnp.pad(t, ((0, lags), (0, 0)))
+
+    def add(lag: int | Array, total: Array) -> Array:
+        distance = jnp.abs(jax.lax.dynamic_slice_in_dim(later_t, lag, periods) - t)
+        weight = KERNELS[kernel](distance / (bandwidth + 1))
+        return total + weight * jax.lax.dynamic_slice_in_dim(later, lag, periods)
+
+    total = influence / 2
+    if lags > MOST_UNROLLED_LAGS:
+        return jax.lax.fori_loop(1, lags + 1, add, total)
+    for lag in range(1, lags + 1):
+        total = add(lag, total)
+    return total
+
+
+def hac(
+    influence: Float[Array, "period parameter"],
+    t: Float[Array, "period"],
+    bandwidth: Float[Array, ""],
+    kernel: str,
+    lags: int,
+) -> Float[Array, "parameter parameter"]:
+    """The sandwich I⁻¹ J_K I⁻¹. With no lags it is White's."""
+    half = influence.T @ half_smooth(influence, t[:, None], bandwidth, kernel, lags)
+    return half + half.T
+
+
+def has_collapsed(
+    robust: Float[Array, "*batch"], fisher: Float[Array, "*batch"], periods: Array
+) -> Bool[Array, "*batch"]:
+    """Whether a robust variance is empty: a line fits two points exactly, and so may more."""
+    return (periods <= 2) | (robust < _COLLAPSED * fisher)
+
+
+def with_fallback(
+    robust: Float[Array, "parameter parameter"],
+    fisher: Float[Array, "parameter parameter"],
+    replace: Bool[Array, "parameter"],
+) -> Float[Array, "parameter parameter"]:
+    """Add Fisher's covariance for the marked parameters, leaving the others as they are."""
+    return robust + jnp.where(replace[:, None] & replace[None, :], fisher, 0)
