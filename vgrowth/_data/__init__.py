@@ -1,0 +1,1 @@
+"""Counts, their calendar, and their preparation."""

@@ -1,0 +1,32 @@
+"""The account of what became of each row that was read."""
+
+from dataclasses import dataclass, field, replace
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """What was read, merged and dropped, and what has been done to the counts since.
+
+    Attributes:
+        rows_read: The rows below the header.
+        rows_merged: Rows added to an earlier row of the same location, date and variant.
+        rows_dropped: The number of rows left out, by reason.
+        notes: Each choice that the reader made, and each step of preparation.
+    """
+
+    rows_read: int = 0
+    rows_merged: int = 0
+    rows_dropped: dict[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def noting(self, note: str) -> "Ledger":
+        return replace(self, notes=(*self.notes, note))
+
+    def lines(self) -> list[str]:
+        dropped = sum(self.rows_dropped.values())
+        total = f"Read {self.rows_read:,} rows: {self.rows_merged:,} merged, {dropped:,} dropped."
+        reasons = [f"Dropped {count:,}: {why}." for why, count in self.rows_dropped.items()]
+        return [*([total] if self.rows_read else []), *reasons, *self.notes]
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())

@@ -1,0 +1,68 @@
+"""The family tree of Pango lineages."""
+
+import heapq
+import json
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from .._errors import DataError
+
+_LINEAGE = re.compile(r"[A-Z]+(\.\d+)+")
+
+
+def read_aliases(source: Any) -> dict[str, str]:
+    """Aliases for one parent. Recombinants, which list several, are roots."""
+    if source is not None and not isinstance(source, Mapping):
+        try:
+            source = json.loads(Path(source).read_bytes())
+        except (OSError, TypeError, ValueError) as error:
+            raise DataError(
+                f"Cannot read the aliases: {error}. Give Pango's alias_key.json."
+            ) from None
+        if not isinstance(source, Mapping):
+            raise DataError('The aliases must be a JSON object such as {"BA": "B.1.1.529"}.')
+    return {key: full for key, full in (source or {}).items() if full and isinstance(full, str)}
+
+
+def _ancestry(name: str, aliases: dict[str, str], short: dict[str, str]) -> list[str]:
+    """The lineage's parent, grandparent and so on, under their usual names."""
+    line: list[str] = []
+    while _LINEAGE.fullmatch(name):
+        name = name.rpartition(".")[0]
+        if name in aliases:
+            name = aliases[name]
+            # Alias files spell parents out in full; every fourth level has an alias of its own.
+            parts = name.split(".")
+            cut = 1 + 3 * ((len(parts) - 2) // 3)
+            name = ".".join([short.get(head := ".".join(parts[:cut]), head), *parts[cut:]])
+        elif "." not in name and name not in ("A", "B") and not name.startswith("X"):
+            break  # An alias that was not given: the bare prefix is no lineage.
+        if name in line:
+            raise DataError(f"The aliases make {name!r} its own ancestor. Check the alias file.")
+        line.append(name)
+    return line
+
+
+def fold(
+    totals: dict[str, float], least: float, aliases: dict[str, str], keep: Collection[str]
+) -> list[str]:
+    """Each lineage's new name. Descendants go first, so a parent counts what it has gained."""
+    short = {full: alias for alias, full in aliases.items()}
+    held, moved = dict(totals), {}
+    queue = [(-len(_ancestry(name, aliases, short)), name) for name in totals]
+    heapq.heapify(queue)
+    while queue:
+        depth, name = heapq.heappop(queue)
+        if depth == 0 or held[name] >= least or name in keep:
+            continue
+        moved[name] = parent = _ancestry(name, aliases, short)[0]
+        if parent not in held:
+            heapq.heappush(queue, (depth + 1, parent))
+        held[parent] = held.get(parent, 0) + held[name]
+
+    def destination(name: str) -> str:
+        return destination(moved[name]) if name in moved else name
+
+    return [destination(name) for name in totals]

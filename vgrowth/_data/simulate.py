@@ -1,0 +1,78 @@
+"""Counts from the paper's model, with a known truth."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError, check_number, check_whole
+from .calendar import as_dates, period_days
+from .counts import Counts, check_size
+
+
+def simulate(
+    alpha: Any = -5.0,
+    beta: Any = 0.5,
+    *,
+    periods: int = 20,
+    sequences: Any = 1000,
+    locations: int | Iterable[str] | None = None,
+    variants: Iterable[str] | None = None,
+    noise: float = 0.0,
+    correlation: float = 0.0,
+    start: Any = "2024-01-01",
+    period: str | int = "week",
+    seed: int = 0,
+) -> Counts:
+    """Draw counts whose log odds against the first variant are α + βt + e_t, for t = 1, 2, ….
+
+    Args:
+        alpha, beta: A number for two variants; a value for each variant after the first; or an
+            array `[location, variant]` of those. β is per period.
+        periods: The number of dates.
+        sequences: N: a whole number, one for each period, or an array `[location, period]`.
+        locations: Their number or their names. By default, as many as the arrays imply.
+        variants: Their names, the reference first. By default "v0", "v1", ….
+        noise: The standard deviation of e, a stationary AR(1) for each location and variant.
+        correlation: The correlation of e between consecutive periods.
+        start: The first date.
+        period: "day", "week" or a whole number of days.
+        seed: Fixes the draws.
+    """
+    periods, days = check_whole("periods", periods), period_days(period)
+    noise = check_number("noise", noise, zero=True)
+    if not -1 < correlation < 1:
+        raise DataError(f"correlation must lie between -1 and 1, not {correlation!r}.")
+    if days % 1:
+        raise DataError(f"period must be a whole number of days, not {period!r}.")
+    names = list(locations) if isinstance(locations, Iterable) else None
+    wanted = len(names) if names is not None else check_whole("locations", locations or 1)
+    try:
+        a, b = np.broadcast_arrays(*(np.atleast_2d(np.asarray(v, float)) for v in (alpha, beta)))
+        n = np.atleast_2d(np.asarray(sequences, float))
+        (places,) = np.broadcast_shapes(a.shape[:-1], n.shape[:-1], (wanted,))
+        n = np.broadcast_to(n, (places, periods))
+    except ValueError:
+        raise DataError(
+            "alpha and beta must fit [location, variant after the first], and sequences must fit "
+            "[location, period]. Check their shapes against locations and periods."
+        ) from None
+    if not (np.isfinite([a, b]).all() and (n >= 0).all() and (n % 1 == 0).all()):
+        raise DataError("alpha and beta must be finite, and sequences whole and not negative.")
+    m = a.shape[1] + 1
+    check_size(places, periods, m)
+
+    rng = np.random.default_rng(check_whole("seed", seed, 0))
+    x = np.empty((places, periods, m))
+    error = rng.normal(0, noise, (places, m - 1))
+    for t in range(periods):
+        z = np.pad(a + b * (t + 1) + error, ((0, 0), (1, 0)))
+        weight = np.exp(z - z.max(axis=1, keepdims=True))
+        x[:, t] = rng.multinomial(n[:, t].astype(int), weight / weight.sum(axis=1, keepdims=True))
+        error = correlation * error + rng.normal(
+            0, noise * (1 - correlation**2) ** 0.5, error.shape
+        )
+    dates = as_dates(start, "start")[0] + pd.to_timedelta(np.arange(periods) * days, unit="D")
+    variants = [f"v{j}" for j in range(m)] if variants is None else variants
+    return Counts.from_array(x, dates, variants, names, period=days)

@@ -1,0 +1,24 @@
+"""Tidy DataFrames from arrays with labelled axes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def tidy(axes: Mapping[str, pd.Index], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each combination of the axes' labels, the last axis moving fastest."""
+    shape = tuple(len(labels) for labels in axes.values())
+    data = {}
+    for axis, (name, labels) in enumerate(axes.items()):
+        position = np.arange(len(labels)).reshape(-1, *[1] * (len(shape) - axis - 1))
+        data[name] = labels.array.take(np.broadcast_to(position, shape).ravel())
+    for name, values in columns.items():
+        data[name] = np.broadcast_to(values, shape).flatten() if np.ndim(values) > 1 else values
+    return pd.DataFrame(data, copy=False)
+
+
+def labelled(names: list[str], codes: np.ndarray) -> Any:
+    """A flat text column, from codes into a few names."""
+    return pd.Index(names).array.take(codes.ravel())

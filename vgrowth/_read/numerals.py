@@ -1,0 +1,144 @@
+"""Numbers as people write them."""
+
+import numbers
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from .._errors import DataError
+from .table import Column, text
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "–", "—", ".", "..", "?"}
+_LARGEST = 1e15
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    point, group = re.escape(decimal), f"[{re.escape(thousands)} '’\u202f\u2009]"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return re.compile(
+        rf"[-+−]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?\s*%?", re.ASCII
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
+def mostly_numbers(cells: list[str]) -> bool:
+    known = [cell for cell in cells if not is_missing(cell)]
+    return bool(known) and 2 * sum(map(is_number, known)) >= len(known)
+
+
+def _value(cell: str, decimal: str) -> float:
+    bare = re.sub(rf"[^-+\deE{decimal}]", "", cell.replace("−", "-"))
+    return float(bare.replace(",", "."))
+
+
+class Numbers(NamedTuple):
+    """A column's rows as numbers, NaN where unknown, and whether any has a percent sign."""
+
+    values: Float[np.ndarray, "row"]
+    percent: bool
+
+
+def read_numbers(
+    columns: list[Column],
+    rows: Bool[np.ndarray, "row"],
+    separator: str | None,
+    decimal: str | None,
+    where: Callable[[int], str],
+    notes: list[str],
+) -> list[Numbers]:
+    """The chosen rows of these columns, which share one way of writing numbers."""
+    typed: list[dict[int, str]] = []
+    values = []
+    for column in columns:
+        plain = column.values.dtype != object
+        values.append(column.values.astype(float) if plain else np.full(len(column.values), np.nan))
+        typed.append({})
+        for code in () if plain else np.unique(column.codes[rows]):
+            cell = column.values[code]
+            if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+                values[-1][code] = float(str(cell))
+            elif not is_missing(written := text(cell)):
+                typed[-1][code] = written
+
+    def fault(index: int, code: int, problem: str) -> DataError:
+        column = columns[index]
+        row = int(np.argmax(rows & (column.codes == code)))
+        return DataError(f"{where(row)}: {column.name!r} is {column.at(row)[:40]!r}, {problem}")
+
+    for index, cells in enumerate(typed):
+        for code, cell in cells.items():
+            if not is_number(cell):
+                remedy = "Correct it, or leave it empty if it is unknown."
+                raise fault(index, code, f"which is not a number. {remedy}")
+    mark = decimal or _decimal_mark(typed, separator, fault, notes)
+    for index, (cells, parsed) in enumerate(zip(typed, values, strict=True)):
+        for code, cell in cells.items():
+            if not _PATTERNS[mark].fullmatch(cell):
+                remedy = "Write all numbers one way, or give decimal= (--decimal)."
+                raise fault(index, code, f"but the decimal mark is {mark!r}. {remedy}")
+            parsed[code] = _value(cell, mark)
+        for bad, problem in ((parsed < 0, "negative"), (parsed > _LARGEST, "impossibly large")):
+            if bad.any() and (found := bad[columns[index].codes] & rows).any():
+                remedy = "Correct it, or leave it empty if it is unknown."
+                raise fault(
+                    index, columns[index].codes[found.argmax()], f"which is {problem}. {remedy}"
+                )
+    return [
+        Numbers(parsed[column.codes[rows]], any(cell.endswith("%") for cell in cells.values()))
+        for column, parsed, cells in zip(columns, values, typed, strict=True)
+    ]
+
+
+def _decimal_mark(
+    typed: list[dict[int, str]],
+    separator: str | None,
+    fault: Callable[[int, int, str], DataError],
+    notes: list[str],
+) -> str:
+    """Any number that reads only one way settles it; 1.234 alone does not."""
+    marked = [
+        (index, code, cell)
+        for index, cells in enumerate(typed)
+        for code, cell in cells.items()
+        if "." in cell or "," in cell
+    ]
+    for *_, cell in marked:
+        fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+        if len(fits) == 1:
+            return fits[0]
+    if not marked:
+        return "."
+    index, code, cell = marked[0]
+    usual = "," if separator == ";" else "."
+    bare = [one for one in typed[index].values() if one.isdigit()]
+    whole = any(one.isdigit() and one != "0" for cells in typed for one in cells.values())
+    # Where the usual mark would be decimal, whole numbers beside it suggest thousands instead.
+    if usual in cell and whole and not any(len(one) > 3 for one in bare):
+        raise fault(
+            index,
+            code,
+            f"where {usual!r} may mark thousands or decimals. Give the decimal mark: decimal='.' "
+            "or decimal=',' (--decimal).",
+        )
+    if usual not in cell and any(len(one) > 3 for one in bare) and separator != ",":
+        raise fault(
+            index,
+            code,
+            "which may be thousands or a decimal. Give the decimal mark: decimal='.' or "
+            "decimal=',' (--decimal).",
+        )
+    notes.append(f"Read {cell!r} as {_value(cell, usual):g}; decimal= (--decimal) sets the mark.")
+    return usual

@@ -1,0 +1,89 @@
+"""Tables of one or two values by date and location: cases and tests, or the overall R."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError
+from . import names
+from .layout import Layout
+from .options import Options
+from .rows import Rows
+from .sources import open_table
+
+
+def values_by_date(rows: Rows, roles: list[str]) -> pd.DataFrame:
+    """A row for each kept row: its location, its date and the values in these roles."""
+    roles = [role for role in roles if role in rows.layout.roles]
+    (place, locations), (day, dates) = rows.locations(), rows.dates()
+    values = rows.numbers([rows.role(role) for role in roles])
+    columns = {role: one.values for role, one in zip(roles, values, strict=True)}
+    return pd.DataFrame({"location": locations[place], "date": dates[day], **columns})
+
+
+def sum_repeats(table: pd.DataFrame) -> pd.DataFrame:
+    """Sum the rows of one location and date. A sum with an unknown part is unknown."""
+    keys = [table["location"], table["date"]]
+    values = table.drop(columns=["location", "date"])
+    return values.groupby(keys).sum().mask(values.isna().groupby(keys).any()).reset_index()
+
+
+def _read(
+    source: Any, roles: dict[str, tuple[str, ...]], options: Options, hints: dict[str, str | None]
+) -> tuple[pd.DataFrame, Rows]:
+    """The first of `roles` is required. `hints` are column names to prefer, where present."""
+    what = next(iter(roles))
+    if isinstance(source, dict):
+        source = pd.Series(source)
+    if isinstance(source, pd.Series):
+        source = source.rename(what)
+    with open_table(source, options) as table:
+        layout = Layout(table)
+        for role, name in hints.items():
+            layout.name(role, name if name in table.header else None)
+        layout.find_date()
+        for role, known in {"location": names.LOCATION, **roles}.items():
+            layout.recognise(role, layout.matching(known))
+        if what not in layout.roles:
+            raise layout.lacking(what, f"Name it {what!r}.")
+        rows = Rows(layout, options)
+    rows.settle()
+    return values_by_date(rows, list(roles)), rows
+
+
+def _without_invented_location(table: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+    return table if "location" in rows.layout.roles else table.drop(columns="location")
+
+
+def read_cases(source: Any, like: Options | None = None) -> tuple[pd.DataFrame, list[str]]:
+    """`date, cases`, with `location` and `tested` if the table has them, and the reader's account.
+
+    Dates and numbers are taken to be spelled as `like` says of the counts.
+    """
+    like = like or Options()
+    shared = ("period", "origin", "dayfirst", "date_format", "weeks", "decimal", "location_depth")
+    options = Options(**{name: getattr(like, name) for name in shared})
+    hints = {"date": like.date, "location": like.location, "tested": like.tested}
+    table, rows = _read(source, {"cases": names.CASES, "tested": names.TESTED}, options, hints)
+    if like.tested is not None and "tested" not in table:
+        raise rows.layout.lacking(repr(like.tested), "Check tested= (--tested).")
+    summed = sum_repeats(table)
+    account = [f"Cases: {line}" for line in rows.ledger(len(table) - len(summed)).lines()]
+    return _without_invented_location(summed, rows), account
+
+
+def read_reproduction(source: Any) -> tuple[pd.DataFrame, list[str]]:
+    """`date, R`, with `location` and `sd` if the table has them, and the reader's account."""
+    roles = {"R": ("r", "rt", "reff", "reproductionnumber"), "sd": ("sd", "rsd", "se")}
+    table, rows = _read(source, roles, Options(), {})
+    for bad, problem in (
+        (table.duplicated(["location", "date"]), "this date has an R already"),
+        (table["R"] == 0, "R must be above zero"),
+    ):
+        if bad.any():
+            row = int(np.flatnonzero(rows.keep)[bad.argmax()])
+            raise DataError(f"{rows.where(row)}: {problem}. Correct or remove the row.")
+    return _without_invented_location(table, rows), [
+        f"R: {line}" for line in rows.ledger(0).lines()
+    ]

@@ -1,0 +1,228 @@
+"""Open any container as a Table. Formats are told by their content, not by the file's name."""
+
+import bz2
+import gzip
+import io
+import json
+import lzma
+import os
+import re
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from .._errors import DataError, listing, unknown
+from .._progress import progress
+from . import encodings
+from .delimited import from_text
+from .header import find_header
+from .options import Options
+from .streams import Stream, check_fits_in_memory
+from .table import SAMPLE_ROWS, Column, Table, as_sample, check_rows, encode, from_frame, join
+
+_DECOMPRESS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    b"BZh91AY": bz2.open,
+    b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(pa.PythonFile(file, "r"), "zstd"),
+}
+_MOST_LAYERS = 3
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+
+
+@contextmanager
+def open_table(source: Any, options: Options) -> Iterator[Table]:
+    """Whatever goes wrong in a container or its decoding, within the block, is a DataError."""
+    if isinstance(source, pd.Series | pd.DataFrame):
+        frame = pd.DataFrame(source)
+        dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+        if any(frame.index.names) or dated or not pd.api.types.is_numeric_dtype(frame.index):
+            labels = [name or ("date" if dated else "") for name in frame.index.names]
+            index = frame.index.to_frame(index=False).set_axis(labels, axis=1)
+            index = index.loc[:, [name not in frame.columns for name in labels]]
+            frame = pd.concat([index, frame.reset_index(drop=True)], axis=1)
+        yield from_frame(frame)
+        return
+    is_path = isinstance(source, str | os.PathLike)
+    if not is_path and not hasattr(source, "read"):
+        raise DataError(
+            f"Cannot read a {type(source).__name__}. Give a path, an open file or a DataFrame; for "
+            "an array, use Counts.from_array."
+        )
+    name = repr(os.fspath(source)) if is_path else "the input"
+    with ExitStack() as stack:
+        file, size = source, None
+        if is_path and os.fspath(source) == "-":
+            file, name = sys.stdin.buffer, "standard input"
+        elif is_path:
+            try:
+                file = stack.enter_context(open(os.path.expanduser(source), "rb"))
+            except (OSError, ValueError) as error:
+                reason = getattr(error, "strerror", error)
+                raise DataError(
+                    f"Cannot open {name}: {reason}. Give the path of a local file."
+                ) from None
+            size = os.fstat(file.fileno()).st_size or None
+        bar = stack.enter_context(progress("Reading", size, "B"))
+        try:
+            yield _open(Stream.of(file, bar.update), file if size else None, options, stack, 0)
+        except UnicodeError as error:
+            raise DataError(
+                f"Cannot decode {name}: {error}. Give its encoding= (--encoding), or save it "
+                f"as UTF-8."
+            ) from None
+        except _DAMAGE as error:
+            raise DataError(
+                f"Cannot read {name}, which is damaged or cut short: {str(error)[:200]}. "
+                "Fetch or save it again."
+            ) from None
+
+
+def _open(stream: Stream, seekable: Any, options: Options, stack: ExitStack, layer: int) -> Table:
+    head = stream.head
+    if layer > _MOST_LAYERS:
+        raise DataError("The file is compressed again and again. Unpack it first.")
+    for mark, decompress in _DECOMPRESS.items():
+        if head.startswith(mark) or (mark[:3] == head[:3] == b"BZh" and head[4:7] == mark[4:]):
+            inner = stack.enter_context(decompress(stream))
+            return _open(Stream.of(inner), None, options, stack, layer + 1)
+    if head.startswith((b"PAR1", b"PK\3\4", b"PK\5\6", b"\xd0\xcf\x11\xe0")):
+        file = seekable or io.BytesIO(stream.whole())
+        if head.startswith(b"PAR1"):
+            return _parquet(file, stack)
+        if head.startswith(b"PK") and (member := _zip_member(file, stack)) is not None:
+            inner = Stream.of(
+                member[0], stack.enter_context(progress("Unpacking", member[1], "B")).update
+            )
+            return _open(inner, None, options, stack, layer + 1)
+        return _workbook(file, options)
+    if encoding := encodings.declared(head, options.encoding):
+        stream = stream.as_utf8(encoding)
+    if not stream.head.strip():
+        raise DataError("The file is empty. Check the step that wrote it.")
+    if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', stream.head):
+        return _json(stream.whole())
+    if re.match(rb"\s*<(!doctype|html|\?xml)", stream.head[:200].lower()):
+        raise DataError("The file is a web page or XML, not a table. Download the raw file.")
+    return from_text(stream, options.date)
+
+
+def _zip_member(file: Any, stack: ExitStack) -> tuple[Any, int] | None:
+    """The archive's one file and its size, or None if the archive is a workbook."""
+    try:
+        archive = stack.enter_context(zipfile.ZipFile(file))
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            check_fits_in_memory(sum(member.file_size for member in archive.infolist()))
+            return None
+        found = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir()
+            and not re.search(r"(^|/)(\.|__MACOSX|readme|licen[cs]e)", member.filename, re.I)
+        ]
+        if len(found) != 1:
+            inside = listing(member.filename for member in found) or "none"
+            raise DataError(
+                f"The zip must hold one table, but has {inside}. Unpack the one to read."
+            )
+        return stack.enter_context(archive.open(found[0])), found[0].file_size
+    except DataError:
+        raise
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise zipfile.BadZipFile(error) from None
+
+
+def _parquet(file: Any, stack: ExitStack) -> Table:
+    import pyarrow.parquet
+
+    parquet = pyarrow.parquet.ParquetFile(file)
+    check_rows(parquet.metadata.num_rows)
+    header = parquet.schema_arrow.names
+    bar = stack.enter_context(progress("Decoding", parquet.metadata.num_rows, "rows"))
+
+    def series(column: Any) -> pd.Series:
+        try:
+            column.validate(full=True)
+            return column.to_pandas()
+        except (ValueError, OverflowError) as error:
+            raise OSError(error) from None
+
+    def load(wanted: list[int]) -> list[Column]:
+        parts: dict[str, list[Any]] = {header[i]: [] for i in wanted}
+        for batch in parquet.iter_batches(1 << 18, columns=list(parts)):
+            for name, part in parts.items():
+                part.append(encode(series(batch[name])))
+            bar.update(len(batch))
+        columns = [join(name, part) for name, part in parts.items()]
+        if len(columns[0].codes) != parquet.metadata.num_rows:
+            raise OSError("it has fewer rows than it declares")
+        return columns
+
+    first = next(parquet.iter_batches(SAMPLE_ROWS), None)
+    rows = [] if first is None else zip(*map(series, first.columns), strict=True)
+    return Table(list(header), as_sample(rows), load, 1)
+
+
+def _workbook(file: Any, options: Options) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    file.seek(0)
+    try:
+        book = CalamineWorkbook.from_filelike(file)
+        wanted = [name for name in book.sheet_names if options.sheet in (None, name)]
+        sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in wanted}
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A panic in the Rust reader is not an Exception.
+        raise OSError(error) from None
+    if not sheets:
+        raise unknown("sheet", options.sheet, book.sheet_names)
+    headers = {
+        name: find_header(as_sample(rows[:SAMPLE_ROWS]), options.date)
+        for name, rows in sheets.items()
+        if rows
+    }
+    if not headers:
+        raise DataError("The workbook is empty. Check the step that wrote it.")
+    best = [name for name, (sure, _) in headers.items() if sure == max(headers.values())[0]]
+    if len(best) > 1:
+        raise DataError(
+            f"The sheets {listing(best)} each have a table. Choose with sheet= (--sheet)."
+        )
+    rows, at = sheets[best[0]], headers[best[0]][1]
+    table = from_frame(pd.DataFrame(rows[at + 1 :], columns=rows[at], dtype=object), at + 2)
+    if len(book.sheet_names) > 1:
+        table.notes.append(f"Used the sheet {best[0]!r}; choose another with sheet= (--sheet).")
+    return table
+
+
+def _json(data: bytes) -> Table:
+    """Records, alone, under "data" or one to a line; or columns, as pandas writes them."""
+    content = data.decode(encodings.guess([data])[0])
+    try:
+        try:
+            value = json.loads(content)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            value = [json.loads(line) for line in content.split("\n") if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise DataError(
+            f"The JSON is damaged or cut short: {error}. Fetch or save it again."
+        ) from None
+    columns = None
+    if isinstance(value, dict) and "data" in value:
+        value, columns = value["data"], value.get("columns")
+    records = isinstance(value, list) and all(isinstance(row, dict) for row in value)
+    try:
+        if records or columns or isinstance(value, dict):
+            return from_frame(pd.DataFrame(value, columns=columns, dtype=object))
+    except (ValueError, TypeError, AttributeError):
+        pass
+    raise DataError('The JSON is not a table. Give a list of records, or {"data": [records]}.')

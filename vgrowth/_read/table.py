@@ -1,0 +1,143 @@
+"""A table of any origin: its header, a sample of its rows, and its columns on request."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from .._errors import DataError, unknown
+
+MOST_ROWS = 100_000_000
+SAMPLE_ROWS = 200
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+def key(name: object) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", str(name).casefold().replace("%", "percent"))
+
+
+def text(value: Any) -> str:
+    """A cell as it would be typed. A missing cell is empty."""
+    if isinstance(value, str):
+        if value.isascii() and value.isprintable():
+            return value.strip()
+        return (
+            unicodedata.normalize("NFC", value.translate(_INVISIBLE)).replace("\xa0", " ").strip()
+        )
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, bytes):
+        return text(value.decode(errors="replace"))
+    if isinstance(value, pd.Period):
+        return str(value) if value.freqstr.startswith("M") else text(value.start_time)
+    if isinstance(value, datetime.date | np.datetime64):
+        return str(value)[:10]
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+class Column(NamedTuple):
+    name: str
+    codes: Int[np.ndarray, "row"]
+    values: np.ndarray
+
+    def texts(self) -> np.ndarray:
+        return np.array([text(value) for value in self.values], object)
+
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        """The rows whose text passes the test."""
+        return np.array([bool(test(value)) for value in self.texts()], bool)[self.codes]
+
+    def filled(self) -> np.ndarray:
+        return (
+            self.where(bool) if self.values.dtype == object else pd.notna(self.values)[self.codes]
+        )
+
+    def at(self, row: int) -> str:
+        return text(self.values[self.codes[row]])
+
+
+@dataclass
+class Table:
+    """`load` reads the columns at the given positions, and may be called once.
+
+    `first_row` is the number by which a user knows the first row below the header.
+    """
+
+    header: list[str]
+    sample: list[list[str]]
+    load: Callable[[list[int]], list[Column]]
+    first_row: int
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def position(self, name: object) -> int:
+        """The column that the user named, in any letter case."""
+        for same in (lambda one: one == text(name), lambda one: key(one) == key(name)):
+            if found := [i for i, one in enumerate(self.header) if same(one)]:
+                return self.only(found[0])
+        raise unknown("column", name, filter(None, self.header))
+
+    def only(self, position: int) -> int:
+        if (name := self.header[position]) and self.header.count(name) > 1:
+            raise DataError(f"Two columns are named {name!r}. Rename or remove one.")
+        return position
+
+    def examples(self, position: int) -> list[str]:
+        return [row[position] for row in self.sample if position < len(row) and row[position]]
+
+
+def check_rows(count: int) -> None:
+    if count > MOST_ROWS:
+        raise DataError(
+            f"The table has more than the limit of {MOST_ROWS:,} rows. Split it, or count the "
+            "sequences by location, date and variant first."
+        )
+
+
+def encode(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Small codes, and the distinct values that they stand for."""
+    try:
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    except (TypeError, NotImplementedError):
+        codes, distinct = pd.factorize(values.map(str))
+    plain = isinstance(distinct.dtype, np.dtype) and distinct.dtype.kind in "iuf"
+    return codes.astype(np.min_scalar_type(len(distinct))), distinct.to_numpy(
+        None if plain else object
+    )
+
+
+def join(name: str, parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> Column:
+    """One column from encoded batches."""
+    if len(parts) == 1:
+        return Column(name, *parts[0])
+    if not parts:
+        return Column(name, np.empty(0, np.uint8), np.empty(0, object))
+    every = np.concatenate([values for _, values in parts])
+    recode, values = encode(pd.Series(every, dtype=every.dtype))
+    starts = np.cumsum([0, *(len(values) for _, values in parts)])
+    codes = [recode[start:][codes] for start, (codes, _) in zip(starts, parts, strict=False)]
+    return Column(name, np.concatenate(codes), values)
+
+
+def as_sample(rows: Iterable[Iterable[Any]]) -> list[list[str]]:
+    return [[text(cell) for cell in row] for row in rows]
+
+
+def from_frame(frame: pd.DataFrame, first_row: int = 1) -> Table:
+    check_rows(len(frame))
+    header = [text(name[-1] if isinstance(name, tuple) else name) for name in frame.columns]
+    return Table(
+        header,
+        as_sample(frame.head(SAMPLE_ROWS).itertuples(index=False)),
+        lambda wanted: [Column(header[i], *encode(frame.iloc[:, i])) for i in wanted],
+        first_row,
+    )
