@@ -1,0 +1,53 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# Set before JAX loads, and inherited by the commands that tests start. Workers share compilations.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", tempfile.mkdtemp(prefix="vgrowth-tests-"))
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"
+os.environ["MPLBACKEND"] = "agg"
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the folder of outside data is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def danish():
+    import vgrowth as vg
+
+    return {name: vg.fit(vg.datasets.load(name)) for name in ("alpha", "delta", "omicron")}
+
+
+@pytest.fixture(scope="session")
+def england(shared):
+    import vgrowth as vg
+
+    return vg.read_counts(shared / "data/england/lineages_by_ltla_and_week.tsv")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="counts.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def command(capsys):
+    from vgrowth._cli.main import main
+
+    def run(*arguments):
+        return main([str(one) for one in arguments]), *capsys.readouterr()
+
+    return run

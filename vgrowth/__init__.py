@@ -1,0 +1,77 @@
+"""Growth advantages, share forecasts and reproduction numbers of virus variants.
+
+counts = vgrowth.read_counts("counts.tsv")
+result = vgrowth.fit(counts)
+result.summary(), result.forecast(), result.reproduction()
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._errors import DataError, EstimateWarning
+
+if _TYPE_CHECKING:
+    from . import datasets
+    from ._core.likelihood import binomial_loglik, multinomial_loglik, next_share, next_shares
+    from ._data.counts import Counts
+    from ._data.simulate import simulate
+    from ._mle.fit import fit
+    from ._mle.result import Fit
+    from ._output.files import write_table
+    from ._read.reader import read_counts
+    from ._results.across import chain, compare
+    from ._results.base import Result
+    from ._results.crude import crude
+    from ._results.reproduction import overall_reproduction
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Counts",
+    "DataError",
+    "EstimateWarning",
+    "Fit",
+    "Result",
+    "binomial_loglik",
+    "chain",
+    "compare",
+    "crude",
+    "datasets",
+    "fit",
+    "multinomial_loglik",
+    "next_share",
+    "next_shares",
+    "overall_reproduction",
+    "read_counts",
+    "simulate",
+    "write_table",
+]
+
+# Each name loads on first use, so that importing, and the command's --help, are instant.
+_HOMES = {
+    "_core.likelihood": ("binomial_loglik", "multinomial_loglik", "next_share", "next_shares"),
+    "_data.counts": ("Counts",),
+    "_data.simulate": ("simulate",),
+    "_mle.fit": ("fit",),
+    "_mle.result": ("Fit",),
+    "_output.files": ("write_table",),
+    "_read.reader": ("read_counts",),
+    "_results.across": ("chain", "compare"),
+    "_results.base": ("Result",),
+    "_results.crude": ("crude",),
+    "_results.reproduction": ("overall_reproduction",),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "datasets":
+        return _import_module(".datasets", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module 'vgrowth' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,147 @@
+"""The command's flags. Nothing heavy is imported here, so that --help is instant."""
+
+import argparse
+from typing import Any
+
+from .. import __version__
+
+# Flags with no default here take the library's.
+MODEL_FLAGS = {
+    "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool"),
+    "bayes": ("overdispersion", "pool", "draws", "chains", "seed", "method"),
+    "nowcast": (),
+}
+
+
+def _add(group: Any, flags: str, about: str, metavar: str | None = None, **more: Any) -> None:
+    group.add_argument(
+        *flags.split(), help=about, **({"metavar": metavar} if metavar else {}), **more
+    )
+
+
+def _switch(group: Any, flag: str, about: str, dest: str, value: object) -> None:
+    _add(group, flag, about, action="store_const", dest=dest, const=value)
+
+
+def _list(group: Any, flag: str, about: str, metavar: str = "NAME") -> None:
+    _add(group, flag, about, metavar, nargs="+", action="extend")
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    _add(parser, "file", "the counts; - for standard input", "FILE", nargs="?")
+    _add(
+        parser, "--dataset", "a Danish table from the paper", choices=("alpha", "delta", "omicron")
+    )
+    group = parser.add_argument_group("reading, where the file is not understood as it is")
+    for name, what in {
+        "date": "dates",
+        "variant": "variants",
+        "count": "counts",
+        "location": "locations",
+        "total": "all sequences; the remainder is 'other'",
+        "tested": "tests done",
+        "submitted": "dates of submission",
+    }.items():
+        _add(group, f"--{name}", f"the column of {what}", "COLUMN")
+    _switch(group, "--line-list", "each row is one sequence", "count", False)
+    _add(group, "--cases", "the column of cases, or a second file", "COLUMN|FILE")
+    _add(group, "--where", "keep these rows; may be repeated", "COLUMN=VALUE", action="append")
+    _add(group, "--period", "day, week, month or a number of days", "LENGTH")
+    _add(group, "--origin", "the date of period number 1", "DATE")
+    _switch(group, "--dayfirst", "01/02/2023 is 1 February", "dayfirst", True)
+    _switch(group, "--monthfirst", "01/02/2023 is 2 January", "dayfirst", False)
+    _add(group, "--date-format", "a strptime pattern", "PATTERN")
+    _add(group, "--weeks", "how weeks are numbered (iso)", choices=("iso", "cdc"))
+    _add(group, "--location-depth", "cut 'Europe / Denmark / Zealand' to N parts", "N", type=int)
+    _add(group, "--decimal", "the decimal mark: . or ,", "MARK")
+    _add(group, "--encoding", "of a text file", "NAME")
+    _add(group, "--sheet", "of a workbook", "NAME")
+
+    group = parser.add_argument_group("preparation, in this order")
+    _add(group, "--as-of", "keep what was known on this date", "DATE")
+    _add(group, "--start", "the first date to keep", "DATE")
+    _add(group, "--end", "the last date to keep", "DATE")
+    _list(group, "--variants", "the variants to keep")
+    _list(group, "--locations", "the locations to keep")
+    _add(group, "--min-sequences", "drop locations with fewer than N sequences", "N", type=float)
+    _list(
+        group,
+        "--rename",
+        "rename variants, by pairs or by a two-column CSV or JSON file",
+        "OLD=NEW|FILE",
+    )
+    _add(
+        group,
+        "--fold",
+        "fold Pango lineages with fewer than N sequences into parents",
+        "N",
+        type=float,
+    )
+    _add(group, "--aliases", "Pango's alias_key.json, for --fold", "FILE")
+    _add(group, "--lump", "sum variants with fewer than N sequences into 'other'", "N", type=float)
+    _list(group, "--keep", "never fold or lump these; alone, lump all others")
+    _add(group, "--aggregate", "sum to longer periods", choices=("week", "month"))
+    _add(group, "--sum-locations", "sum all locations into one", action="store_true")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("model")
+    _add(group, "--model", "the estimator (mle)", choices=tuple(MODEL_FLAGS), default="mle")
+    _add(group, "--reference", "the variant to measure against (the commonest early on)", "V")
+    _add(group, "--generation-time", "in days (4.7)", "DAYS", type=float)
+    _add(group, "--pool", "none; complete (mle) or partial (bayes)", "HOW")
+    _add(group, "--method", "newton or optax (mle); nuts or laplace (bayes)", "NAME")
+    _add(
+        group,
+        "--cov",
+        "mle: the interval (hac)",
+        choices=("hac", "white", "fisher", "small-sample"),
+    )
+    _add(group, "--bandwidth", "mle: the HAC bandwidth in periods (4)", "K", type=float)
+    _add(group, "--kernel", "mle: parzen, bartlett or quadratic-spectral (parzen)", "NAME")
+    _add(group, "--penalty", "mle: finite estimates under separation", choices=("firth",))
+    _switch(group, "--no-overdispersion", "bayes: the paper's likelihood", "overdispersion", False)
+    _add(group, "--draws", "bayes: for each chain (1000)", "N", type=int)
+    _add(group, "--chains", "bayes: how many (4)", "N", type=int)
+    _add(group, "--seed", "fixes the random draws (0)", "N", type=int)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="vgrowth",
+        description="Growth advantages, share forecasts and reproduction numbers of virus "
+        "variants.",
+        epilog="Try: vgrowth fit --dataset alpha",
+    )
+    parser.add_argument("--version", action="version", version=f"vgrowth {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, about: str, *, tables: bool = True) -> Any:
+        one = commands.add_parser(
+            name, help=about, description=about, usage="%(prog)s FILE [options]", allow_abbrev=False
+        )
+        own = one.add_argument_group(name)
+        _reading(one)
+        _model(one)
+        if tables:
+            _add(own, "--level", "of the intervals (0.95)", "P", type=float, default=0.95)
+            _add(own, "--format", "how to print (table)", choices=("table", "csv", "json"))
+            _add(own, "--output -o", "write to a .csv, .tsv, .json or .parquet file", "FILE")
+        return own
+
+    own = command("fit", "how much faster each variant spreads")
+    _add(own, "--per", "generation, week, day or a number of days", "UNIT", default="generation")
+
+    own = command("forecast", "the share that each variant will have")
+    _add(own, "--days", "how far beyond the last date (28)", "N", type=float, default=28)
+    _list(own, "--dates", "these dates instead", "DATE")
+    _add(own, "--sequences", "cover the share observed among N sequences", "N", type=int)
+
+    own = command("reproduction", "whether each variant grows in absolute terms")
+    _add(own, "--R", "the overall R, in place of cases: a number or a file", "R|FILE")
+    _list(own, "--dates", "only these dates", "DATE")
+    _add(own, "--exponent", "of the adjustment for tests (0.7)", "X", type=float)
+    _add(own, "--share", "which share to use (fitted)", choices=("fitted", "observed"))
+    _add(own, "--R-sd", "the standard deviation of the overall R", "SD", type=float)
+    _add(own, "--generation-time-sd", "that of the mean generation time", "DAYS", type=float)
+    return parser

@@ -1,0 +1,105 @@
+"""From flags to counts and results."""
+
+import csv
+import dataclasses
+import json
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from .. import datasets
+from .._data.counts import Counts
+from .._errors import DataError
+from .._read.options import Options
+from .._read.reader import read_counts
+from .arguments import MODEL_FLAGS
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def split(values: list[str] | None) -> list[str] | None:
+    """Lists may be parted by spaces or by commas. A backslash keeps a comma in a name."""
+    if values is None:
+        return None
+    parts = (part for value in values for part in value.replace("\\,", "\0").split(","))
+    return [part.strip().replace("\0", ",") for part in parts if part.strip()]
+
+
+def _pair(item: str, flag: str, form: str) -> tuple[str, str]:
+    left, equals, right = item.partition("=")
+    if not (left and equals):
+        raise DataError(f"Write {flag} as {form}, not {item!r}.")
+    return left, right
+
+
+def source(arguments: Namespace) -> Any:
+    if (arguments.file is None) == (arguments.dataset is None):
+        raise DataError("Give one FILE, before any list of names, or else --dataset alpha.")
+    return arguments.file or Path(datasets.__file__).with_name(f"{arguments.dataset}.csv")
+
+
+def reading(arguments: Namespace) -> dict[str, Any]:
+    """The arguments of `read_counts`."""
+    options = given(arguments, *(field.name for field in dataclasses.fields(Options)))
+    where: dict[str, list[str]] = {}
+    for item in arguments.where or ():
+        column, value = _pair(item, "--where", "COLUMN=VALUE")
+        where.setdefault(column, []).append(value)
+    return {**options, "where": where, "variants": split(arguments.variants)}
+
+
+def _renaming(items: list[str]) -> dict[str, str]:
+    if len(items) > 1 or "=" in items[0]:
+        return dict(_pair(item, "--rename", "OLD=NEW") for item in split(items) or ())
+    try:
+        content = Path(items[0]).read_text("utf-8-sig")
+        if content.lstrip().startswith("{"):
+            return dict(json.loads(content))
+        rows = csv.reader(content.splitlines(), delimiter="\t" if "\t" in content else ",")
+        return {old.strip(): new.strip() for old, new in filter(None, rows)}
+    except (OSError, ValueError, csv.Error) as error:
+        raise DataError(
+            f"Cannot read the names in {items[0]!r}: {error}. Give OLD=NEW, a JSON object, or a "
+            "file with an old and a new name on each line."
+        ) from None
+
+
+def prepare(counts: Counts, arguments: Namespace) -> Counts:
+    if arguments.locations:
+        counts = counts.select(locations=split(arguments.locations))
+    if arguments.min_sequences is not None:
+        counts = counts.drop_thin_locations(arguments.min_sequences)
+    if arguments.rename:
+        counts = counts.rename(_renaming(arguments.rename))
+    keep = split(arguments.keep) or []
+    if arguments.reference in counts.variants:
+        keep.append(arguments.reference)
+    if arguments.fold is not None:
+        counts = counts.fold_lineages(arguments.fold, arguments.aliases, keep=keep)
+    elif arguments.aliases:
+        raise DataError("--aliases is for folding lineages. Give --fold N too.")
+    if arguments.lump is not None or (arguments.keep and arguments.fold is None):
+        counts = counts.lump(arguments.lump, keep=keep)
+    if arguments.aggregate:
+        counts = counts.aggregate(arguments.aggregate)
+    return counts.sum_locations() if arguments.sum_locations else counts
+
+
+def load_counts(arguments: Namespace) -> Counts:
+    counts = prepare(read_counts(source(arguments), **reading(arguments)), arguments)
+    if arguments.file:
+        print(counts.report, file=sys.stderr)
+    return counts
+
+
+def model_options(arguments: Namespace) -> dict[str, Any]:
+    own = MODEL_FLAGS[arguments.model]
+    for name in given(arguments, *{flag for flags in MODEL_FLAGS.values() for flag in flags}):
+        if name not in own and name != "seed":
+            models = " or ".join(model for model, flags in MODEL_FLAGS.items() if name in flags)
+            flag = "no-overdispersion" if name == "overdispersion" else name
+            raise DataError(f"--{flag} is for --model {models}. Leave it out, or change the model.")
+    return given(arguments, "reference", "generation_time", *own)

@@ -1,0 +1,57 @@
+"""Fit one β for each variant across all locations."""
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from .._core.pooled import fit_pooled
+from .._core.trend import Settings
+from .._errors import DataError
+from .groups import find_sightings, gather_groups, label_pooled_groups
+from .independent import gather_series
+from .shapes import padded_periods
+from .solution import Block, Shared, Solution
+
+# About 4 GB of working memory.
+_MOST_NUMBERS = 60_000_000
+
+
+def solve_complete(
+    x: Float[np.ndarray, "location period variant"],
+    t: Float[np.ndarray, "period"],
+    reference: int,
+    bandwidth: float,
+    settings: Settings,
+) -> Solution:
+    sightings = find_sightings(x)
+    labels = label_pooled_groups(sightings, firth=settings.firth)
+    groups = gather_groups(sightings, np.broadcast_to(labels, sightings.last.shape), reference)
+    m = len(labels)
+    pivot = np.unique(labels, return_index=True)[1]
+    pivot[labels[reference]] = reference
+    free = np.setdiff1d(np.arange(m), pivot)
+    beta, cov, fallback = np.zeros(m), np.zeros((m, m)), np.zeros(m, bool)
+    if not len(free):
+        return Solution(sightings, groups, [], Shared(labels, beta, cov, True, fallback))
+
+    which = np.flatnonzero(groups.size > 1)
+    variants = groups.slots(which, int(groups.size.max()))
+    periods = int(padded_periods(len(t)))
+    if variants.size * (periods + variants.shape[1] + len(free)) > _MOST_NUMBERS:
+        raise DataError(
+            f"{len(which):,} series of up to {variants.shape[1]:,} variants are too many to pool "
+            "at once. Lump rare variants, aggregate to weeks, or select fewer locations."
+        )
+    counts, times = gather_series(x, t, groups.location[which], variants, periods)
+    active = variants >= 0
+    slope = (variants[:, :, None] == free).astype(float)
+    contrast = (slope[:, 1:] - slope[:, :1]) * active[:, 1:, None]
+    unpenalised = label_pooled_groups(sightings, firth=False)
+    separated = (unpenalised != unpenalised[pivot[labels]])[free]
+    with jax.enable_x64(True):
+        each, shared = jax.device_get(
+            fit_pooled(counts, times[0], active, contrast, separated, bandwidth, settings)
+        )
+    beta[free], cov[np.ix_(free, free)], fallback[free] = shared.theta, shared.cov, shared.fallback
+    pooled = Shared(labels, beta, cov, bool(shared.converged), fallback)
+    return Solution(sightings, groups, [Block(which, variants, *each)], pooled)

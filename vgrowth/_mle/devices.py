@@ -1,0 +1,113 @@
+"""Run a kernel over many series, a block at a time, on every core, device and process."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Int
+
+from .._core.trend import Estimate, Settings
+from .._errors import DataError
+
+# A CPU wants blocks that stay in its cache; an accelerator wants them this many times larger.
+_ACCELERATOR_BLOCKS = 256
+
+
+@cache
+def compiled(
+    kernel: Callable[..., Estimate], settings: Settings, axes: tuple[int | None, ...]
+) -> Callable[..., Estimate]:
+    """The kernel, with its series split over this process's devices.
+
+    `axes` says where each argument has its series; None is for an argument that all share.
+    """
+    function: Callable[..., Estimate] = partial(kernel, settings=settings)
+    if jax.local_device_count() > 1:
+        function = jax.shard_map(
+            function,
+            mesh=Mesh(np.array(jax.local_devices()), ("series",)),
+            in_specs=tuple(
+                PartitionSpec() if axis is None else PartitionSpec(*[None] * axis, "series")
+                for axis in axes
+            ),
+            out_specs=PartitionSpec("series"),
+            check_vma=False,
+        )
+    return jax.jit(function)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_blocks(
+    function: Callable[..., Estimate],
+    arguments: Callable[[Int[np.ndarray, "series"]], Sequence[Any]],
+    count: int,
+    cpu_block: int,
+    advance: Callable[[int], object],
+) -> Estimate:
+    """Call `function(*arguments(rows))` over `range(count)`, and join the results as NumPy arrays.
+
+    Every block has the same size, so it is compiled once; the last repeats a series to fill up.
+    Each process takes an equal stretch of the series, and all end with the whole result.
+    """
+    share = -(-count // jax.process_count())
+    offset, devices = share * jax.process_index(), jax.local_device_count()
+    on_cpu = jax.default_backend() == "cpu"
+    size = cpu_block
+    while not on_cpu and size * devices < share and size < cpu_block * _ACCELERATOR_BLOCKS:
+        size *= 4
+    size *= devices
+
+    def solve(begin: int) -> list[np.ndarray]:
+        rows = np.minimum(np.arange(begin, begin + size) + offset, count - 1)
+        with jax.enable_x64(True):
+            return [np.asarray(part)[: share - begin] for part in function(*arguments(rows))]
+
+    def keep(begin: int, parts: list[np.ndarray]) -> int:
+        for whole, part in zip(joined, parts, strict=True):
+            whole[begin : begin + size] = part
+        return len(parts[0]) * jax.process_count()
+
+    first = solve(0)
+    joined = [np.empty((share, *part.shape[1:]), part.dtype) for part in first]
+    advance(keep(0, first))
+    if share > size:
+        # Threads overlap one block's copying with another's arithmetic, and use every core.
+        pool = ThreadPoolExecutor(_cores() if on_cpu and devices == 1 else 2)
+        try:
+            for done in pool.map(lambda begin: keep(begin, solve(begin)), range(size, share, size)):
+                advance(done)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    if jax.process_count() > 1:
+        joined = [_from_all(part).reshape(-1, *part.shape[1:])[:count] for part in joined]
+    return Estimate(*joined)  # type: ignore[arg-type]
+
+
+def _from_all(part: np.ndarray) -> np.ndarray:
+    from jax.experimental.multihost_utils import process_allgather
+
+    with jax.enable_x64(True):
+        return np.asarray(process_allgather(part))
+
+
+def check_processes_agree(x: np.ndarray, *choices: object) -> None:
+    """Processes that share a fit but hold different data would mix their results."""
+    if jax.process_count() > 1:
+        import zlib
+
+        mark = zlib.crc32(
+            np.ascontiguousarray(x).data, zlib.crc32(repr((x.shape, choices)).encode())
+        )
+        if np.ptp(_from_all(np.array([mark]))):
+            raise DataError(
+                "The processes of jax.distributed were given different counts or settings. Give "
+                "every process the same call: vgrowth divides the locations between them."
+            )

@@ -1,0 +1,113 @@
+"""Fit every location on its own, all in the same compiled calls."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from .._core.general import fit_general
+from .._core.pairs import fit_pairs
+from .._core.trend import Settings
+from .._progress import progress
+from .devices import compiled, run_blocks
+from .groups import Groups, find_sightings, gather_groups, label_groups
+from .shapes import sort_into_shapes
+from .solution import Block, Solution
+
+_PAIR_CELLS = 1 << 15
+_GENERAL_CELLS = 1 << 15
+
+
+def solve_independent(
+    x: Float[np.ndarray, "location period variant"],
+    t: Float[np.ndarray, "period"],
+    reference: int,
+    bandwidth: float,
+    settings: Settings,
+) -> Solution:
+    sightings = find_sightings(x)
+    labels = label_groups(sightings)
+    # Firth's penalty ties every variant seen to every other, given two periods.
+    tied = np.where(sightings.periods[:, None] > 1, 0, labels) if settings.firth else labels
+    groups = gather_groups(sightings, tied, reference)
+    fitted = np.flatnonzero(groups.size > 1)
+    periods = np.minimum(groups.last - groups.first + 1, sightings.periods[groups.location])
+    blocks = []
+    with progress("Fitting", len(fitted), "series") as bar:
+        for shape, members in sort_into_shapes(periods[fitted], groups.size[fitted]):
+            which = fitted[members]
+            blocks.append(
+                _solve_shape(x, t, groups, labels, which, shape, bandwidth, settings, bar.update)
+            )
+    return Solution(sightings, groups, blocks)
+
+
+def _solve_shape(
+    x: Float[np.ndarray, "location period variant"],
+    t: Float[np.ndarray, "period"],
+    groups: Groups,
+    labels: Int[np.ndarray, "location variant"],
+    which: Int[np.ndarray, "series"],
+    shape: tuple[int, int],
+    bandwidth: float,
+    settings: Settings,
+    advance: Callable[[int], object],
+) -> Block:
+    periods, width = shape
+    location, variants = groups.location[which], groups.slots(which, width)
+    own_times = periods < len(t)
+    plain = settings.method == "newton" and not settings.firth and settings.cov != "small-sample"
+
+    def pair_arguments(rows: np.ndarray) -> tuple[Any, ...]:
+        counts, times = gather_series(x, t, location[rows], variants[rows], periods, (1, 2, 0))
+        return counts, times.T, bandwidth
+
+    def general_arguments(rows: np.ndarray) -> tuple[Any, ...]:
+        counts, times = gather_series(x, t, location[rows], variants[rows], periods)
+        label = labels[location[rows, None], variants[rows]]
+        return counts, times, variants[rows] >= 0, label != label[:, :1], bandwidth
+
+    if width == 2 and plain:
+        function = compiled(fit_pairs, settings, (2, 1 if own_times else None, None))
+        arguments, size = pair_arguments, max(8, _PAIR_CELLS // periods // 8 * 8)
+    else:
+        function = compiled(fit_general, settings, (0, 0 if own_times else None, 0, 0, None))
+        cells = width * (periods + 4 * width) * (1 if plain else 8)
+        arguments, size = general_arguments, max(1, _GENERAL_CELLS // cells)
+    theta, cov, converged, fallback = map(
+        np.asarray, run_blocks(function, arguments, len(which), size, advance)
+    )
+    converged = converged & np.isfinite(np.einsum("sii->s", cov))
+    return Block(which, variants, theta, cov, converged, fallback)
+
+
+def gather_series(
+    x: Float[np.ndarray, "location period variant"],
+    t: Float[np.ndarray, "period"],
+    location: Int[np.ndarray, "series"],
+    variants: Int[np.ndarray, "series slot"],
+    periods: int,
+    order: tuple[int, int, int] = (0, 2, 1),
+) -> tuple[np.ndarray, Float[np.ndarray, "#series padded"]]:
+    """Counts and times, padded to `periods` with empty periods at the last time.
+
+    With fewer `periods` than dates, each series keeps only the dates on which it has sequences.
+    `order` arranges the axes (series, slot, period).
+    """
+    counts = x[location[:, None], :, variants]
+    counts[variants < 0] = 0
+    if periods < len(t):
+        sampled = counts.any(axis=1)
+        kept = np.argsort(~sampled, axis=1, kind="stable")[:, :periods]
+        times = np.where(np.take_along_axis(sampled, kept, axis=1), t[kept], -np.inf)
+        counts = np.take_along_axis(counts, kept[:, None, :], axis=2)
+        times = np.maximum.accumulate(times, axis=1)
+    else:
+        times = t.take(np.arange(periods), mode="clip")[None]
+    shape = (*variants.shape, periods)
+    padded = np.empty([shape[axis] for axis in order])
+    view = padded.transpose(np.argsort(order))
+    view[:, :, : counts.shape[2]] = counts
+    view[:, :, counts.shape[2] :] = 0
+    return padded, times

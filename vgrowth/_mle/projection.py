@@ -1,0 +1,149 @@
+"""Shares at any time from a maximum-likelihood solution: estimates, variances and draws.
+
+At each time a location's shares come from one group: the last that spans two dates and had begun
+by then, or failing that its first. A variant outside that group has share zero, as it has in the
+limit of the likelihood, unless that limit would let it take over; then it has no number.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from .._results.paths import Paths, log_softmax, log_sum_exp
+from .solution import Solution
+
+Cube = Float[np.ndarray, "location time variant"]
+
+
+class _Piece(NamedTuple):
+    """One block's series. Their values at `cells` go to `cube` in the output."""
+
+    theta: Float[np.ndarray, "series 2 slot"]
+    cov: Float[np.ndarray, "series 2 slot 2 slot"]
+    cells: tuple[np.ndarray, ...]
+    cube: tuple[np.ndarray, ...]
+
+
+class Projection:
+    """A stretch of locations at the times `t`. `data_t` holds the times of the counts."""
+
+    def __init__(self, solution: Solution, data_t: np.ndarray, rows: slice, t: np.ndarray) -> None:
+        self.solution, self.rows, self.t = solution, rows, t
+        groups, sightings = solution.groups, solution.sightings
+        self.within = np.searchsorted(groups.location, [rows.start, rows.stop])
+        own = np.arange(*self.within)
+        spans = groups.last[own] > groups.first[own]
+        own = own[spans | ((groups.size[own] > 1) & (solution.shared is not None))]
+        own = own[np.lexsort((groups.last[own], groups.first[own]))]
+        place = groups.location[own] - rows.start
+
+        first, last, seen = sightings.first[rows], sightings.last[rows], sightings.seen[rows]
+        rank = np.full((len(seen), len(t)), -1)
+        begun = data_t[groups.first[own], None] <= t + 1e-9
+        begun[np.unique(place, return_index=True)[1]] = True
+        np.maximum.at(rank, place, np.where(begun, np.arange(len(own))[:, None], -1))
+        self.governing: Int[np.ndarray, "location time"] = np.append(own, -1)[rank]
+
+        ruler = self.governing[..., None]
+        start, end = (data_t.take(side, mode="clip")[:, None] for side in (first, last))
+        later = (first[:, None] >= groups.last[ruler]) & (t[:, None] + 1e-9 >= start)
+        earlier = (last[:, None] <= groups.first[ruler]) & (t[:, None] - 1e-9 <= end)
+        alone = groups.size[ruler] == 1
+        unknown = (ruler < 0) | (seen[:, None] & (later | earlier | alone))
+        self.outside: Cube = np.where(unknown, np.nan, -np.inf)
+        only = (seen.sum(axis=1) == 1)[:, None, None] & seen[:, None] & (ruler >= 0)
+        self.outside[only] = 0
+
+    def _pieces(self) -> Iterator[_Piece]:
+        for whole in self.solution.blocks:
+            block = whole.take(slice(*np.searchsorted(whole.group, self.within)))
+            if not len(block.group):
+                continue
+            place = self.solution.groups.location[block.group] - self.rows.start
+            theta, cov = block.with_pivot()
+            theta[~block.converged], cov[~block.converged] = np.nan, 0
+            real: Bool[np.ndarray, "series slot"] = block.variants >= 0
+            theta[:, 0][~real] = -np.inf
+            governs = self.governing[place] == block.group[:, None]
+            series, time, slot = cells = np.nonzero(governs[:, :, None] & real[:, None, :])
+            yield _Piece(theta, cov, cells, (place[series], time, block.variants[series, slot]))
+
+    def log_shares(self) -> Cube:
+        result = self.outside.copy()
+        for piece in self._pieces():
+            result[piece.cube] = log_softmax(_line(piece.theta, self.t))[piece.cells]
+        return result
+
+    def log_odds(self) -> tuple[Cube, Cube]:
+        """logit λ_j, and its variance by the delta method. For two variants, the paper's."""
+        value = np.where(self.outside == 0, np.inf, self.outside)
+        variance = np.full_like(value, np.nan)
+        design = np.stack([np.ones_like(self.t), self.t], axis=1)
+        for piece in self._pieces():
+            z = _line(piece.theta, self.t)
+            p = np.exp(log_share := log_softmax(z))
+            # 1 − λ of the leading variant would be lost to rounding, so it is worked out apart.
+            top = np.arange(z.shape[2]) == z.argmax(axis=2)[..., None]
+            rivals = np.where(top, -np.inf, z)
+            rest = np.where(top, 1, 1 - p)
+            odds = np.where(top, z - log_sum_exp(rivals), log_share - np.log(rest))
+            spread = [
+                _variance(piece.cov, design, design[:, :, None] * weight[:, :, None, :])
+                for weight in (np.exp(log_softmax(rivals)), p)
+            ]
+            value[piece.cube] = odds[piece.cells]
+            variance[piece.cube] = np.where(top, spread[0], spread[1] / rest**2)[piece.cells]
+        return value, variance
+
+    def log_growth(self, lag: float) -> tuple[Cube, Cube]:
+        """log λ_j(t) − log λ_j(t − lag), and its variance by the delta method."""
+        value = np.where(self.outside == 0, 0, np.nan)
+        variance = np.full_like(value, np.nan)
+        t = self.t[:, None]
+        for piece in self._pieces():
+            now, before = (log_softmax(_line(piece.theta, when)) for when in (self.t, self.t - lag))
+            p, q = np.exp(now), np.exp(before)
+            common = np.stack([p - q, t * p - (t - lag) * q], axis=2)
+            own = np.broadcast_to([0, lag], (len(t), 2))
+            value[piece.cube] = now[piece.cells] - before[piece.cells]
+            variance[piece.cube] = _variance(piece.cov, own, common)[piece.cells]
+        return value, variance
+
+    def paths(self, n: int, rng: np.random.Generator, period: float) -> Paths:
+        """Draws from the normal approximation to the estimates."""
+        log_share = np.repeat(self.outside[None], n, axis=0)
+        rate = np.zeros_like(log_share)
+        for piece in self._pieces():
+            count, size = len(piece.theta), piece.theta[0].size
+            values, vectors = np.linalg.eigh(piece.cov.reshape(count, size, size))
+            root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+            noise = (root @ rng.standard_normal((count, size, n))).transpose(2, 0, 1)
+            theta = piece.theta + noise.reshape(n, count, 2, -1)
+            (series, time, slot), (place, _, variant) = piece.cells, piece.cube
+            shares = log_softmax(_line(theta, self.t))
+            log_share[:, place, time, variant] = shares[:, series, time, slot]
+            rate[:, place, time, variant] = theta[:, series, 1, slot] / period
+        return Paths(log_share, rate)
+
+
+def _line(theta: Float[np.ndarray, "*batch 2 slot"], t: np.ndarray) -> np.ndarray:
+    return theta[..., :1, :] + t[:, None] * theta[..., 1:, :]
+
+
+def _variance(
+    cov: Float[np.ndarray, "series 2 slot 2 slot"],
+    own: Float[np.ndarray, "time 2"],
+    common: Float[np.ndarray, "series time 2 slot"],
+) -> Float[np.ndarray, "series time slot"]:
+    """For every slot j, the variance of own · θ_j − common · θ."""
+    count, times, _, slots = common.shape
+    flat = common.reshape(count, times, -1) @ cov.reshape(count, 2 * slots, 2 * slots)
+    pulled = flat.reshape(common.shape)
+    alone = np.einsum(
+        "sabj,tab->stj", np.einsum("sajbj->sabj", cov), own[:, :, None] * own[:, None]
+    )
+    between = np.einsum("staj,ta->stj", pulled, own)
+    together = np.einsum("staj,staj->st", pulled, common)[..., None]
+    return np.maximum(alone - 2 * between + together, 0)

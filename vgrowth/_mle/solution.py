@@ -1,0 +1,114 @@
+"""What maximum likelihood found, as arrays, and the contrasts between variants that follow."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from .._results.status import Status
+from .groups import Groups, Sightings
+
+
+class Block(NamedTuple):
+    """Fitted groups of one shape. θ is the α, then the β, of each slot but the pivot's."""
+
+    group: Int[np.ndarray, "series"]
+    variants: Int[np.ndarray, "series slot"]
+    theta: Float[np.ndarray, "series parameter"]
+    cov: Float[np.ndarray, "series parameter parameter"]
+    converged: Bool[np.ndarray, "series"]
+    fallback: Bool[np.ndarray, "series free"]
+
+    def take(self, rows: np.ndarray | slice) -> "Block":
+        return Block(*(part[rows] for part in self))
+
+    def with_pivot(
+        self,
+    ) -> tuple[Float[np.ndarray, "series 2 slot"], Float[np.ndarray, "series 2 slot 2 slot"]]:
+        """θ and its covariance, with zeros in the pivot's place."""
+        count, free = self.fallback.shape
+        theta, cov = np.zeros((count, 2, free + 1)), np.zeros((count, 2, free + 1, 2, free + 1))
+        theta[:, :, 1:] = self.theta.reshape(count, 2, free)
+        cov[:, :, 1:, :, 1:] = self.cov.reshape(count, 2, free, 2, free)
+        return theta, cov
+
+
+class Shared(NamedTuple):
+    """The pooled β, each against the pivot of its own group."""
+
+    labels: Int[np.ndarray, "variant"]
+    beta: Float[np.ndarray, "variant"]
+    cov: Float[np.ndarray, "variant variant"]
+    converged: bool
+    fallback: Bool[np.ndarray, "variant"]
+
+
+class Contrasts(NamedTuple):
+    """α and β, and their standard errors, against one variant."""
+
+    estimate: Float[np.ndarray, "2 location variant"]
+    error: Float[np.ndarray, "2 location variant"]
+    status: Int[np.ndarray, "location variant"]
+
+
+class Solution(NamedTuple):
+    sightings: Sightings
+    groups: Groups
+    blocks: list[Block]
+    shared: Shared | None = None
+
+    def against(self, reference: int) -> Contrasts:
+        seen = self.sightings.seen
+        status = np.full(seen.shape, Status.SEPARATED, np.int8)
+        status[self.sightings.periods < 2] = Status.TOO_FEW_PERIODS
+        status[~seen[:, reference]] = Status.REFERENCE_ABSENT
+        status[~seen] = Status.ABSENT
+        estimate, error = np.full((2, 2, *seen.shape), np.nan)
+        for block in self.blocks:
+            block, value, variance = _rebase(block, reference)
+            variants = block.variants[:, -value.shape[2] :]
+            real = variants >= 0
+            cells = (self.groups.location[block.group][:, None] * seen.shape[1] + variants)[real]
+            good = np.broadcast_to(block.converged[:, None], real.shape)[real]
+            status.put(cells, np.where(good, Status.OK, Status.NOT_CONVERGED))
+            for row in range(2):
+                estimate[row].put(cells, np.where(good, value[:, row][real], np.nan))
+                error[row].put(cells, np.where(good, np.sqrt(variance[:, row][real]), np.nan))
+        if self.shared is not None:
+            labels, beta, cov, converged, _ = self.shared
+            anywhere: Any = seen.any(axis=0)
+            tied = (labels == labels[reference]) & anywhere
+            status[:] = Status.SEPARATED
+            if self.sightings.periods.max() < 2:
+                status[:] = Status.TOO_FEW_PERIODS
+            if not anywhere[reference]:
+                status[:] = Status.REFERENCE_ABSENT
+            status[:, ~anywhere] = Status.ABSENT
+            status[:, tied] = Status.OK if converged else Status.NOT_CONVERGED
+            variance = _difference(cov.diagonal(), cov[reference, reference], cov[reference])
+            estimate[1] = np.where(tied & converged, beta - beta[reference], np.nan)
+            error[1] = np.where(tied & converged, np.sqrt(variance), np.nan)
+        return Contrasts(estimate, error, status)
+
+
+def _difference(one: np.ndarray, other: np.ndarray, between: np.ndarray) -> np.ndarray:
+    """The variance of a difference; NaN where it has collapsed to rounding error."""
+    variance = one + other - 2 * between
+    return np.where(variance > 1e-12 * (one + other), variance, np.nan)
+
+
+def _rebase(
+    block: Block, reference: int
+) -> tuple[Block, Float[np.ndarray, "series 2 slot"], Float[np.ndarray, "series 2 slot"]]:
+    """The series that hold the reference, with their estimates and variances against it."""
+    if (block.variants[:, 0] == reference).all():
+        shape = (len(block.theta), 2, -1)
+        variance = np.maximum(np.einsum("sii->si", block.cov), 0)
+        return block, block.theta.reshape(shape), variance.reshape(shape)
+    series, slot = np.nonzero(block.variants == reference)
+    block = block.take(series)
+    theta, cov = block.with_pivot()
+    each = np.arange(len(series))
+    own, between = np.einsum("sajaj->saj", cov), np.einsum("sajak->sajk", cov)[each, :, slot]
+    variance = _difference(own, own[each, :, slot][..., None], between)
+    return block, theta - theta[each, :, slot][..., None], variance

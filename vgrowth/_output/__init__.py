@@ -1,0 +1,1 @@
+"""Figures, files and the report, made from results."""

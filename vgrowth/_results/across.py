@@ -1,0 +1,124 @@
+"""Tables that join several results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import DataError, check_fraction, listing
+from .base import Result
+from .paths import normal_band
+from .setup import variant_index
+from .status import Status, status_column
+
+
+def _check(results: tuple[Any, ...], per: str | float) -> None:
+    if len(results) < 2 or not all(isinstance(result, Result) for result in results):
+        raise DataError("Give two or more results of fit, sample or nowcast.")
+    if per == "generation" and len({result.generation_time for result in results}) > 1:
+        raise DataError("These results have different generation times. Use per='week', or refit.")
+
+
+def chain(
+    *results: Result, per: str | float = "generation", level: float = 0.95, via: Any = None
+) -> pd.DataFrame:
+    """The last result's variants against the first one's reference, laid out as `summary`.
+
+    The results are in order of time, and each one's reference is a variant of the one before, as
+    Alpha links Delta to the ancestral virus. Their samples must be independent: log advantages
+    add, and so do their variances.
+
+    Args:
+        per, level: As in `summary`.
+        via: The name, in the earlier result, of the later one's reference; a list for several
+            links. It is not needed where the names agree, or where the later reference is "other"
+            and the earlier result has one variant beside its own reference.
+    """
+    _check(results, per)
+    links = [via] * (len(results) - 1) if via is None or isinstance(via, str) else list(via)
+    if len(links) != len(results) - 1:
+        raise DataError(f"via must name {len(results) - 1} variants, one for each link.")
+    last = results[-1]
+    rates = last._rates(last._reference)
+    mean, variance, status = rates.mean, rates.sd**2, rates.status
+    for earlier, later, name in zip(results, results[1:], links, strict=False):
+        step, column = earlier._rates(earlier._reference), _link(earlier, later, name)
+        rows = step.locations.get_indexer(rates.locations)
+        if (rows < 0).all():
+            raise DataError(
+                f"The results share no location: {listing(step.locations, 3)} against "
+                f"{listing(rates.locations, 3)}. Give them the same names."
+            )
+        reason = np.where(rows < 0, Status.REFERENCE_ABSENT, step.status[rows, column])
+        status = np.where(status == Status.OK, reason[:, None], status)
+        mean = mean + step.mean[rows, column, None]
+        variance = variance + step.sd[rows, column, None] ** 2
+    band = normal_band(
+        np.where(status == Status.OK, mean, np.nan), variance, check_fraction("level", level)
+    )
+    table = last.summary(per, level).assign(reference=results[0].reference)
+    for name, side in zip(("advantage", "lower", "upper"), band, strict=True):
+        table[name] = np.exp(np.delete(side, last._reference, axis=1).ravel() * last._unit(per)[0])
+    table["status"] = status_column(np.delete(status, last._reference, axis=1))
+    table.attrs["reference"] = results[0].reference
+    return table
+
+
+def _link(earlier: Result, later: Result, name: str | None) -> int:
+    others = earlier.counts.variants.drop(earlier.reference)
+    if name is None and later.reference in others:
+        name = later.reference
+    if name is None and len(others) == 1 and later.reference.casefold() == "other":
+        name = others[0]
+    if name is None or name == earlier.reference:
+        raise DataError(
+            f"Say with via= which of {listing(others)} in the earlier result is the later one's "
+            f"reference, {later.reference!r}. Give the results in order of time."
+        )
+    return variant_index(earlier.counts, name)
+
+
+def compare(
+    *results: Result,
+    per: str | float = "generation",
+    level: float = 0.95,
+    days: float | None = None,
+    dates: Any = None,
+    names: list[str] | None = None,
+) -> pd.DataFrame:
+    """Set results side by side: their advantages or, given `days` or `dates`, their forecasts.
+
+    The table is `summary` or `forecast` with a row for each result. `model` names the result,
+    `interval` is its kind of interval, and `width_ratio` is that interval's width over the first
+    result's, on the log scale for advantages. All are put against the first one's reference, and
+    `days` counts from its last date.
+    """
+    _check(results, per)
+    first = results[0]
+    if names is None:
+        models = [result._model for result in results]
+        names = [
+            model if models.count(model) == 1 else f"{model} {models[: i + 1].count(model)}"
+            for i, model in enumerate(models)
+        ]
+    if len(set(names)) != len(results):
+        raise DataError(f"names must be {len(results)} different names, one for each result.")
+    ahead = days is not None or dates is not None
+    keys = ["location", "date", "variant"] if ahead else ["location", "variant"]
+    tables = []
+    for name, result in zip(names, results, strict=True):
+        if ahead:
+            table = result.forecast(level=level, dates=first._dates(days or 0, dates).unique())
+            width = table["upper"] - table["lower"]
+        else:
+            table = result.summary(per, level, reference=first.reference)
+            width = np.log(table["upper"]) - np.log(table["lower"])
+        table.insert(len(keys), "model", name)
+        tables.append(table.assign(width_ratio=width, interval=result._interval()))
+    joined = pd.concat(tables, ignore_index=True)
+    base = joined[keys].merge(tables[0], how="left", on=keys)["width_ratio"]
+    joined["width_ratio"] /= base.where(base > 0)
+    order = np.argsort(joined.groupby(keys, sort=False).ngroup().to_numpy(), kind="stable")
+    joined = joined.iloc[order].reset_index(drop=True)
+    joined.attrs = {k: v for k, v in tables[0].attrs.items() if k not in ("model", "interval")}
+    return joined

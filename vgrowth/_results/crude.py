@@ -1,0 +1,78 @@
+"""Measures that need no model: observed shares and consecutive odds ratios."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.calendar import day_numbers, period_days, period_name
+from .._data.tables import labelled, tidy
+from .._errors import check_fraction, check_number
+from .paths import Band, normal_band
+from .setup import as_counts, reference_index
+
+
+def wilson(x: np.ndarray, n: np.ndarray, level: float) -> Band:
+    """X/N with Wilson's interval, which is sound at 0 and N; NaN where N is 0."""
+    z, n = NormalDist().inv_cdf(0.5 + level / 2), np.where(n > 0, n, np.nan)
+    share = x / n
+    middle = (x + z**2 / 2) / (n + z**2)
+    half = z * np.sqrt(np.maximum(x * (1 - share), 0) + z**2 / 4) / (n + z**2)
+    return Band(share, np.clip(middle - half, 0, share), np.clip(middle + half, share, 1))
+
+
+def crude(
+    counts: Any,
+    reference: str | None = None,
+    *,
+    per: str | float | None = None,
+    level: float = 0.95,
+    generation_time: float = 4.7,
+) -> pd.DataFrame:
+    """Observed shares, and the paper's crude advantage: the ratio of consecutive odds.
+
+    There is a row for each location, date with sequences, and variant but the reference.
+    `share`, `share_lower` and `share_upper` are X/N with Wilson's interval. `advantage`, `lower`
+    and `upper` compare the odds against the reference with those on the location's previous date,
+    with Woolf's interval, scaled to one period or to `per`. Where one of the four counts is zero,
+    a half is added to each and `corrected` is True. There is no advantage where the variant or the
+    reference is unseen on both dates, or both are unseen on one.
+    """
+    data, level = as_counts(counts), check_fraction("level", level)
+    index = reference_index(data, reference)
+    if per == "generation":
+        days = check_number("generation_time", generation_time)
+    else:
+        days = data.period if per is None else period_days(per, "per")
+    n = data.x.sum(axis=2, keepdims=True)
+    new, old = np.delete(data.x, index, axis=2), data.x[..., [index]]
+    latest = np.maximum.accumulate(np.where(n > 0, np.arange(n.shape[1])[:, None], -1), axis=1)
+    previous = np.concatenate([np.full_like(latest[:, :1], -1), latest[:, :-1]], axis=1)
+    before = [np.take_along_axis(side, previous, axis=1) for side in (new, old)]
+    a, b, c, d = cells = np.stack(np.broadcast_arrays(new, old, *before))
+    usable = (previous >= 0) & (a + c > 0) & (b + d > 0) & (a + b > 0) & (c + d > 0)
+    corrected = usable & (cells == 0).any(axis=0)
+    a, b, c, d = cells = np.where(usable, cells + 0.5 * corrected, np.nan)
+    day = day_numbers(data.dates)
+    scale = days / np.where(usable, day[:, None] - day[previous], np.nan)
+    ratio = normal_band(np.log(a * d / (b * c)), (1 / cells).sum(axis=0), level)
+    table = tidy(
+        {"location": data.locations, "date": data.dates, "variant": data.variants.delete(index)},
+        {
+            "reference": labelled([data.variants[index]], np.zeros(new.shape, int)),
+            "count": new,
+            "total": n,
+            **dict(
+                zip(("share", "share_lower", "share_upper"), wilson(new, n, level), strict=True)
+            ),
+            **{
+                name: np.exp(side * scale)
+                for name, side in zip(("advantage", "lower", "upper"), ratio, strict=True)
+            },
+            "corrected": corrected,
+        },
+    )
+    table = table[table["total"] > 0].reset_index(drop=True)
+    table.attrs = {"per": period_name(days), "level": level, "interval": "Wilson and Woolf"}
+    return table

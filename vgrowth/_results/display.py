@@ -1,0 +1,125 @@
+"""Results as text for a terminal and as HTML for Jupyter."""
+
+import textwrap
+from html import escape
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from .._data.calendar import period_name
+from .status import MEANINGS
+
+if TYPE_CHECKING:
+    from .base import Result
+
+_MOST_ROWS = 40
+_MOST_VARIANTS = 20
+
+
+class View(NamedTuple):
+    heading: list[str]
+    table: pd.DataFrame
+    notes: list[str]
+
+
+def number(value: float) -> str:
+    if pd.isna(value):
+        return "–"
+    return f"{value:.3f}" if 0.01 <= abs(value) < 1000 or value == 0 else f"{value:.3g}"
+
+
+def interval(table: pd.DataFrame) -> list[str]:
+    pairs = zip(table["lower"], table["upper"], strict=True)
+    return ["–" if pd.isna(low) else f"[{number(low)}, {number(high)}]" for low, high in pairs]
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def title(result: "Result") -> str:
+    counts = result.counts
+    return (
+        f"{result._title()}: {counts.x.sum():,.0f} sequences, {counts._span()} "
+        f"(period: {period_name(counts.period)})"
+    )
+
+
+def _measure(summary: pd.DataFrame) -> str:
+    return f"Advantage over {summary.attrs['reference']!r} per {summary.attrs['per']} (1 = none)"
+
+
+def heading(result: "Result", summary: pd.DataFrame) -> list[str]:
+    kind = f"{percent(summary.attrs['level'])} {summary.attrs['interval']}"
+    return [title(result), f"{_measure(summary)}, with {kind} intervals"]
+
+
+def view(result: "Result", per: str | float = "generation", level: float = 0.95) -> View:
+    counts, summary = result.counts, result.summary(per, level)
+    notes = [
+        f"{status} ({count:,}): {MEANINGS[status]}."
+        for status, count in summary["status"].value_counts().items()
+        if status != "ok"
+    ]
+    notes += result._cautions()
+    if dropped := sum(counts.report.rows_dropped.values()):
+        notes.append(
+            f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the "
+            f"counts' report says why."
+        )
+    shown = summary if len(summary) <= _MOST_ROWS else summary[summary["status"] == "ok"]
+    if len(shown) < len(summary):
+        notes.insert(
+            0,
+            f"{(summary['status'] == 'ok').sum():,} of {len(summary):,} rows have an estimate. "
+            "summary() or --format csv gives every row.",
+        )
+    if len(shown) > _MOST_ROWS and len(counts.locations) > 1:
+        lines = [title(result), f"{_measure(summary)}: how the estimates spread over locations"]
+        return View(lines, _digest(result, shown), notes)
+    if len(shown) > _MOST_ROWS:
+        shown = shown[shown["variant"].isin(_commonest(result, shown))]
+        notes[:0] = [f"Shown are the {len(shown)} commonest variants; summary() has all."]
+    table = shown[["location", "variant"]].assign(
+        advantage=shown["advantage"].map(number), interval=interval(shown)
+    )
+    if (second := result._second_opinion()) is not None:
+        table["small-sample"] = interval(second.summary(per, level).loc[shown.index])
+        notes.insert(0, "Trust the small-sample interval: the other is too narrow in short series.")
+    return View(heading(result, summary), table.assign(status=shown["status"]), notes)
+
+
+def _commonest(result: "Result", rows: pd.DataFrame) -> pd.Index:
+    totals = pd.Series(result.counts.x.sum(axis=(0, 1)), result.counts.variants)
+    return totals[rows["variant"].unique()].nlargest(_MOST_VARIANTS).index
+
+
+def _digest(result: "Result", rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each of the commonest variants."""
+    by_variant = rows.groupby("variant")["advantage"]
+    quantiles = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
+    table = pd.DataFrame(
+        {name: by_variant.quantile(q).map(number) for name, q in quantiles.items()}
+    )
+    table.insert(0, "locations", by_variant.size())
+    return table.loc[_commonest(result, rows)].rename_axis("variant").reset_index()
+
+
+def as_text(shown: View) -> str:
+    body = shown.table.to_string(index=False) if len(shown.table) else "No estimates."
+    notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in shown.notes]
+    lines = [textwrap.fill(line, 110, subsequent_indent="  ") for line in shown.heading]
+    return "\n".join([*lines, "", body, *([""] if notes else []), *notes])
+
+
+def text(result: "Result") -> str:
+    return as_text(view(result))
+
+
+def html(result: "Result") -> str:
+    lines, table, notes = view(result)
+    return (
+        f"<p><b>{escape(lines[0])}</b><br>{escape(lines[1])}</p>"
+        + table.to_html(index=False, border=0)
+        + "".join(f"<p><small>{escape(note)}</small></p>" for note in notes)
+    )

@@ -1,0 +1,87 @@
+"""The arrays that an estimator hands to the shared questions, and arithmetic on them."""
+
+from collections.abc import Iterable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+
+class Band(NamedTuple):
+    centre: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @staticmethod
+    def join(parts: Iterable["Band"]) -> "Band":
+        return Band(*(np.concatenate(side) for side in zip(*parts, strict=True)))
+
+
+class Rates(NamedTuple):
+    """log γ per day against one variant: a normal, or draws with their mean and deviation."""
+
+    locations: pd.Index
+    status: Int[np.ndarray, "location variant"]
+    mean: Float[np.ndarray, "location variant"]
+    sd: Float[np.ndarray, "location variant"]
+    draws: Float[np.ndarray, "draw location variant"] | None = None
+
+    def band(self, level: float) -> Band:
+        if self.draws is not None:
+            return quantile_band(self.draws, level)
+        return normal_band(self.mean, self.sd**2, level)
+
+
+class Paths(NamedTuple):
+    """Draws of log λ, and of each variant's growth rate per day up to a shared constant."""
+
+    log_share: Float[np.ndarray, "draw location date variant"]
+    rate: Float[np.ndarray, "draw location #date variant"]
+
+    def log_growth(
+        self, days: float | np.ndarray
+    ) -> Float[np.ndarray, "draw location date variant"]:
+        """log(R_j / R) = log(γ_j Σ_k λ_k / γ_k), with γ per generation of `days`."""
+        gain = self.rate * days
+        before = np.where(np.isnan(self.log_share), -np.inf, self.log_share) - gain
+        return np.where(np.isfinite(self.log_share), gain + log_sum_exp(before), np.nan)
+
+    def log_odds(self) -> Float[np.ndarray, "draw location date variant"]:
+        with np.errstate(divide="ignore"):
+            return self.log_share - np.log(np.maximum(-np.expm1(self.log_share), 1e-300))
+
+
+def normal_band(centre: np.ndarray, variance: np.ndarray, level: float) -> Band:
+    half = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(variance)
+    return Band(centre, centre - half, centre + half)
+
+
+def quantile_band(draws: Float[np.ndarray, "draw *rest"], level: float) -> Band:
+    """The median and the central interval; NaN where any draw is."""
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    sides = []
+    for probability in (0.5, 0.5 - level / 2, 0.5 + level / 2):
+        position = probability * (len(draws) - 1)
+        low, high = ordered[..., int(position)], ordered[..., int(np.ceil(position))]
+        with np.errstate(invalid="ignore"):
+            side = np.where(low == high, low, low + position % 1 * (high - low))
+        sides.append(np.where(np.isnan(ordered[..., -1]), np.nan, side))
+    return Band(*sides)
+
+
+def log_sum_exp(z: Float[np.ndarray, "*batch variant"]) -> Float[np.ndarray, "*batch 1"]:
+    top = z.max(axis=-1, keepdims=True)
+    top = np.where(np.isfinite(top), top, np.nan)
+    return top + np.log(np.exp(z - top).sum(axis=-1, keepdims=True))
+
+
+def log_softmax(z: Float[np.ndarray, "*batch variant"]) -> Float[np.ndarray, "*batch variant"]:
+    return z - log_sum_exp(z)
+
+
+def expit(z: np.ndarray) -> np.ndarray:
+    small = np.exp(-np.abs(z))
+    return np.where(z > 0, 1, small) / (1 + small)

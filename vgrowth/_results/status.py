@@ -1,0 +1,30 @@
+"""Why there is an estimate, or why there is none."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from .._data.tables import labelled
+
+
+class Status(IntEnum):
+    OK = 0
+    SEPARATED = 1
+    ABSENT = 2
+    REFERENCE_ABSENT = 3
+    TOO_FEW_PERIODS = 4
+    NOT_CONVERGED = 5
+
+
+MEANINGS = {
+    "separated": "seen only before or only after the reference, so the advantage has no limit",
+    "absent": "never seen there",
+    "reference_absent": "the reference was never seen there",
+    "too_few_periods": "sequences on only one date",
+    "not_converged": "the computation did not settle",
+}
+
+
+def status_column(codes: np.ndarray) -> Any:
+    return labelled([status.name.lower() for status in Status], codes)
