@@ -164,6 +164,11 @@ def test_an_ambiguous_number_is_refused_until_settled(write):
     assert [vg.read_counts(path, decimal=mark).x[0, 0, 0] for mark in ".,"] == [1.234, 1234]
 
 
+def test_text_in_a_frame_may_be_ambiguous_too():
+    with pytest.raises(vg.DataError, match="decimal="):
+        vg.read_counts(pd.DataFrame({"date": ["2021-03-01"], "a": ["5.718"], "b": [938]}))
+
+
 def test_a_choice_of_tables_is_the_users(write):
     path = write(workbook(one=FRAME, two=FRAME.head(3)))
     with pytest.raises(vg.DataError, match="sheet="):

@@ -167,6 +167,7 @@ def test_gisaid_locations_can_be_cut(write):
         (f"date,a,b\n{D1},40%,60%", "no sample size"),
         (f"date,variant,howmany\n{D1},a,4", "count=.*howmany"),
         (f"date,label,count\n{D1},a,4", "variant="),
+        (f"date,count\n{D1},4", "variant="),
         (f"date,a,a\n{D1},1,2", "Two columns"),
         ("x,a,b\n1,2,3", "date="),
         ("date,a,b\n", "no rows"),

@@ -192,7 +192,7 @@ def _wide(layout: Layout, options: Options) -> None:
     words = [i for i in spare if not _countable(table.examples(i))]
     numeric = [i for i in spare if i not in words]
     counted = [i for i in numeric if key(table.header[i]) in names.COUNT]
-    if not numeric or (words and counted == numeric):
+    if not numeric or (counted == numeric and (words or "total" not in roles)):
         raise layout.lacking("variants", "Name it with variant= (--variant).")
     if counted and len(numeric) > len(counted) and "total" not in roles:
         roles["total"] = counted[0]

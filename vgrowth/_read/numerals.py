@@ -123,21 +123,19 @@ def _decimal_mark(
         return "."
     index, code, cell = marked[0]
     usual = "," if separator == ";" else "."
-    bare = [one for one in typed[index].values() if one.isdigit()]
-    whole = any(one.isdigit() and one != "0" for cells in typed for one in cells.values())
-    # Where the usual mark would be decimal, whole numbers beside it suggest thousands instead.
-    if usual in cell and whole and not any(len(one) > 3 for one in bare):
+    whole = [int(one) for cells in typed for one in cells.values() if one.isdigit()]
+    ungrouped = any(len(one) > 3 and one.isdigit() for one in typed[index].values())
+    if usual in cell:
+        # As a decimal, it would have exactly three places every time, which suggests thousands.
+        zeros = all(one.endswith("000") for *_, one in marked)
+        settled = ungrouped or (not any(whole) and (zeros or separator == ","))
+    else:
+        settled = not ungrouped or separator == ","
+    if not settled:
         raise fault(
             index,
             code,
-            f"where {usual!r} may mark thousands or decimals. Give the decimal mark: decimal='.' "
-            "or decimal=',' (--decimal).",
-        )
-    if usual not in cell and any(len(one) > 3 for one in bare) and separator != ",":
-        raise fault(
-            index,
-            code,
-            "which may be thousands or a decimal. Give the decimal mark: decimal='.' or "
+            "which may have thousands or decimals. Give the decimal mark: decimal='.' or "
             "decimal=',' (--decimal).",
         )
     notes.append(f"Read {cell!r} as {_value(cell, usual):g}; decimal= (--decimal) sets the mark.")
