@@ -12,6 +12,8 @@ from ._errors import DataError, EstimateWarning
 
 if _TYPE_CHECKING:
     from . import datasets
+    from ._bayes.priors import Priors
+    from ._bayes.sample import numpyro_model, sample
     from ._core.likelihood import binomial_loglik, multinomial_loglik, next_share, next_shares
     from ._data.counts import Counts
     from ._data.simulate import simulate
@@ -31,6 +33,7 @@ __all__ = [
     "DataError",
     "EstimateWarning",
     "Fit",
+    "Priors",
     "Result",
     "binomial_loglik",
     "chain",
@@ -41,14 +44,18 @@ __all__ = [
     "multinomial_loglik",
     "next_share",
     "next_shares",
+    "numpyro_model",
     "overall_reproduction",
     "read_counts",
+    "sample",
     "simulate",
     "write_table",
 ]
 
 # Each name loads on first use, so that importing, and the command's --help, are instant.
 _HOMES = {
+    "_bayes.priors": ("Priors",),
+    "_bayes.sample": ("numpyro_model", "sample"),
     "_core.likelihood": ("binomial_loglik", "multinomial_loglik", "next_share", "next_shares"),
     "_data.counts": ("Counts",),
     "_data.simulate": ("simulate",),

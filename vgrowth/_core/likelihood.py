@@ -5,7 +5,7 @@ They omit the combinatorial constants, as the paper does, so counts may be fract
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 
 @jax.custom_jvp
@@ -76,6 +76,51 @@ def loglik(
     if logits.shape[-1] == 2:
         return binomial_loglik(logits[..., 1] - logits[..., 0], counts[..., 1], counts.sum(-1))
     return multinomial_loglik(logits, counts)
+
+
+def _log_rising(log_a: Array, x: Array) -> Array:
+    """log Γ(a + x) − log Γ(a), to about 1e-10, by Stirling's series six steps up.
+
+    Two calls of gammaln would cancel where a is huge, fail where a underflows, and be slower.
+    """
+
+    def tail(z: Array) -> Array:
+        r = 1 / z
+        return r * (1 / 12 - r**2 * (1 / 360 - r**2 * (1 / 1260 - r**2 / 1680)))
+
+    def five(z: Array) -> Array:
+        return (z + 1) * (z + 2) * (z + 3) * (z + 4) * (z + 5)
+
+    log_a, some = jnp.where(x > 0, log_a, 0), jnp.where(x > 0, x, 1)
+    a = jnp.exp(log_a)
+    low, high = a + 6, a + some + 6
+    stirling = (low - 0.5) * jnp.log1p(some / low) + some * (jnp.log(high) - 1)
+    steps = log_a + jnp.log(five(a) / ((a + some) * five(a + some)))
+    return jnp.where(x > 0, stirling + tail(high) - tail(low) + steps, 0)
+
+
+def overdispersed_loglik(
+    logits: Float[Array, "*period variant"],
+    counts: Float[Array, "*period variant"],
+    concentration: Float[Array, "*#period"],
+    cells: Int[Array, "cell"] | None = None,
+) -> Float[Array, "*period"]:
+    """The Dirichlet-multinomial: each period's shares are Dirichlet(φλ).
+
+    It is the beta-binomial for two variants, and tends to `loglik` as the concentration φ grows.
+
+    Only counts above zero have a term. `cells` may list their flat positions, padded with
+    positions out of range, to spare the rest.
+    """
+    total = counts.sum(axis=-1)
+    log_phi = jnp.broadcast_to(jnp.log(concentration), total.shape)
+    log_a = log_phi[..., None] + jax.nn.log_softmax(logits, axis=-1)
+    if cells is None:
+        terms = _log_rising(log_a, counts).sum(axis=-1)
+    else:
+        chosen = (one.ravel().at[cells].get(mode="fill", fill_value=0) for one in (log_a, counts))
+        terms = jax.ops.segment_sum(_log_rising(*chosen), cells // counts.shape[-1], total.size)
+    return terms.reshape(total.shape) - _log_rising(log_phi, total)
 
 
 def next_share(share: ArrayLike, advantage: ArrayLike) -> Float[Array, "*batch"]:

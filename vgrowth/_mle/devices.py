@@ -41,7 +41,7 @@ def compiled(
     return jax.jit(function)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -80,7 +80,7 @@ def run_blocks(
     advance(keep(0, first))
     if share > size:
         # Threads overlap one block's copying with another's arithmetic, and use every core.
-        pool = ThreadPoolExecutor(_cores() if on_cpu and devices == 1 else 2)
+        pool = ThreadPoolExecutor(cores() if on_cpu and devices == 1 else 2)
         try:
             for done in pool.map(lambda begin: keep(begin, solve(begin)), range(size, share, size)):
                 advance(done)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from .._results.status import Status
+from .._results.status import Status, reasons
 from .groups import Groups, Sightings
 
 
@@ -59,10 +59,7 @@ class Solution(NamedTuple):
 
     def against(self, reference: int) -> Contrasts:
         seen = self.sightings.seen
-        status = np.full(seen.shape, Status.SEPARATED, np.int8)
-        status[self.sightings.periods < 2] = Status.TOO_FEW_PERIODS
-        status[~seen[:, reference]] = Status.REFERENCE_ABSENT
-        status[~seen] = Status.ABSENT
+        status = reasons(Status.SEPARATED, seen, self.sightings.periods > 1, reference)
         estimate, error = np.full((2, 2, *seen.shape), np.nan)
         for block in self.blocks:
             block, value, variance = _rebase(block, reference)
@@ -78,12 +75,8 @@ class Solution(NamedTuple):
             labels, beta, cov, converged, _ = self.shared
             anywhere: Any = seen.any(axis=0)
             tied = (labels == labels[reference]) & anywhere
-            status[:] = Status.SEPARATED
-            if self.sightings.periods.max() < 2:
-                status[:] = Status.TOO_FEW_PERIODS
-            if not anywhere[reference]:
-                status[:] = Status.REFERENCE_ABSENT
-            status[:, ~anywhere] = Status.ABSENT
+            enough = self.sightings.periods.max(keepdims=True) > 1
+            status[:] = reasons(Status.SEPARATED, anywhere[None], enough, reference)
             status[:, tied] = Status.OK if converged else Status.NOT_CONVERGED
             variance = _difference(cov.diagonal(), cov[reference, reference], cov[reference])
             estimate[1] = np.where(tied & converged, beta - beta[reference], np.nan)

@@ -249,8 +249,12 @@ class Result(ABC):
         """The same estimates with an interval that is more to be trusted, to print beside these."""
         return None
 
-    def _concentration(self, rows: slice) -> np.ndarray | None:
-        """The Dirichlet concentration of a period's shares about λ, `[location]`; None for none."""
+    def _pooled_rates(self) -> Rates | None:
+        """The advantages that the locations have in common, if the model has them."""
+        return None
+
+    def _concentration(self, rows: slice, n: int, seed: int) -> np.ndarray | None:
+        """The Dirichlet concentration of a period's shares about λ, for the draws of `_paths`."""
         return None
 
     def _band_chunks(self, dates: pd.DatetimeIndex) -> Iterator[slice]:
@@ -258,7 +262,12 @@ class Result(ABC):
         return self._chunks(len(dates) * self._band_draws)
 
     def _log_odds_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
-        return quantile_band(self._paths(rows, dates, self._band_draws, 0).log_odds(), level)
+        odds = self._paths(rows, dates, self._band_draws, 0).log_odds()
+        band = quantile_band(odds, level)
+        # A share that is 0 or 1 because no rival was seen has no interval.
+        return Band(
+            band.centre, *(np.where(np.isinf(band.centre), np.nan, side) for side in band[1:])
+        )
 
     def _growth_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
         """log(R_j / R)."""
@@ -279,7 +288,7 @@ class Result(ABC):
         """Draws of the counts, `[draw, location, date, variant]`."""
         shares = np.exp(self._paths(rows, dates, n, check_whole("seed", seed, 0)).log_share)
         rng = np.random.default_rng([seed, rows.start, 1])
-        return derived.observe(shares, sequences, self._concentration(rows), rng)
+        return derived.observe(shares, sequences, self._concentration(rows, n, seed), rng)
 
     def _unit(self, per: str | float) -> tuple[float, str]:
         if isinstance(per, str) and per == "generation":

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from .status import Status
+
 
 class Band(NamedTuple):
     centre: np.ndarray
@@ -27,6 +29,15 @@ class Rates(NamedTuple):
     mean: Float[np.ndarray, "location variant"]
     sd: Float[np.ndarray, "location variant"]
     draws: Float[np.ndarray, "draw location variant"] | None = None
+
+    @staticmethod
+    def of_draws(locations: pd.Index, status: np.ndarray, draws: np.ndarray) -> "Rates":
+        draws = np.where(status == Status.OK, draws, np.nan)
+        return Rates(locations, status, draws.mean(axis=0), draws.std(axis=0), draws)
+
+    def last(self) -> "Rates":
+        draws = None if self.draws is None else self.draws[:, -1:]
+        return Rates(self.locations[-1:], self.status[-1:], self.mean[-1:], self.sd[-1:], draws)
 
     def band(self, level: float) -> Band:
         if self.draws is not None:
@@ -49,8 +60,17 @@ class Paths(NamedTuple):
         return np.where(np.isfinite(self.log_share), gain + log_sum_exp(before), np.nan)
 
     def log_odds(self) -> Float[np.ndarray, "draw location date variant"]:
-        with np.errstate(divide="ignore"):
-            return self.log_share - np.log(np.maximum(-np.expm1(self.log_share), 1e-300))
+        odds = self.log_share - np.log(np.maximum(-np.expm1(self.log_share), 1e-300))
+        alone = np.isfinite(self.log_share[:1]).sum(axis=-1, keepdims=True) == 1
+        return np.where(alone & (self.log_share == 0), np.inf, odds)
+
+
+def pooled_label(locations: pd.Index) -> pd.Index:
+    """The name of the pooled row, made unlike that of any location."""
+    name = "pooled"
+    while name in locations:
+        name = f"({name})"
+    return pd.Index([name])
 
 
 def normal_band(centre: np.ndarray, variance: np.ndarray, level: float) -> Band:

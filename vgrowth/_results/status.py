@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from .._data.tables import labelled
 
@@ -24,6 +25,17 @@ MEANINGS = {
     "too_few_periods": "sequences on only one date",
     "not_converged": "the computation did not settle",
 }
+
+
+def reasons(
+    otherwise: Any, seen: Bool[np.ndarray, "location variant"], enough: np.ndarray, reference: int
+) -> Int[np.ndarray, "location variant"]:
+    """The reasons that the counts alone give; `enough` marks locations with two periods or more."""
+    status = np.full(seen.shape, otherwise, np.int8)
+    status[~enough] = Status.TOO_FEW_PERIODS
+    status[~seen[:, reference]] = Status.REFERENCE_ABSENT
+    status[~seen] = Status.ABSENT
+    return status
 
 
 def status_column(codes: np.ndarray) -> Any:

@@ -1,0 +1,1 @@
+"""The Bayesian version. NumPyro and ArviZ are imported here and nowhere else."""

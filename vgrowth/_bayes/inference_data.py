@@ -1,0 +1,133 @@
+"""A posterior in ArviZ's layout. The one difference between ArviZ 0.x and 1.x is kept here."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import xarray as xr
+from scipy.special import gammaln
+
+from .._results.derived import observe
+from .._results.paths import log_softmax
+from .model import (
+    Observed,
+    against,
+    centred_days,
+    observed,
+    paper_parameters,
+    row_logits,
+    row_loglik,
+)
+from .sample import require
+
+if TYPE_CHECKING:
+    from .result import Posterior
+
+_DRAW = ("chain", "draw")
+# Without pooling each location has a sampler of its own; this is how they are joined.
+_JOIN: dict[str, Any] = {
+    "diverging": np.any,
+    "energy": np.sum,
+    "lp": np.sum,
+    "acceptance_rate": np.mean,
+    "n_steps": np.max,
+    "step_size": np.min,
+}
+
+
+def _container(groups: dict[str, Any]) -> Any:
+    require("arviz")
+    import arviz
+
+    if int(arviz.__version__.partition(".")[0]) < 1:
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def to_arviz(result: "Posterior", log_likelihood: bool, predictive: bool) -> Any:
+    counts, sites, reference = result.counts, result._sampled.sites, result._reference
+    size = sites["growth"].shape[:2]
+    draws = {name: np.arange(length) for name, length in zip(_DRAW, size, strict=True)}
+    paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
+    values: dict[str, Any] = {
+        name: ((*_DRAW, "location", "variant"), one) for name, one in paper.items()
+    }
+    if result._design.overdispersion:
+        values["concentration"] = (*_DRAW, "location"), sites["concentration"]
+    if result._design.pooled:
+        values["pooled_beta"] = (
+            (*_DRAW, "variant"),
+            against(sites["pooled_growth"], reference) * counts.period,
+        )
+        values |= {name: (_DRAW, sites[name]) for name in ("level_spread", "growth_spread")}
+    labels = {
+        "location": list(counts.locations),
+        "variant": list(counts.variants.delete(reference)),
+    }
+    facts = {
+        "reference": result.reference,
+        "period_days": counts.period,
+        "inference_library": "numpyro",
+    }
+    stage = "prior" if result._method == "prior" else "posterior"
+    groups = {stage: xr.Dataset(values, {**draws, **labels}, facts)}
+    if statistics := result._sampled.statistics:
+        joined = {name: (_DRAW, _JOIN[name](value, axis=2)) for name, value in statistics.items()}
+        groups["sample_stats"] = xr.Dataset(joined, draws)
+
+    data = observed(counts.x, centred_days(counts), result._active)
+    rows = {
+        "observation": np.arange(len(data.x)),
+        "location": ("observation", np.array(list(counts.locations))[data.location]),
+        "date": (
+            "observation",
+            counts.dates.to_numpy("M8[ns]")[np.nonzero(counts.x.any(axis=2))[1]],
+        ),
+    }
+    cells = {**rows, "variant": list(counts.variants)}
+    groups["observed_data"] = xr.Dataset({"counts": (("observation", "variant"), data.x)}, cells)
+    if log_likelihood and stage == "posterior":
+        pointwise = _pointwise(result, data).reshape(*size, -1)
+        groups["log_likelihood"] = xr.Dataset(
+            {"counts": ((*_DRAW, "observation"), pointwise)}, draws | rows
+        )
+    if predictive:
+        replicated = (
+            (*_DRAW, "observation", "variant"),
+            _replicate(result, data).reshape(*size, *data.x.shape),
+        )
+        groups[f"{stage}_predictive"] = xr.Dataset({"counts": replicated}, draws | cells)
+    return _container(groups)
+
+
+def _parameters(result: "Posterior") -> tuple[Any, Any, Any]:
+    concentration = result._flat("concentration") if result._design.overdispersion else None
+    return result._flat("level"), result._flat("growth"), concentration
+
+
+def _pointwise(result: "Posterior", data: Observed) -> np.ndarray:
+    """With the multinomial coefficient, so that it compares with other software's."""
+    with jax.enable_x64(True):
+        values = jax.lax.map(
+            lambda one: row_loglik(row_logits(one[0], one[1], data), data, one[2]),
+            _parameters(result),
+            batch_size=50,
+        )
+        return (
+            np.asarray(values) + gammaln(data.x.sum(axis=1) + 1) - gammaln(data.x + 1).sum(axis=1)
+        )
+
+
+def _replicate(result: "Posterior", data: Observed) -> np.ndarray:
+    level, growth, concentration = _parameters(result)
+    rng, sizes = np.random.default_rng(0), np.rint(data.x.sum(axis=1)).astype(int)[:, None]
+    drawn = np.empty((len(level), *data.x.shape), np.int64)
+    for begin in range(0, len(level), 100):
+        some = slice(begin, begin + 100)
+        with jax.enable_x64(True):
+            logits = np.asarray(
+                jax.vmap(row_logits, (0, 0, None))(level[some], growth[some], jax.device_put(data))
+            )
+        noise = None if concentration is None else concentration[some][:, data.location]
+        drawn[some] = observe(np.exp(log_softmax(logits))[:, :, None], sizes, noise, rng)[:, :, 0]
+    return drawn

@@ -1,0 +1,127 @@
+"""The NumPyro model, and the counts laid out for it."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jaxtyping import Array, Float
+
+from .._core.likelihood import loglik, overdispersed_loglik
+from .._data.calendar import day_numbers
+from .._data.counts import Counts
+from .._errors import DataError, check_choice
+from .priors import Priors
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Design:
+    """The model's form, on which it is compiled, and its priors by name, on which it is not."""
+
+    priors: dict[str, Any]
+    overdispersion: bool = field(metadata={"static": True})
+    pooled: bool = field(metadata={"static": True})
+
+
+class Observed(NamedTuple):
+    """A row for each location and date with sequences. `days` is 0 in the middle of the data."""
+
+    x: Any  # [row, variant]
+    location: Any  # [row]
+    days: Any  # [row]
+    active: Any  # [location, variant]; a variant that is not active has no share
+    cells: Any  # [cell]; the flat positions of the counts above zero
+
+
+def centred_days(counts: Counts, dates: Any = None) -> Float[np.ndarray, "date"]:
+    own = day_numbers(counts.dates)
+    return (own if dates is None else day_numbers(dates)) - (own[0] + own[-1]) / 2
+
+
+def active_variants(counts: Counts, pooled: bool) -> np.ndarray:
+    """A variant has a share where it was seen or, with pooling, if it was seen anywhere."""
+    seen = counts.x.max(axis=1) > 0
+    return np.broadcast_to(seen.any(axis=0), seen.shape) if pooled else seen
+
+
+def observed(x: np.ndarray, days: np.ndarray, active: np.ndarray) -> Observed:
+    location, period = np.nonzero(x.any(axis=2))
+    rows = x[location, period]
+    return Observed(rows, location, days[period], np.array(active), np.flatnonzero(rows))
+
+
+def row_logits(level: Array, growth: Array, data: Observed) -> Float[Array, "row variant"]:
+    line = level[data.location] + growth[data.location] * data.days[:, None]
+    return jnp.where(data.active[data.location], line, -jnp.inf)
+
+
+def row_loglik(logits: Array, data: Observed, concentration: Array | None) -> Float[Array, "row"]:
+    x = jnp.asarray(data.x)
+    if concentration is None:
+        return loglik(logits, x)
+    return overdispersed_loglik(logits, x, concentration[data.location], jnp.asarray(data.cells))
+
+
+def model(data: Observed, design: Design) -> dict[str, Any]:
+    priors, (places, variants) = design.priors, data.active.shape
+    sites: dict[str, Any] = {}
+
+    def per_variant(name: str, between_two: Any) -> Any:
+        return numpyro.sample(name, dist.ZeroSumNormal(between_two / 2**0.5, (variants,)))
+
+    for name in ("level", "growth"):
+        centre, scale = 0, priors[name]
+        if design.pooled:
+            centre = sites[f"pooled_{name}"] = per_variant(f"pooled_{name}", scale)
+            median = jnp.log(priors[f"{name}_spread"])
+            scale = numpyro.sample(f"{name}_spread", dist.LogNormal(median, priors["spread_sd"]))
+            sites[f"{name}_spread"] = scale
+        with numpyro.plate("location", places):
+            sites[name] = centre + per_variant(f"local_{name}", scale)
+    if design.overdispersion:
+        with numpyro.plate("population", 1 if design.pooled else places):
+            around = dist.Normal(jnp.log(priors["concentration"]), priors["concentration_sd"])
+            typical = numpyro.sample("typical_log_concentration", around)
+        with numpyro.plate("location", places):
+            sites["concentration"] = numpyro.sample(
+                "concentration", dist.LogNormal(typical, priors["concentration_spread"])
+            )
+    logits = row_logits(jnp.asarray(sites["level"]), jnp.asarray(sites["growth"]), data)
+    numpyro.factor("counts", row_loglik(logits, data, sites.get("concentration")).sum())
+    return sites
+
+
+def against(values: Any, reference: int) -> Any:
+    """Values on the last axis less the reference's, which is left out."""
+    others = np.delete(np.arange(values.shape[-1]), reference)
+    return values[..., others] - values[..., reference, None]
+
+
+def paper_parameters(level: Any, growth: Any, counts: Counts, reference: int) -> dict[str, Any]:
+    at_zero = level + growth * (centred_days(counts)[0] - counts.period)
+    return {
+        "alpha": against(at_zero, reference),
+        "beta": against(growth * counts.period, reference),
+    }
+
+
+def design_for(counts: Counts, overdispersion: bool, pool: str, priors: Priors | None) -> Design:
+    check_choice("pool", pool, ("none", "partial"))
+    check_choice("overdispersion", overdispersion, (True, False))
+    if not isinstance(priors, Priors | None):
+        raise DataError("priors must be a vgrowth.Priors, such as Priors(growth=0.1).")
+    values = {name: float(value) for name, value in asdict(priors or Priors()).items()}
+    values["level"] = math.hypot(values["level"], values["growth"] * centred_days(counts)[-1])
+    return Design(values, overdispersion, pool == "partial")
+
+
+def model_of_counts(counts: Counts, reference: int, design: Design) -> dict[str, Any]:
+    active = active_variants(counts, design.pooled)
+    sites = model(observed(counts.x, centred_days(counts), active), design)
+    paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
+    return {**sites, **{name: numpyro.deterministic(name, value) for name, value in paper.items()}}

@@ -1,0 +1,111 @@
+"""The entry point for the Bayesian model."""
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from .._errors import DataError, check_choice, check_fraction, check_whole, warn
+from .._results.setup import as_counts, reference_index, set_up
+from .priors import Priors
+
+if TYPE_CHECKING:
+    from .result import Posterior
+
+_MOST_NUMBERS = 200_000_000
+
+
+class _MissingExtra(DataError, ImportError):
+    """An ImportError that the command reports like bad input."""
+
+
+def require(package: str) -> None:
+    try:
+        found = find_spec(package) is not None
+    except (ImportError, ValueError):
+        found = False
+    if not found:
+        raise _MissingExtra(
+            f"The Bayesian model needs {package}, from the extra vgrowth[bayes]. Install it from "
+            'a clone of vgrowth with: pip install ".[bayes]"'
+        )
+
+
+def sample(
+    counts: Any,
+    reference: str | None = None,
+    generation_time: float = 4.7,
+    overdispersion: bool = True,
+    pool: str = "none",
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    *,
+    method: str = "nuts",
+    priors: Priors | None = None,
+    target_accept: float = 0.9,
+) -> "Posterior":
+    """Draw from the posterior of Hansen's model. This needs the extra `bayes`.
+
+    Args:
+        counts, reference, generation_time: As in `fit`.
+        overdispersion: True for the beta-binomial or Dirichlet-multinomial, and False for the
+            paper's likelihood.
+        pool: "none" fits each location alone. "partial" draws the locations' levels and growth
+            rates about pooled ones, and has an estimate where a variant is unseen.
+        draws: For each chain, after 500 of warm-up.
+        chains: How many.
+        seed: Fixes the draws.
+        method: "nuts"; "laplace", a normal approximation with no sampling to wait for; or "prior",
+            which ignores the counts, to show what the priors predict.
+        priors: A `Priors`, to replace the defaults.
+        target_accept: NUTS's acceptance probability. Raise it if draws diverge.
+    """
+    require("numpyro")
+    from . import draw
+    from .model import design_for
+
+    check_choice("method", method, ("nuts", "laplace", "prior"))
+    size = check_whole("chains", chains), check_whole("draws", draws)
+    seed, target = check_whole("seed", seed, 0), check_fraction("target_accept", target_accept)
+    data, pivot, generation = set_up(counts, reference, generation_time)
+    design = design_for(data, overdispersion, pool, priors)
+    places, _, variants = data.x.shape
+    if 2 * places * variants * (chains * draws + 2 * variants) > _MOST_NUMBERS:
+        raise DataError(
+            f"{chains * draws:,} draws for {places:,} locations and {variants:,} variants would "
+            "not fit in memory. Lump rare variants, select fewer locations, or take fewer draws."
+        )
+    if method == "prior":
+        sampled = draw.from_prior(data, design, size, seed)
+    else:
+        sampled = draw.from_posterior(
+            data, design, size, seed, target if method == "nuts" else None
+        )
+    from .result import Posterior
+
+    result = Posterior(data, pivot, generation, design, method, sampled)
+    for note in result._cautions():
+        warn(note)
+    return result
+
+
+def numpyro_model(
+    counts: Any,
+    reference: str | None = None,
+    overdispersion: bool = True,
+    pool: str = "none",
+    priors: Priors | None = None,
+) -> dict[str, Any]:
+    """The NumPyro model behind `sample`, to run as you like or to call from a model of your own.
+
+    It records the paper's `alpha` and `beta`, `[location, variant]` without the reference, and
+    returns them in a dict. The dict also has each variant's `growth` per day and its `level` in
+    the middle of the data, which sum to zero over the variants; `concentration` with
+    overdispersion; and the pooled values and their spreads with `pool="partial"`. The likelihood
+    is the factor "counts". Run it in float64, inside `with jax.enable_x64(True)`.
+    """
+    require("numpyro")
+    from .model import design_for, model_of_counts
+
+    data = as_counts(counts)
+    design = design_for(data, overdispersion, pool, priors)
+    return model_of_counts(data, reference_index(data, reference), design)
