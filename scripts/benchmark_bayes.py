@@ -1,6 +1,6 @@
 """Convergence of `vg.sample` with its defaults, and effective draws a second against evofr.
 
-python scripts/benchmark_bayes.py [--evofr PYTHON] [--ecdc variants.csv] [--hub counts.parquet]
+python scripts/benchmark_bayes.py [--evofr PYTHON] [--ecdc FILE] [--hub FILE] [--england FILE]
 
 PYTHON is the interpreter of an environment of its own, made with `pip install evofr`. Every fit
 runs in a new process with no compilation cache, so its time includes compiling.
@@ -29,7 +29,7 @@ pickle.dump(post, open(sys.argv[2], "wb"))
 """
 EVOFR = """
 import sys, time, evofr as ef, numpy as np, pandas as pd
-data = ef.VariantFrequencies(pd.read_csv(sys.argv[1]), pivot="v0")
+data = ef.VariantFrequencies(pd.read_csv(sys.argv[1]), pivot="v00")
 start = time.perf_counter()
 model = ef.MultinomialLogisticRegression(tau=1)
 posterior = ef.InferNUTS(num_warmup=500, num_samples=1000).fit(model, data)
@@ -77,48 +77,64 @@ def convergence(folder, arguments):
         yield name, shape, pool, f"{r_hat:.3f}", f"{ess:,.0f}", divergent, f"{seconds:.0f} s"
 
 
-def speed(folder, python):
-    counts = vg.simulate(
-        np.linspace(-1, -7, 6), np.linspace(0, 0.1, 6), periods=100, period="day", sequences=300
-    )
-    idata, seconds = ours(folder, counts, reference="v0", overdispersion=False)
-    runs = {"vgrowth": (idata.posterior["beta"].values[:, :, 0], seconds)}
-    counts.to_frame().rename(columns={"count": "sequences"}).to_csv(folder / "x.csv", index=False)
-    out = run([python, "-c", EVOFR, folder / "x.csv", folder / "beta.npy"])[0]
-    runs["evofr"] = np.load(folder / "beta.npy")[None], float(out.split()[-1])
-    mine = runs["vgrowth"][0]
-    for name, (beta, seconds) in runs.items():
-        ess = worst(az.ess, xr.Dataset({"beta": (("chain", "draw", "variant"), beta)}), min)
-        gap = np.abs(
-            (beta.mean(axis=(0, 1)) - mine.mean(axis=(0, 1))) / mine.std(axis=(0, 1))
-        ).max()
+def series(arguments):
+    daily = {"periods": 100, "period": "day", "sequences": 300}
+    step = np.arange(1, 7)
+    yield "simulated, slow", vg.simulate(-1 - 1.2 * (step - 1), 0.02 * (step - 1), **daily)
+    yield "simulated, successive sweeps", vg.simulate(-np.cumsum(1.5 * step), 0.1 * step, **daily)
+    if arguments.hub:
+        yield "hub round, summed", vg.read_counts(arguments.hub, as_of="2025-01-15").sum_locations()
+    if arguments.england:
+        england = vg.read_counts(arguments.england).sum_locations()
         yield (
-            name,
-            beta[..., 0].size,
-            f"{ess:,.0f}",
-            f"{seconds:.1f} s",
-            f"{ess / seconds:.1f}",
-            f"{gap:.2f} sd",
+            "England, summed",
+            england.select(england.variants[np.argsort(-england.x.sum((0, 1)))[:7]]),
         )
+
+
+def speed(folder, arguments):
+    for name, counts in series(arguments):
+        counts = vg.Counts.from_array(
+            counts.x, counts.dates, [f"v{j:02}" for j in range(len(counts.variants))]
+        )
+        idata, seconds = ours(folder, counts, reference="v00", overdispersion=False)
+        counts.to_frame().rename(columns={"count": "sequences"}).to_csv(
+            folder / "x.csv", index=False
+        )
+        out = run([arguments.evofr, "-c", EVOFR, folder / "x.csv", folder / "beta.npy"])[0]
+        mine, theirs = (
+            idata.posterior["beta"].values[:, :, 0] / counts.period,
+            np.load(folder / "beta.npy")[None],
+        )
+        cells, rates = [], []
+        for beta, time in ((mine, seconds), (theirs, float(out.split()[-1]))):
+            ess = worst(az.ess, xr.Dataset({"beta": (("chain", "draw", "variant"), beta)}), min)
+            rates.append(ess / time)
+            cells.append(f"{ess:,.0f} in {time:.1f} s = {ess / time:,.1f}")
+        gap = np.abs(
+            (theirs.mean(axis=(0, 1)) - mine.mean(axis=(0, 1))) / mine.std(axis=(0, 1))
+        ).max()
+        shape = " × ".join(map(str, counts.x.shape[1:]))
+        yield name, shape, *cells, f"{rates[0] / rates[1]:,.0f}×", f"{gap:.2f} sd"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag in ("--evofr", "--ecdc", "--hub"):
+    for flag in ("--evofr", "--ecdc", "--hub", "--england"):
         parser.add_argument(flag)
     given = parser.parse_args()
     print(machine())
     with tempfile.TemporaryDirectory() as name:
         if given.evofr:
             header = [
-                "sampler",
-                "draws",
-                "worst ESS",
-                "time",
-                "ESS a second",
-                "largest gap in mean β",
+                "series",
+                "periods × variants",
+                "vgrowth",
+                "evofr",
+                "ratio",
+                "largest gap in β",
             ]
-            table(header, speed(Path(name), given.evofr))
+            table(header, speed(Path(name), given))
         header = [
             "data",
             "locations × periods × variants",

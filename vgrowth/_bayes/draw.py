@@ -9,8 +9,9 @@ from numpyro.infer import Predictive
 
 from .._data.counts import Counts
 from .checks import Checks, check
-from .engine import Tree, fit_transport, make_problems, run_chains, take
+from .engine import Tree, run_laplace, run_nuts
 from .model import Design, active_variants, centred_days, model, observed
+from .problems import make_problems, take
 
 _CAREFUL_TARGET = 0.99
 _BY_LOCATION = ("local_level", "local_growth", "concentration")
@@ -73,20 +74,16 @@ def from_posterior(
     sites: Tree = {}
     statistics: list[Tree] = []
     for problems in make_problems(counts.x, centred_days(counts), active, design):
-        transport = fit_transport(problems, design)
-        drawn, stats = run_chains(problems, transport, design, size, seed, target)
         if target is None:
-            failed[problems.places] = ~np.asarray(transport.converged)[:, None]
+            drawn, converged = run_laplace(problems, design, size, seed)
+            failed[problems.places] = ~converged[:, None]
         else:
+            drawn, stats = run_nuts(problems, design, size, seed, target)
             # Where the posterior has a wall, as for a variant seen once, smaller steps are needed.
             again = np.flatnonzero(stats["diverging"].mean(axis=(1, 2)) > 0.002)
             if len(again) and target < _CAREFUL_TARGET:
-                some, maps = take((problems, transport), again)
-                _overwrite(
-                    (drawn, stats),
-                    again,
-                    run_chains(some, maps, design, size, seed, _CAREFUL_TARGET),
-                )
+                careful = run_nuts(take(problems, again), design, size, seed, _CAREFUL_TARGET)
+                _overwrite((drawn, stats), again, careful)
             checks[:, problems.places] = _check_each(drawn, stats, problems.data.active)[..., None]
             statistics.append(stats)
         if design.pooled:

@@ -1,22 +1,20 @@
-"""Run the chains. A problem is one location without pooling, or all of them with it."""
+"""Run the chains, a batch at a time on each core."""
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Array
 from numpyro.infer import NUTS
 
-from .._core.latent import Panel
 from .._mle.devices import cores
-from .._mle.shapes import padded_periods
 from .._progress import progress
-from .model import Design, Observed, observed
+from .model import Design, Observed
+from .problems import Problems, join, take
 from .transport import Transport, approximate, colour, potential, white_shapes
 
 # Chains advance this many steps between reports of progress.
@@ -26,208 +24,153 @@ _CELLS_IN_A_BATCH = 2048
 
 Tree = dict[str, Any]
 
-
-class Problems(NamedTuple):
-    """Problems of one padded shape, stacked on a first axis. `places` holds their locations."""
-
-    places: Int[np.ndarray, "problem location"]
-    panel: Panel
-    data: Observed
+_approximate = jax.jit(jax.vmap(approximate, in_axes=(0, None)))
+_potential = jax.jit(potential)
 
 
-def take(tree: Any, index: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf[index], tree)
-
-
-def _join(trees: list[Any], axis: int = 0) -> Any:
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *trees)
-
-
-def _problem(
-    places: np.ndarray, x: np.ndarray, days: np.ndarray, active: np.ndarray, shape: tuple[int, ...]
-) -> Problems:
-    """One problem, with its periods, rows and cells padded so that similar ones share compiling."""
-    periods, rows, cells = shape
-
-    def pad(values: np.ndarray, length: int, axis: int = 0, fill: int = 0) -> Any:
-        widths = [(0, length - n if i == axis else 0) for i, n in enumerate(values.shape)]
-        return np.pad(values, widths, constant_values=fill)
-
-    data, size = observed(x, days, active), rows * x.shape[2]
-    filled = pad(data.cells, min(cells, size), fill=size)
-    padded = Observed(
-        pad(data.x, rows), pad(data.location, rows), pad(data.days, rows), data.active, filled
-    )
-    basis = pad(np.column_stack([np.ones_like(days), days]), periods)
-    return take(Problems(places, Panel(pad(x, periods, 1), basis, active[0]), padded), None)
-
-
-def make_problems(
-    x: np.ndarray, days: np.ndarray, active: np.ndarray, design: Design
-) -> Iterator[Problems]:
-    sampled, nonzero = x.max(axis=2) > 0, np.count_nonzero(x, axis=(1, 2))
-
-    def shape(periods: int, rows: int, cells: int) -> tuple[int, ...]:
-        return tuple(int(padded_periods(n)) for n in (periods, rows, max(cells, 128)))
-
-    if design.pooled:
-        whole = shape(len(days), sampled.sum(), nonzero.sum())
-        yield _problem(np.arange(len(x)), x, days, active, whole)
-        return
-    # Each shape costs a compilation, so there is one for each eightfold step in size.
-    size = np.where(nonzero > 0, np.ceil(np.log2(np.maximum(nonzero, 512)) / 3), 0)
-    for step in np.unique(size[size > 0]):
-        places = np.flatnonzero(size == step)
-        rows = sampled[places].sum(axis=1).max()
-        common = shape(rows, rows, nonzero[places].max())
-        yield _join(
-            [
-                _problem(
-                    np.array([i]), x[[i]][:, sampled[i]], days[sampled[i]], active[[i]], common
-                )
-                for i in places
-            ]
-        )
-
-
-def _normal(key: Array, data: Observed, design: Design, *leading: int) -> Tree:
-    shapes = white_shapes(data.active.shape, design)
-    ends = np.cumsum([np.prod(shape) for shape in shapes.values()])
-    parts = jnp.split(jax.random.normal(key, (*leading, ends[-1])), ends[:-1], axis=-1)
-    return {
-        name: part.reshape(*leading, *shapes[name])
-        for name, part in zip(shapes, parts, strict=True)
-    }
-
-
-@jax.jit
-def _approximate(panel: Panel, design: Design) -> Transport:
-    return jax.vmap(partial(approximate, design=design))(panel)
-
-
-def _kernel(transport: Transport, data: Observed, target: Array, design: Design) -> Any:
-    energy = partial(potential, transport=transport, data=data, design=design)
+def _kernel(energy: Any, target: Array | float) -> Any:
     return NUTS(potential_fn=energy, step_size=0.3, target_accept_prob=target, max_tree_depth=9)
 
 
 @jax.jit
-def _begin(seeds: Array, transport: Transport, data: Observed, design: Design) -> Any:
-    def one(seed: Array, transport: Transport, data: Observed) -> Any:
-        # Starts are spread about the mode, so that R-hat means something.
-        start = _normal(jax.random.key(seed[0]), data, design)
-        kernel = _kernel(transport, data, jnp.asarray(0.8), design)
-        return kernel.init(jax.random.PRNGKey(seed[1]), WARMUP, start)
+@jax.vmap
+def _begin(key: Array, start: Tree) -> Any:
+    """A state with a standard normal's gradient, which spares compiling the model's twice.
 
-    return jax.vmap(one)(seeds, transport, data)
+    Its energy is so high that the first step of warm-up leaves it for a true one.
+    """
+    kernel = _kernel(lambda white: 1e15 + sum((one**2).sum() for one in white.values()) / 2, 0.8)
+    return kernel.init(key, WARMUP, start)
 
 
 @jax.jit
+@partial(jax.vmap, in_axes=(0, 0, 0, None, None))
 def _advance(
-    states: Any, transport: Transport, data: Observed, target: Array, design: Design
+    state: Any, transport: Transport, data: Observed, target: Array, design: Design
 ) -> tuple[Any, tuple[Tree, Tree]]:
-    def one(state: Any, transport: Transport, data: Observed) -> Any:
-        kernel = _kernel(transport, data, target, design)
-        kernel.init(state.rng_key, WARMUP, state.z)  # This sets up the kernel's adaptation.
+    kernel = _kernel(lambda white: _potential(white, transport, data, design), target)
+    kernel.init(state.rng_key, WARMUP, state.z)  # This sets up the kernel's adaptation.
 
-        def step(state: Any, _: None) -> Any:
-            state = kernel.sample(state, (), {})
-            statistics = {
-                "diverging": state.diverging,
-                "energy": state.energy,
-                "lp": -state.potential_energy,
-                "acceptance_rate": state.accept_prob,
-                "n_steps": state.num_steps,
-                "step_size": state.adapt_state.step_size,
-            }
-            return state, (colour(state.z, transport, design)[0], statistics)
+    def step(state: Any, _: None) -> Any:
+        state = kernel.sample(state, (), {})
+        statistics = {
+            "diverging": state.diverging,
+            "energy": state.energy,
+            "lp": -state.potential_energy,
+            "acceptance_rate": state.accept_prob,
+            "n_steps": state.num_steps,
+            "step_size": state.adapt_state.step_size,
+        }
+        return state, (colour(state.z, transport, design)[0], statistics)
 
-        return jax.lax.scan(step, state, length=_SEGMENT)
-
-    return jax.vmap(one)(states, transport, data)
+    return jax.lax.scan(step, state, length=_SEGMENT)
 
 
-@partial(jax.jit, static_argnames="draws")
-def _laplace(
-    seeds: Array, transport: Transport, data: Observed, design: Design, draws: int
-) -> Tree:
-    def one(seed: Array, transport: Transport, data: Observed) -> Tree:
-        # The spreads stay at their mode: their approximate deviation is good only as a scale.
-        fixed = {"spread": jnp.zeros(2)} if design.pooled else {}
-        white = _normal(jax.random.key(seed[0]), data, design, draws)
-        return jax.vmap(lambda each: colour({**each, **fixed}, transport, design)[0])(white)
-
-    return jax.vmap(one)(seeds, transport, data)
+@jax.jit
+@partial(jax.vmap, in_axes=(0, 0, None))
+def _laplace(white: Tree, transport: Transport, design: Design) -> Tree:
+    # The spreads stay at their mode: their approximate deviation is good only as a scale.
+    fixed = {"spread": jnp.zeros(2)} if design.pooled else {}
+    return jax.vmap(lambda each: colour({**each, **fixed}, transport, design)[0])(white)
 
 
-def _lanes(problems: Problems, count: int) -> int:
-    """How many to run in one vectorised call. On a CPU, every core gets a share."""
-    if jax.default_backend() != "cpu":
-        return count
-    most = max(1, min(_CELLS_IN_A_BATCH // problems.data.x[0].size, count // cores()))
-    return 1 << (most.bit_length() - 1)
+def _batches(problems: Problems, count: int) -> list[np.ndarray]:
+    """Equal batches of `range(count)`, each one vectorised call. On a CPU, every core gets some."""
+    size = count
+    if jax.default_backend() == "cpu":
+        most = max(1, min(_CELLS_IN_A_BATCH // problems.data.x[0].size, count // cores()))
+        size = 1 << (most.bit_length() - 1)
+    return [np.minimum(np.arange(at, at + size), count - 1) for at in range(0, count, size)]
 
 
-def _batches(count: int, lanes: int) -> list[np.ndarray]:
-    return [np.minimum(np.arange(at, at + lanes), count - 1) for at in range(0, count, lanes)]
-
-
-def fit_transport(problems: Problems, design: Design) -> Transport:
+def _fit_transport(problems: Problems, design: Design) -> Transport:
     count = len(problems.places)
     with jax.enable_x64(True):
         parts = [
             jax.device_get(_approximate(take(problems.panel, rows), design))
-            for rows in _batches(count, _lanes(problems, count))
+            for rows in _batches(problems, count)
         ]
-    return take(_join(parts), slice(count))
+    return take(join(parts), slice(count))
 
 
-def run_chains(
-    problems: Problems,
-    transport: Transport,
-    design: Design,
-    size: tuple[int, int],
-    seed: int,
-    target: float | None,
+def _random(
+    problems: Problems, design: Design, chains: int, seed: int, *draws: int
+) -> tuple[np.ndarray, Tree]:
+    """For each chain of each problem, a key and standard normal values of the white parameters."""
+    shapes, each = white_shapes(problems.data.active.shape[1:], design), []
+    for place in problems.places[:, 0]:
+        rng = np.random.default_rng([seed, place])
+        white = {name: rng.normal(size=(chains, *draws, *shape)) for name, shape in shapes.items()}
+        each.append((rng.integers(1 << 32, size=(chains, 2), dtype=np.uint32), white))
+    return join(each)
+
+
+def _by_problem(parts: list[Any], problems: Problems, chains: int) -> Any:
+    shape = len(problems.places), chains
+    return jax.tree.map(
+        lambda leaf: leaf[: shape[0] * chains].reshape(*shape, *leaf.shape[1:]), join(parts)
+    )
+
+
+def run_laplace(
+    problems: Problems, design: Design, size: tuple[int, int], seed: int
+) -> tuple[Tree, np.ndarray]:
+    """The sample sites, `[problem, chain, draw, ...]`, and whether each mode was found."""
+    (chains, draws), transport = size, _fit_transport(problems, design)
+    keys, white = _random(problems, design, chains, seed, draws)
+    with jax.enable_x64(True):
+        parts = [
+            jax.device_get(_laplace(take(white, lanes), take(transport, lanes // chains), design))
+            for lanes in _batches(problems, len(keys))
+        ]
+    return _by_problem(parts, problems, chains), np.asarray(transport.converged)
+
+
+def run_nuts(
+    problems: Problems, design: Design, size: tuple[int, int], seed: int, target: float
 ) -> tuple[Tree, Tree]:
     """The sample sites and the sampler's statistics, `[problem, chain, draw, ...]`.
 
-    `target` is NUTS's acceptance probability; None asks for Laplace's approximation instead.
+    Chains start spread about the mode, so that R-hat means something.
     """
     chains, draws = size
-    count, segments = len(problems.places) * chains, -(-(WARMUP + draws) // _SEGMENT)
-    keys = [[seed, place, chain] for place in problems.places[:, 0] for chain in range(chains)]
-    seeds = np.array([np.random.SeedSequence(key).generate_state(2) for key in keys])
-    stop, compiled = Event(), Event()
+    keys, starts = _random(problems, design, chains, seed)
+    batches, segments, stop = (
+        _batches(problems, len(keys)),
+        -(-(WARMUP + draws) // _SEGMENT),
+        Event(),
+    )
+
+    def begin(lanes: np.ndarray) -> Any:
+        # States pass through NumPy, so that their types are the same at every call.
+        return jax.device_get(_begin(keys[lanes], take(starts, lanes)))
 
     def run(lanes: np.ndarray) -> tuple[Tree, Tree]:
-        if lanes[0]:
-            compiled.wait()  # Otherwise every thread would compile the same program.
-        try:
-            return run_lanes(lanes)
-        finally:
-            compiled.set()
-
-    def run_lanes(lanes: np.ndarray) -> tuple[Tree, Tree]:
         with jax.enable_x64(True):
-            given = jax.device_put(take((transport, problems.data), lanes // chains))
-            if target is None:
-                return jax.device_get(_laplace(seeds[lanes], *given, design, draws)), {}
-            # States pass through NumPy, lest a change in weak typing cause a second compilation.
-            state, parts = jax.device_get(_begin(seeds[lanes], *given, design)), list[Any]()
+            given = jax.device_put(take((transport.result(), problems.data), lanes // chains))
+            state, parts = begin(lanes), list[Any]()
             while len(parts) < segments and not (parts and stop.is_set()):
-                state, part = jax.device_get(_advance(state, *given, target, design))
+                state, part = jax.device_get(advance(state, *given, target, design))
                 parts.append(part)
-                compiled.set()
                 bar.update(len(set(lanes)) * _SEGMENT)
-        return take(_join(parts, axis=1), np.s_[:, WARMUP : WARMUP + draws])
+        return take(join(parts, axis=1), np.s_[:, WARMUP : WARMUP + draws])
 
-    with (
-        progress("Sampling", count * segments * _SEGMENT, "draws") as bar,
-        ThreadPoolExecutor(cores()) as pool,
-    ):
-        try:
-            done = _join(list(pool.map(run, _batches(count, _lanes(problems, count)))))
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
-    return jax.tree.map(lambda leaf: leaf[:count].reshape(-1, chains, *leaf.shape[1:]), done)
+    pool = ThreadPoolExecutor(cores())
+    try:
+        with (
+            jax.enable_x64(True),
+            progress("Sampling", len(keys) * segments * _SEGMENT, "draws") as bar,
+        ):
+            # Compiling takes longer than most sampling, so the two programs compile side by side.
+            some = take(problems.panel, _batches(problems, len(problems.places))[0])
+            like = jax.tree.map(
+                lambda one: np.zeros((len(batches[0]), *one.shape[1:]), one.dtype),
+                _approximate.eval_shape(some, design),
+            )
+            transport = pool.submit(_fit_transport, problems, design)
+            data = take(problems.data, batches[0] // chains)
+            advance = _advance.lower(begin(batches[0]), like, data, target, design).compile()
+            return _by_problem(list(pool.map(run, batches)), problems, chains)
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
