@@ -66,7 +66,7 @@ def test_eliminating_locations_gives_the_dense_gaussian():
         gaussian = hierarchy.condition(*jax.device_put((np.array(H), h, Q, R)))
 
         def colour(white):
-            shared, local = gaussian.colour(white[:2], white[2:].reshape(3, 2))
+            shared, local = gaussian.colour(white[None, :2], white[2:].reshape(3, 1, 2))
             return jax.numpy.append(shared, local)
 
         zero = jax.numpy.zeros(8)
@@ -156,9 +156,8 @@ def test_forecasts_and_r_come_from_the_joint_draws(delta):
     alpha, beta = (delta.idata.posterior[name].values.ravel() for name in ("alpha", "beta"))
     share, gamma, when = special.expit(alpha + 7 * beta), np.exp(beta * 4.7 / 7), ["2021-06-28"]
     levels = [0.5, 0.025, 0.975]
-    assert_allclose(
-        delta.forecast(dates=when).iloc[1, 3:].astype(float), np.quantile(share, levels), rtol=1e-6
-    )
+    expected = [special.expit(special.logit(share).mean()), *np.quantile(share, levels[1:])]
+    assert_allclose(delta.forecast(dates=when).iloc[1, 3:].astype(float), expected, rtol=1e-6)
     r = 0.69 * (share + gamma * (1 - share))
     row = delta.reproduction(R=0.69, dates=when, probability=True).iloc[1, 3:].astype(float)
     assert_allclose(row, [*np.quantile(r, levels), (r > 1).mean()], rtol=1e-6)

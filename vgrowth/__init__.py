@@ -12,6 +12,7 @@ from ._errors import DataError, EstimateWarning
 
 if _TYPE_CHECKING:
     from . import datasets
+    from ._backtest.backtest import backtest
     from ._bayes.priors import Priors
     from ._bayes.sample import numpyro_model, sample
     from ._core.likelihood import binomial_loglik, multinomial_loglik, next_share, next_shares
@@ -19,6 +20,8 @@ if _TYPE_CHECKING:
     from ._data.simulate import simulate
     from ._mle.fit import fit
     from ._mle.result import Fit
+    from ._nowcast.nowcast import nowcast
+    from ._output.comparisons import plot_compare
     from ._output.files import write_table
     from ._read.reader import read_counts
     from ._results.across import chain, compare
@@ -35,6 +38,7 @@ __all__ = [
     "Fit",
     "Priors",
     "Result",
+    "backtest",
     "binomial_loglik",
     "chain",
     "compare",
@@ -44,8 +48,10 @@ __all__ = [
     "multinomial_loglik",
     "next_share",
     "next_shares",
+    "nowcast",
     "numpyro_model",
     "overall_reproduction",
+    "plot_compare",
     "read_counts",
     "sample",
     "simulate",
@@ -54,6 +60,7 @@ __all__ = [
 
 # Each name loads on first use, so that importing, and the command's --help, are instant.
 _HOMES = {
+    "_backtest.backtest": ("backtest",),
     "_bayes.priors": ("Priors",),
     "_bayes.sample": ("numpyro_model", "sample"),
     "_core.likelihood": ("binomial_loglik", "multinomial_loglik", "next_share", "next_shares"),
@@ -61,6 +68,8 @@ _HOMES = {
     "_data.simulate": ("simulate",),
     "_mle.fit": ("fit",),
     "_mle.result": ("Fit",),
+    "_nowcast.nowcast": ("nowcast",),
+    "_output.comparisons": ("plot_compare",),
     "_output.files": ("write_table",),
     "_read.reader": ("read_counts",),
     "_results.across": ("chain", "compare"),

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Int
 
 from .._core.latent import Panel
-from .._mle.shapes import padded_periods
+from .._core.padding import padded_periods
 from .model import Design, Observed, observed
 
 

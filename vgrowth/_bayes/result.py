@@ -20,7 +20,7 @@ _REMEDY = "Try more draws, target_accept=0.99, lumping rare variants, or a short
 
 
 class Posterior(Result):
-    """What `sample` returns. Estimates are posterior medians, and intervals are central."""
+    """What `sample` returns. Advantages and R are posterior medians, and intervals are central."""
 
     _model = "bayes"
 

@@ -92,6 +92,11 @@ def white_shapes(shape: tuple[int, int], design: Design) -> dict[str, tuple[int,
     }
 
 
+def _one_draw(gaussian: Hierarchy, shared: Array, local: Array) -> tuple[Array, Array]:
+    shared, local = gaussian.colour(shared[None], local[:, None])
+    return shared[0], local[:, 0]
+
+
 def colour(
     white: dict[str, Array], transport: Transport, design: Design
 ) -> tuple[dict[str, Array], Float[Array, ""]]:
@@ -107,7 +112,7 @@ def colour(
         log_spread = transport.log_spread + transport.spread_sd * white["spread"]
         log_scale = prior.centre.at[2:].set(log_spread)
         gaussian = latent.posterior(transport.matrix, transport.vector, prior, log_scale)
-        shared, local = gaussian.colour(white["shared"], white["local"])
+        shared, local = _one_draw(gaussian, white["shared"], white["local"])
         put("pooled", shared)
         put("local", local - shared[None])
         sites["level_spread"], sites["growth_spread"] = jnp.exp(log_spread) * 2**0.5
@@ -115,7 +120,7 @@ def colour(
     else:
         put("local", transport.vector[None] + white["local"] @ transport.matrix.T)
     if design.overdispersion:
-        typical, own = transport.concentration.colour(white["typical"], white["concentration"])
+        typical, own = _one_draw(transport.concentration, white["typical"], white["concentration"])
         sites["typical_log_concentration"] = prior.concentration[0] + typical
         sites["concentration"] = jnp.exp(prior.concentration[0] + own[:, 0])
         log_jacobian += own.sum()

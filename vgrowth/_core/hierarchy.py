@@ -4,7 +4,7 @@ Each location's data enter as exp(h'θ − θ'Hθ / 2). Its block is eliminated,
 in the number of locations.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,13 +24,14 @@ class Hierarchy(NamedTuple):
     root: Float[Array, "location parameter parameter"]
     precision: Square
 
-    def colour(
-        self, shared: Float[Array, "parameter"], local: Float[Array, "location parameter"]
-    ) -> tuple[Float[Array, "parameter"], Float[Array, "location parameter"]]:
-        """The μ and θ that independent standard normals stand for."""
-        shift = self.shared_root @ shared
-        white = local + jnp.einsum("lpq,p->lq", self.root, self.precision @ shift)
-        return self.shared + shift, self.local + jnp.einsum("lpq,lq->lp", self.root, white)
+    def colour(self, shared: Any, local: Any) -> tuple[Any, Any]:
+        """The μ and θ that independent standard normals stand for, as JAX or NumPy arrays.
+
+        Both are given and returned as `[draw, parameter]` and `[location, draw, parameter]`.
+        """
+        shift = shared @ self.shared_root.T
+        white = local + (shift @ self.precision)[None] @ self.root
+        return self.shared[None] + shift, self.local[:, None] + white @ self.root.mT
 
     def log_jacobian(self) -> Float[Array, ""]:
         """That of `colour`."""

@@ -121,8 +121,8 @@ class Counts:
             keep &= self.dates <= as_dates(end, "end")[0]
         if not keep.any():
             raise DataError(f"No date lies between start and end. The counts cover {self._span()}.")
-        rows = _positions("location", locations, self.locations)
-        columns = _positions("variant", variants, self.variants)
+        rows = positions("location", locations, self.locations)
+        columns = positions("variant", variants, self.variants)
         x, places, cases = self.x[np.ix_(rows, keep, columns)], self.locations[rows], self.cases
         if cases is not None:
             cases = cases[cases["location"].isin(places)].reset_index(drop=True)
@@ -226,7 +226,7 @@ class Counts:
 
     def _kept(self, keep: Iterable[str] | str) -> list[str]:
         names = [keep] if isinstance(keep, str) else list(keep)
-        return list(self.variants[_positions("variant", names, self.variants)]) if names else []
+        return list(self.variants[positions("variant", names, self.variants)]) if names else []
 
     def _regroup(self, names: list[str], verb: str, extra: str = "") -> "Counts":
         changed = [old for old, new in zip(self.variants, names, strict=True) if old != new]
@@ -285,7 +285,7 @@ def _check_axis(name: str, index: pd.Index, length: int) -> None:
         raise DataError(f"The {name} repeat {repeated}. Sum those entries, or tell them apart.")
 
 
-def _positions(kind: str, wanted: Iterable[str] | str | None, known: pd.Index) -> np.ndarray:
+def positions(kind: str, wanted: Iterable[str] | str | None, known: pd.Index) -> np.ndarray:
     if wanted is None:
         return np.arange(len(known))
     names = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(map(str, wanted)))

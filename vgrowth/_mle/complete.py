@@ -4,12 +4,12 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from .._core.padding import padded_periods
 from .._core.pooled import fit_pooled
 from .._core.trend import Settings
 from .._errors import DataError
 from .groups import find_sightings, gather_groups, label_pooled_groups
 from .independent import gather_series
-from .shapes import padded_periods
 from .solution import Block, Shared, Solution
 
 # About 4 GB of working memory.

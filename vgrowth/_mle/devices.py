@@ -11,22 +11,22 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int
 
-from .._core.trend import Estimate, Settings
+from .._core.trend import Settings
 from .._errors import DataError
+
+Kernel = Callable[..., Sequence[jax.Array]]
 
 # A CPU wants blocks that stay in its cache; an accelerator wants them this many times larger.
 _ACCELERATOR_BLOCKS = 256
 
 
 @cache
-def compiled(
-    kernel: Callable[..., Estimate], settings: Settings, axes: tuple[int | None, ...]
-) -> Callable[..., Estimate]:
+def compiled(kernel: Kernel, settings: Settings | None, axes: tuple[int | None, ...]) -> Kernel:
     """The kernel, with its series split over this process's devices.
 
     `axes` says where each argument has its series; None is for an argument that all share.
     """
-    function: Callable[..., Estimate] = partial(kernel, settings=settings)
+    function: Kernel = kernel if settings is None else partial(kernel, settings=settings)
     if jax.local_device_count() > 1:
         function = jax.shard_map(
             function,
@@ -46,12 +46,12 @@ def cores() -> int:
 
 
 def run_blocks(
-    function: Callable[..., Estimate],
+    function: Kernel,
     arguments: Callable[[Int[np.ndarray, "series"]], Sequence[Any]],
     count: int,
     cpu_block: int,
     advance: Callable[[int], object],
-) -> Estimate:
+) -> list[np.ndarray]:
     """Call `function(*arguments(rows))` over `range(count)`, and join the results as NumPy arrays.
 
     Every block has the same size, so it is compiled once; the last repeats a series to fill up.
@@ -88,7 +88,7 @@ def run_blocks(
             pool.shutdown(cancel_futures=True)
     if jax.process_count() > 1:
         joined = [_from_all(part).reshape(-1, *part.shape[1:])[:count] for part in joined]
-    return Estimate(*joined)  # type: ignore[arg-type]
+    return joined
 
 
 def _from_all(part: np.ndarray) -> np.ndarray:

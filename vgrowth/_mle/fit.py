@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._core.sandwich import KERNELS
-from .._errors import check_choice, check_number, warn
+from .._errors import DataError, check_choice, check_number, warn
 from .._results.setup import set_up
 from .devices import check_processes_agree
 from .options import Options, solve
@@ -39,11 +39,16 @@ def fit(
     """
     if isinstance(kernel, str):
         kernel = {"qs": "quadratic-spectral"}.get(kernel, kernel.replace("_", "-"))
-    check_choice("cov", cov, ("hac", "white", "fisher"))
+    check_choice("cov", cov, ("hac", "white", "fisher", "small-sample"))
     check_choice("kernel", kernel, KERNELS)
     check_choice("method", method, ("newton", "optax"))
     check_choice("penalty", penalty, (None, "firth"))
     check_choice("pool", pool, ("none", "complete"))
+    if cov == "small-sample" and pool == "complete":
+        raise DataError(
+            "cov='small-sample' is for locations fitted alone. Use pool='none', or "
+            "sample(pool='partial') for a pooled advantage."
+        )
     lags = check_number("bandwidth", bandwidth, zero=True)
     data, pivot, generation = set_up(counts, reference, generation_time)
     options = Options(cov, lags, kernel, method, penalty, pool)

@@ -7,11 +7,13 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from .._core.general import fit_general
+from .._core.padding import padded_periods
 from .._core.pairs import fit_pairs
+from .._core.small_sample import small_sample
 from .._core.trend import Settings
 from .._progress import progress
 from .devices import compiled, run_blocks
-from .groups import Groups, find_sightings, gather_groups, label_groups
+from .groups import Groups, Sightings, find_sightings, gather_groups, label_groups
 from .shapes import sort_into_shapes
 from .solution import Block, Solution
 
@@ -32,8 +34,7 @@ def solve_independent(
     tied = np.where(sightings.periods[:, None] > 1, 0, labels) if settings.firth else labels
     groups = gather_groups(sightings, tied, reference)
     fitted = np.flatnonzero(groups.size > 1)
-    periods = np.minimum(groups.last - groups.first + 1, sightings.periods[groups.location])
-    blocks = []
+    periods, blocks = _periods(groups, sightings), []
     with progress("Fitting", len(fitted), "series") as bar:
         for shape, members in sort_into_shapes(periods[fitted], groups.size[fitted]):
             which = fitted[members]
@@ -57,7 +58,7 @@ def _solve_shape(
     periods, width = shape
     location, variants = groups.location[which], groups.slots(which, width)
     own_times = periods < len(t)
-    plain = settings.method == "newton" and not settings.firth and settings.cov != "small-sample"
+    plain = settings.method == "newton" and not settings.firth
 
     def pair_arguments(rows: np.ndarray) -> tuple[Any, ...]:
         counts, times = gather_series(x, t, location[rows], variants[rows], periods, (1, 2, 0))
@@ -75,11 +76,41 @@ def _solve_shape(
         function = compiled(fit_general, settings, (0, 0 if own_times else None, 0, 0, None))
         cells = width * (periods + 4 * width) * (1 if plain else 8)
         arguments, size = general_arguments, max(1, _GENERAL_CELLS // cells)
-    theta, cov, converged, fallback = map(
-        np.asarray, run_blocks(function, arguments, len(which), size, advance)
-    )
+    theta, cov, converged, fallback = run_blocks(function, arguments, len(which), size, advance)
     converged = converged & np.isfinite(np.einsum("sii->s", cov))
     return Block(which, variants, theta, cov, converged, fallback)
+
+
+def widen_for_small_samples(
+    x: Float[np.ndarray, "location period variant"],
+    t: Float[np.ndarray, "period"],
+    fisher: Solution,
+) -> Solution:
+    """The solution with small-sample covariances in place of its own, which are Fisher's."""
+    groups = fisher.groups
+
+    def widen(block: Block) -> Block:
+        location, width = groups.location[block.group], block.variants.shape[1]
+        periods = int(padded_periods(_periods(groups, fisher.sightings)[block.group].max()))
+
+        def arguments(rows: np.ndarray) -> tuple[Any, ...]:
+            some = block.take(rows)
+            counts, times = gather_series(x, t, location[rows], some.variants, periods)
+            return counts, times, some.variants >= 0, some.theta, some.cov
+
+        function = compiled(small_sample, None, (0, 0 if periods < len(t) else None, 0, 0, 0))
+        size = max(1, _GENERAL_CELLS // (periods**2 + 300 * width))
+        return block._replace(
+            cov=run_blocks(function, arguments, len(location), size, bar.update)[0]
+        )
+
+    with progress("Small-sample intervals", int((groups.size > 1).sum()), "series") as bar:
+        return fisher._replace(blocks=[widen(block) for block in fisher.blocks])
+
+
+def _periods(groups: Groups, sightings: Sightings) -> Int[np.ndarray, "group"]:
+    """The most periods with sequences that each group can have."""
+    return np.minimum(groups.last - groups.first + 1, sightings.periods[groups.location])
 
 
 def gather_series(

@@ -10,7 +10,7 @@ from .._core.trend import Settings
 from .._data.calendar import time_index
 from .._data.counts import Counts
 from .complete import solve_complete
-from .independent import solve_independent
+from .independent import solve_independent, widen_for_small_samples
 from .solution import Solution
 
 
@@ -30,6 +30,9 @@ class Options(NamedTuple):
 
 def solve(counts: Counts, reference: int, options: Options) -> Solution:
     t = time_index(counts.dates, counts.dates[0], counts.period)
+    if options.cov == "small-sample":
+        fisher = solve(counts, reference, options._replace(cov="fisher"))
+        return widen_for_small_samples(counts.x, t, fisher)
     kernel, lags = (options.kernel, _lags(t, options)) if options.cov == "hac" else ("parzen", 0)
     settings = Settings(options.method, options.penalty == "firth", options.cov, kernel, lags)
     solver = solve_complete if options.pool == "complete" else solve_independent

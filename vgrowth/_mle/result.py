@@ -20,11 +20,14 @@ from .options import Options, solve
 from .projection import Projection
 from .solution import Block, Solution
 
+_LONG_SERIES = 100
+
 
 class Fit(Result):
     """What `fit` returns. Beside every result's methods, it has the estimator's own workings."""
 
     _model = "mle"
+    _search_step = 1
 
     def __init__(
         self,
@@ -143,10 +146,26 @@ class Fit(Result):
     def _cautions(self) -> list[str]:
         return diagnostics.cautions(self.counts, self._solution)
 
+    def _second_opinion(self) -> "Fit | None":
+        periods = self._solution.sightings.periods
+        short = ((periods > 1) & (periods < _LONG_SERIES)).any()
+        wanted = short and self._options.cov != "small-sample" and self._options.pool == "none"
+        return self._small_sample if wanted else None
+
+    @cached_property
+    def _small_sample(self) -> "Fit":
+        return self._with("small-sample")
+
+    def _log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
+        return self._project(rows, dates).log_odds()[0]
+
     def _rates(self, reference: int) -> Rates:
         estimate, error, status = self._solution.against(reference)
         period = self.counts.period
         return Rates(self.counts.locations, status, estimate[1] / period, error[1] / period)
+
+    def _pooled_rates(self) -> Rates | None:
+        return self._rates(self._reference).last() if self._options.pool == "complete" else None
 
     def _paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:
         rng = np.random.default_rng([seed, rows.start])

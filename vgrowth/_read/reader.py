@@ -97,11 +97,11 @@ def load(source: Any, options: Options) -> Rows:
     return rows
 
 
-def build(loaded: Rows, as_of: Any = None) -> Counts:
+def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
     rows, options = copy.copy(loaded), loaded.options
     rows.notes = list(loaded.notes)
     if as_of is not None:
-        keep_known(rows, as_of)
+        keep_known(rows, as_of, by_round)
     refuse_overlap(rows)
     rows.settle()
     cases = _cases(rows)

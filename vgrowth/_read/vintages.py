@@ -34,11 +34,14 @@ def vintage_dates(rows: Rows) -> pd.DatetimeIndex | None:
     return to_index(days[days > UNREADABLE])
 
 
-def keep_known(rows: Rows, as_of: Any) -> None:
-    """Keep the latest vintage up to `as_of`, or the rows that had been submitted by then."""
+def keep_known(rows: Rows, as_of: Any, by_round: bool) -> None:
+    """Keep the latest vintage up to `as_of`, or the rows that had been submitted by then.
+
+    `by_round` goes by a hub's `nowcast_date`, where there is one, instead of its `as_of`.
+    """
     date = as_dates(as_of, "as_of")
     limit, label = day_numbers(date)[0], f"{date[0]:%Y-%m-%d}"
-    if (column := rows.filter_column(*names.VINTAGE)) is not None:
+    if (column := rows.filter_column(*names.VINTAGE[:: -1 if by_round else 1])) is not None:
         days = _days(rows, column)
         known = rows.keep & (days > UNREADABLE) & (days <= limit)
         if not known.any():

@@ -78,6 +78,14 @@ def _link(earlier: Result, later: Result, name: str | None) -> int:
     return variant_index(earlier.counts, name)
 
 
+def default_names(results: tuple[Result, ...]) -> list[str]:
+    models = [result._model for result in results]
+    return [
+        model if models.count(model) == 1 else f"{model} {models[: i + 1].count(model)}"
+        for i, model in enumerate(models)
+    ]
+
+
 def compare(
     *results: Result,
     per: str | float = "generation",
@@ -95,12 +103,7 @@ def compare(
     """
     _check(results, per)
     first = results[0]
-    if names is None:
-        models = [result._model for result in results]
-        names = [
-            model if models.count(model) == 1 else f"{model} {models[: i + 1].count(model)}"
-            for i, model in enumerate(models)
-        ]
+    names = names or default_names(results)
     if len(set(names)) != len(results):
         raise DataError(f"names must be {len(results)} different names, one for each result.")
     ahead = days is not None or dates is not None

@@ -1,7 +1,8 @@
 """The questions that every result answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .._errors import (
     warn,
 )
 from . import derived, display
-from .paths import Band, Paths, Rates, expit, quantile_band
+from .paths import Band, Paths, Rates, expit, log_softmax, quantile_band
 from .reproduction import overall, variant_reproduction
 from .setup import variant_index
 from .status import status_column
@@ -29,6 +30,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CELLS_AT_ONCE = 1 << 21
+
+
+def chunks(places: int, cells: int) -> Iterator[slice]:
+    """Stretches of locations that fit in memory, given the cells that each has."""
+    step = max(1, _CELLS_AT_ONCE // cells)
+    return (slice(begin, min(begin + step, places)) for begin in range(0, places, step))
 
 
 class Result(ABC):
@@ -44,6 +51,8 @@ class Result(ABC):
     _model: str
     # The number of draws behind a band that has no closed form.
     _band_draws = 2000
+    # A search over dates works out the band every so many days, and interpolates.
+    _search_step = 7
 
     def __init__(self, counts: Counts, reference: int, generation_time: float) -> None:
         self.counts, self.generation_time, self._reference = counts, generation_time, reference
@@ -188,7 +197,9 @@ class Result(ABC):
         counts and a year on either side, and whatever lies beyond is NaT.
         """
         share, level = check_fraction("share", share), check_fraction("level", level)
-        return self._described(derived.crossing(self, share, level), level, share=share)
+        return self._described(
+            derived.crossing(self, share, level, self._search_step), level, share=share
+        )
 
     def probability_faster(self, *, reference: str | None = None) -> pd.DataFrame:
         """The `probability` that γ > 1. For `fit`, this is one minus the one-sided p-value."""
@@ -216,6 +227,59 @@ class Result(ABC):
         Above it the variant grows. Each variant is taken to compete with the reference alone.
         """
         return derived.boundary(self.summary(level=level), shares)
+
+    def plot(self, kind: str = "shares", *, ax: Any = None, **options: Any) -> Any:
+        """Draw a figure, and return its Axes, or an array of them if there is a panel a location.
+
+        Args:
+            kind: "shares", "stacked", "log-odds", "progression", "crude", "fan", "advantage",
+                "reproduction" or "contour".
+            ax: Draw here, on one Axes or one for each panel, instead of in a new figure.
+            options: `locations` and `variants` to show, `colors` by variant, and `level`; `days` to
+                forecast, for the first three and "fan"; `per`, for "advantage" and "crude";
+                `observed`, the counts to mark on a "fan"; and `cases`, `R` and `exponent`, as in
+                `reproduction`.
+        """
+        from .._output.figures import plot
+
+        return plot(self, kind, ax, options)
+
+    def report(self, path: Any, *, title: str | None = None, **reproduction: Any) -> Path:
+        """Write one self-contained HTML page, for a reader who is no statistician.
+
+        It has reproduction numbers if the counts carry cases, or given `cases=` or `R=`.
+        """
+        from .._output.report import write_report
+
+        return write_report(self, path, title, reproduction)
+
+    def to_nextstrain(self, path: Any = None, *, days: float = 28) -> dict[str, Any]:
+        """The results JSON that Nextstrain's `evofr-viz` reads, written to `path` if given."""
+        from .._output.nextstrain import to_nextstrain
+
+        return to_nextstrain(self, path, days)
+
+    def to_hub(
+        self,
+        nowcast_date: Any,
+        path: Any = None,
+        *,
+        name: str = "vgrowth-nowcast",
+        clades: Sequence[str] | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """A submission to the Variant Nowcast Hub, written to `path` if given.
+
+        Args:
+            nowcast_date: The round's Wednesday.
+            path: A Parquet file, or a folder in which to write `YYYY-MM-DD-team-model.parquet`.
+            name: The "team-model" of that name.
+            clades: The round's clades, if the counts lack some. Those get a share of zero.
+            seed: Fixes the samples.
+        """
+        from .._output.hub import to_hub
+
+        return to_hub(self, nowcast_date, path, name, clades, seed)
 
     def __repr__(self) -> str:
         return display.text(self)
@@ -261,13 +325,18 @@ class Result(ABC):
         """The stretches of locations in which to ask for the two bands below."""
         return self._chunks(len(dates) * self._band_draws)
 
+    def _log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
+        """The shares at the mean of the logits. Unlike medians, they sum to one."""
+        mean = log_softmax(paths.log_share.mean(axis=0, keepdims=True))
+        return paths._replace(log_share=mean).log_odds()[0]
+
     def _log_odds_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
-        odds = self._paths(rows, dates, self._band_draws, 0).log_odds()
-        band = quantile_band(odds, level)
+        paths = self._paths(rows, dates, self._band_draws, 0)
+        centre = self._log_odds_centre(rows, dates, paths)
+        _, lower, upper = quantile_band(paths.log_odds(), level)
         # A share that is 0 or 1 because no rival was seen has no interval.
-        return Band(
-            band.centre, *(np.where(np.isinf(band.centre), np.nan, side) for side in band[1:])
-        )
+        bounded = np.where(np.isinf(centre), np.nan, centre)
+        return Band(centre, np.minimum(lower, bounded), np.maximum(upper, bounded))
 
     def _growth_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
         """log(R_j / R)."""
@@ -278,9 +347,7 @@ class Result(ABC):
 
     def _chunks(self, cells: int) -> Iterator[slice]:
         """Stretches of locations that fit in memory, given the cells per location and variant."""
-        places = len(self.counts.locations)
-        step = max(1, _CELLS_AT_ONCE // (cells * len(self.counts.variants)))
-        return (slice(begin, min(begin + step, places)) for begin in range(0, places, step))
+        return chunks(len(self.counts.locations), cells * len(self.counts.variants))
 
     def _observations(
         self, rows: slice, dates: pd.DatetimeIndex, sequences: np.ndarray, n: int, seed: int

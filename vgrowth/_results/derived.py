@@ -17,13 +17,22 @@ if TYPE_CHECKING:
 _SEARCH_DAYS = 365
 
 
-def crossing(result: "Result", share: float, level: float) -> pd.DataFrame:
+def crossing(result: "Result", share: float, level: float, step: int) -> pd.DataFrame:
+    """The band is worked out every `step` days, and interpolated between."""
     counts, margin = result.counts, pd.Timedelta(days=_SEARCH_DAYS)
     grid = as_dates(pd.date_range(counts.dates[0] - margin, counts.dates[-1] + margin))
     target = np.log(share / (1 - share))
+    coarse = as_dates(pd.date_range(grid[0], grid[-1] + pd.Timedelta(days=step), freq=f"{step}D"))
+    at, past = np.divmod(np.arange(len(grid)), step)
+
+    def daily(side: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            between = side[:, at] + (past / step)[:, None] * (side[:, at + 1] - side[:, at])
+        return np.where((past == 0)[:, None], side[:, at], between)
+
     found = [
-        _passage(result._log_odds_band(rows, grid, level), target)
-        for rows in result._band_chunks(grid)
+        _passage(Band(*map(daily, result._log_odds_band(rows, coarse, level))), target)
+        for rows in result._band_chunks(coarse)
     ]
     direction, *days = (np.concatenate(part) for part in zip(*found, strict=True))
     calendar = np.append(grid.to_numpy(), np.datetime64("NaT", "us"))

@@ -33,6 +33,10 @@ def interval(table: pd.DataFrame) -> list[str]:
     return ["–" if pd.isna(low) else f"[{number(low)}, {number(high)}]" for low, high in pairs]
 
 
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{name: table[name].map(number) for name in table.select_dtypes("float")})
+
+
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 

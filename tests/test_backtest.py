@@ -1,0 +1,105 @@
+import io
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import weekly
+from pytest import approx
+
+import vgrowth as vg
+from vgrowth._backtest.scoring import score
+
+COUNTS = vg.simulate(-3, 0.4, periods=10, sequences=200, locations=2)
+
+
+def test_it_reproduces_the_papers_four_fits():
+    counts = vg.datasets.load("alpha").select(start="2020-12-07")
+    origins = ["2020-12-28", "2021-01-11", "2021-01-25", "2021-02-08"]
+    estimates = vg.backtest(counts, "mle", origins=origins, per="week").estimates
+    assert list(estimates.advantage.round(6)) == [1.710814, 1.758306, 1.794068, 1.810743]
+
+
+def test_nothing_later_than_the_origin_is_used():
+    x = COUNTS.x.copy()
+    x[:, 5:] = x[:, 5:, ::-1]
+    changed = vg.Counts.from_array(x, COUNTS.dates, COUNTS.variants)
+    one, other = (
+        vg.backtest(c, ["mle", "nowcast"], origins=COUNTS.dates[5], delay=7)
+        for c in (COUNTS, changed)
+    )
+    pd.testing.assert_frame_equal(one.estimates, other.estimates)
+    assert list(one.forecasts.share) == list(other.forecasts.share)
+    assert list(one.summary().query("model == 'mle'").horizon) == [0, 7, 14, 21, 28]
+
+
+def test_vintages_and_submission_dates_say_what_was_known():
+    frame, origin = COUNTS.to_frame(), COUNTS.dates[5]
+    early = frame[frame.date <= COUNTS.dates[3]]
+    vintages = pd.concat([early.assign(as_of=origin), frame.assign(as_of=COUNTS.dates[-1])])
+    submitted = frame.assign(date_submitted=frame.date + pd.Timedelta(days=10))
+    for source in (vintages, submitted):
+        result = vg.backtest(source, "mle", origins=origin)
+        assert list(result.estimates.advantage) == approx(list(vg.fit(early).summary().advantage))
+        assert (result.scores.horizon.min(), result.scores.horizon.max()) == (-28, 28)
+
+
+def test_scores_against_closed_forms():
+    """One sequence, of the first variant, forecast with probability 0.7."""
+    point, y = np.array([[0.7, 0.3]]), np.array([[1.0, 0.0]])
+    overall = score(
+        np.tile(point, (200_000, 1, 1)), point, None, y, 0.9, np.random.default_rng(0)
+    ).overall
+    assert overall["absolute_error"] == approx(0.3)
+    assert overall["brier"] == approx(0.09)
+    assert overall["energy"] == approx(2**0.5 * (0.3 - 0.7 * 0.3), abs=0.005)
+
+
+def test_a_true_model_is_calibrated_and_beats_the_baseline():
+    counts = vg.simulate(-3, 0.4, periods=10, sequences=30, locations=400)
+    table = vg.backtest(counts, "mle", origins=counts.dates[7], cov="fisher", level=0.8).summary(
+        None
+    )
+    mle, baseline = (table.set_index("model").loc[name] for name in ("mle", "recent average"))
+    assert mle.coverage == approx(0.8, abs=0.04) and mle.energy < baseline.energy / 1.5
+
+
+def test_missing_forecasts_are_counted_and_not_scored():
+    counts = weekly(a=[9, 9, 9, 9, 9, 9], b=[0, 0, 3, 5, 9, 20])
+    table = vg.backtest(counts, "mle", origins=counts.dates[[2, 4]]).summary(None)
+    assert (list(table.missing), list(table.n)) == ([3, 0], [1, 1])
+
+
+def test_scores_agree_with_the_hubs_scorer(shared):
+    day, folder = "2025-01-15", shared / "data/us-hub"
+    counts = pd.read_parquet(folder / "counts.parquet", filters=[("nowcast_date", "==", day)])
+    oracle = pd.read_parquet(folder / "oracle.parquet", filters=[("nowcast_date", "==", day)])
+    theirs = runpy.run_path(str(shared / "tools/score_hub.py"))["score"](
+        vg.nowcast(counts).to_hub(day), oracle
+    )
+    ours = vg.backtest(counts, truth=oracle, days=10, level=0.9).scores.query("model == 'nowcast'")
+    assert len(ours) == len(theirs)
+    assert [ours.energy.mean(), ours.brier.mean()] == approx(
+        [theirs.energy.mean(), theirs.brier.mean()], rel=0.02
+    )
+    assert ours.coverage.mean() == approx(theirs.cover90.mean(), abs=0.02)
+
+
+def test_the_command(command):
+    line = "backtest --dataset alpha --model mle --start 2020-12-07 --origins 2020-12-28 --per week"
+    out = command(*line.split(), "--table", "estimates", "--format", "csv")[1]
+    assert pd.read_csv(io.StringIO(out)).advantage[0] == approx(1.710814)
+    assert "recent average" in command(*line.split())[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"origins": "2030-01-01"}, "No origin"),
+        ({"cov": "hac"}, "No model chosen takes 'cov'"),
+        ({"model": "glm"}, "model"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(vg.DataError, match=message):
+        vg.backtest(COUNTS, **options)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from helpers import analytic, shares, theta_of, weekly
+from numpy.testing import assert_allclose
+
+import vgrowth as vg
+from vgrowth._core import small_sample as grid
+
+
+def test_two_variants_match_dense_restricted_likelihood():
+    counts = vg.simulate(-2, 0.3, periods=12, sequences=[300, 900, 0, 50] * 3, noise=0.2)
+    fit, keep = vg.fit(counts, "v0", cov="small-sample"), counts.x[0].any(axis=1)
+    x, t = counts.x[0, keep], np.arange(1.0, 13)[keep]
+    p, X = shares(theta_of(fit.params), t)[:, 1], np.column_stack([t**0, t])
+    w = x.sum(axis=1) * p * (1 - p)
+    e, bread = (
+        (x[:, 1] - x.sum(axis=1) * p) / w,
+        np.linalg.inv(analytic(theta_of(fit.params), x, t)[1]),
+    )
+    weights, sandwiches = [], []
+    for rho, prior_rho in zip(grid._CORRELATION, grid._CORRELATION_PRIOR, strict=True):
+        for s, prior_s in zip(grid._DEVIATION, grid._DEVIATION_PRIOR, strict=True):
+            V = np.diag(1 / w) + s**2 * rho ** np.abs(t[:, None] - t)
+            P = np.linalg.inv(V)
+            quadratic = e @ (P - P @ X @ np.linalg.inv(X.T @ P @ X) @ X.T @ P) @ e
+            determinant = np.linalg.det(V) * np.linalg.det(X.T @ P @ X)
+            weights.append(prior_rho * prior_s * np.exp(-quadratic / 2) / np.sqrt(determinant))
+            sandwiches.append(bread @ (X.T * w) @ V @ (X.T * w).T @ bread)
+    assert_allclose(fit.covariance(), np.average(sandwiches, axis=0, weights=weights), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("m", "rho", "least"), [(2, 0.5, 0.92), (2, 0.8, 0.85), (4, 0.5, 0.92)])
+def test_coverage_where_hac_fails(m, rho, least):
+    beta = np.array([0.8, 0.3, -0.1])[: m - 1]
+    counts = vg.simulate(
+        [-5.5, -3, -1][: m - 1],
+        beta,
+        periods=10,
+        sequences=3000,
+        locations=600,
+        noise=0.15,
+        correlation=rho,
+    )
+    covered = {}
+    for cov in ("hac", "small-sample"):
+        params = vg.fit(counts, "v0", cov=cov).params
+        covered[cov] = (abs(params.beta - np.tile(beta, 600)) < 1.96 * params.se_beta).mean()
+    assert covered["hac"] < 0.7 and covered["small-sample"] >= least
+
+
+def test_it_does_not_depend_on_the_reference():
+    counts = vg.simulate([-2, -1, 0], [0.3, 0.1, 0], periods=12, noise=0.2)
+    one, other = (vg.fit(counts, name, cov="small-sample") for name in ("v0", "v2"))
+    assert_allclose(one.summary(reference="v2").upper, other.summary().upper, rtol=1e-7)
+
+
+def test_two_points_give_more_than_fishers_width():
+    counts = weekly(a=[800, 800], b=[100, 300])
+    small, fisher = (
+        vg.fit(counts, cov=cov).params.se_beta[0] for cov in ("small-sample", "fisher")
+    )
+    assert small > 2 * fisher
+
+
+def test_short_series_print_both_intervals(danish):
+    row = vg.fit(danish["delta"].counts, cov="small-sample").summary().iloc[0]
+    shown = repr(danish["delta"])
+    assert f"[{row.lower:.3f}, {row.upper:.3f}]" in shown and "Trust the small-sample" in shown
+    assert "small-sample" not in repr(vg.fit(vg.simulate(-3, 0.05, periods=120)))

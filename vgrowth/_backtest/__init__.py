@@ -1,0 +1,1 @@
+"""Refit at past dates, and score the forecasts against what came."""

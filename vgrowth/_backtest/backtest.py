@@ -1,0 +1,211 @@
+"""The entry point for backtests, and their result."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.calendar import as_dates
+from .._data.counts import Counts
+from .._data.ledger import Ledger
+from .._errors import (
+    DataError,
+    EstimateWarning,
+    check_fraction,
+    check_number,
+    check_whole,
+    listing,
+    warn,
+)
+from .._models import estimator
+from .._progress import progress
+from .._results import display
+from .._results.base import Result
+from .._results.setup import reference_index
+from .history import History, align
+from .scoring import score_origin
+
+BASELINE = "recent average"
+SCORES = ["absolute_error", "energy", "brier", "coverage"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What `backtest` returns. `horizon` is in days after the `origin`.
+
+    Attributes:
+        scores: A row for each model, origin, location and date that had sequences. The absolute
+            error and coverage are means over the variants; the energy score is on the counts.
+        forecasts: A row for each variant too: the `observed` share, the forecast `share`, its
+            predictive interval, and whether that `covered` the count, ties being split at random.
+        estimates: Each model's `summary` at each origin.
+        level: Of the intervals.
+        report: What was read, merged and dropped.
+    """
+
+    scores: pd.DataFrame
+    forecasts: pd.DataFrame
+    estimates: pd.DataFrame
+    level: float
+    report: Ledger
+
+    def summary(self, by: str | Sequence[str] | None = "horizon") -> pd.DataFrame:
+        """Mean scores of each model, by columns of `scores`. Lower is better, but for coverage.
+
+        Only what every model forecast is scored, `n` location-dates in all. `missing` counts those
+        for which this model had no forecast.
+        """
+        keys = ["model", *([] if by is None else [by] if isinstance(by, str) else by)]
+        table = self.scores.assign(missing=self.scores["energy"].isna())
+        shared = ~table.groupby(["origin", "location", "date"])["missing"].transform("any")
+        table = table.assign(n=shared, **{name: table[name].where(shared) for name in SCORES})
+        how = {**dict.fromkeys(SCORES, "mean"), "n": "sum", "missing": "sum"}
+        return table.groupby(keys).agg(how).reset_index()
+
+    def plot(self, score: str = "energy", *, ax: Any = None) -> Any:
+        """Draw "energy", "absolute_error", "brier" or "coverage" by horizon; return the Axes."""
+        from .._output.comparisons import plot_scores
+
+        return plot_scores(self, score, ax)
+
+    def _heading(self, table: str) -> list[str]:
+        origins, level = self.scores["origin"], display.percent(self.level)
+        what = {
+            "estimates": f"Advantages per {self.estimates.attrs['per']}, with each model's "
+            f"{level} intervals",
+            "forecasts": f"Shares, with {level} predictive intervals",
+        }
+        scores = (
+            f"Scores by horizon in days (lower is better), and coverage of {level} "
+            f"predictive intervals"
+        )
+        span = f"{origins.min():%Y-%m-%d} to {origins.max():%Y-%m-%d}"
+        return [f"Backtest from {origins.nunique():,} origins, {span}", what.get(table, scores)]
+
+    def __repr__(self) -> str:
+        weeks = replace(
+            self, scores=self.scores.assign(horizon=-(-self.scores["horizon"] // 7) * 7)
+        )
+        note = "Each row covers the seven days up to its horizon."
+        return display.as_text(
+            display.View(self._heading("summary"), display.rounded(weeks.summary()), [note])
+        )
+
+
+def backtest(
+    counts: Any,
+    model: str | Sequence[str] = "nowcast",
+    *,
+    origins: Any = None,
+    days: float = 28,
+    delay: float = 0,
+    window: float | None = None,
+    truth: Any = None,
+    level: float = 0.95,
+    per: str | float = "generation",
+    seed: int = 0,
+    read: Mapping[str, Any] | None = None,
+    prepare: Callable[[Counts], Counts] | None = None,
+    **options: Any,
+) -> Backtest:
+    """Refit at each past date on what was known then, and score the forecasts.
+
+    A recent average is scored beside the models, as a baseline.
+
+    Args:
+        counts: `Counts`, or a file or table. If it has vintages or dates of submission, these say
+            what was known, and the 32 days up to each origin are scored too.
+        model: "mle", "bayes" or "nowcast", or a list of them.
+        origins: The dates to forecast from. By default each vintage, or else one a week.
+        days: How far beyond each origin to score.
+        delay: Counts become known this many days after their date.
+        window: Fit only this many days, up to the last that was known.
+        truth: Score against these counts, such as a hub's oracle, instead of the latest.
+        level: Of the intervals.
+        per: The unit of the advantages in `estimates`.
+        seed: Fixes the draws.
+        read: Arguments for `read_counts`.
+        prepare: A function from `Counts` to `Counts`, applied to each vintage as it is read.
+        options: Arguments for the estimators, such as `reference`. Each gets those that it takes.
+    """
+    fitters = {name: estimator(name) for name in ([model] if isinstance(model, str) else model)}
+    taken = {name: inspect.signature(fitter).parameters for name, fitter in fitters.items()}
+    if not fitters or (
+        extra := [key for key in options if all(key not in one for one in taken.values())]
+    ):
+        raise DataError(
+            f"No model chosen takes {listing(extra)}. Leave it out." if fitters else "Name a model."
+        )
+    level, options = (
+        check_fraction("level", level),
+        {**options, "seed": check_whole("seed", seed, 0)},
+    )
+    ahead, delay = check_number("days", days, zero=True), check_number("delay", delay, zero=True)
+    window = None if window is None else check_number("window", window)
+    history = History(counts, read or {}, prepare)
+    answers = history if truth is None else History.of_truth(truth, prepare)
+    when = (
+        history.default_origins()
+        if origins is None
+        else as_dates(origins, "origins").unique().sort_values()
+    )
+    rng, asked, skipped = np.random.default_rng(seed), options.get("reference"), {}
+    scores, forecasts, estimates = [], [], []
+
+    with progress("Backtesting", len(when), "origins") as bar, warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimateWarning)  # `estimates` has each one's status.
+        for origin in when:
+            bar.update()
+            try:
+                known = history.known(origin, delay, window)
+                if not known.x.any() or len(known.variants) < 2:
+                    raise DataError("There were no sequences of two variants.")
+            except DataError as error:
+                skipped[origin] = str(error)
+                continue
+            # Keep a reference while it is still seen, so the estimates are comparable.
+            if asked is None:
+                kept = options.get("reference")
+                if kept not in known.variants or not known.select(kept).x[:, -4:].any():
+                    recent = known.select(start=known.dates[-4:][0]) if kept else known
+                    options["reference"] = known.variants[reference_index(recent, None)]
+            results: dict[str, Result | None] = {}
+            for name, fitter in fitters.items():
+                given = {key: value for key, value in options.items() if key in taken[name]}
+                results[name] = result = fitter(known, **given)
+                estimates.append(_labelled(result.summary(per, level), name, origin))
+            if (actual := answers.truth(origin, known, answers is history)) is None:
+                skipped[origin] = "No later counts have the same variants."
+                continue
+            span = (origin + pd.Timedelta(days=step) for step in (-history.lookback(delay), ahead))
+            target = align(actual, known, next(span), next(span))
+            for name, one in {**results, BASELINE: None}.items():
+                for overall, by_variant in score_origin(one, known, *target, level, seed, rng):
+                    scores.append(_labelled(overall, name, origin))
+                    forecasts.append(_labelled(by_variant, name, origin))
+    reasons = " ".join(dict.fromkeys(skipped.values()))[:400]
+    if not scores:
+        raise DataError(
+            f"No origin has both counts before it and counts to score. {reasons} Choose origins "
+            "(--origins) within the dates of the counts."
+        )
+    if skipped:
+        warn(
+            f"These origins were not scored: {listing(f'{one:%Y-%m-%d}' for one in skipped)}. "
+            f"{reasons}"
+        )
+    tables = [pd.concat(parts, ignore_index=True) for parts in (scores, forecasts, estimates)]
+    tables[2].attrs = {"per": estimates[0].attrs["per"], "level": level}
+    return Backtest(tables[0], tables[1], tables[2], level, history.report)
+
+
+def _labelled(table: pd.DataFrame, model: str, origin: pd.Timestamp) -> pd.DataFrame:
+    if "date" in table:
+        table.insert(2, "horizon", (table["date"] - origin).dt.days)
+    table.insert(0, "origin", origin)
+    table.insert(0, "model", model)
+    return table

@@ -1,0 +1,121 @@
+"""What was known on each past date, and what turned out to be true."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.calendar import as_dates
+from .._data.counts import OTHER, Counts
+from .._data.ledger import Ledger
+from .._errors import DataError
+from .._read.options import Options
+from .._read.reader import build, load
+from .._read.sources import open_table
+from .._read.vintages import vintage_dates
+
+# Where past counts are revised, a forecast is scored this many days back, as the hub's are.
+_REVISED_DAYS = 32
+
+
+class History:
+    """Counts that may come in vintages, carry dates of submission, or be final."""
+
+    def __init__(
+        self, source: Any, read: Mapping[str, Any], prepare: Callable[[Counts], Counts] | None
+    ) -> None:
+        self._prepare, self._built = prepare or (lambda counts: counts), dict[Any, Counts]()
+        if isinstance(source, Counts):
+            if read:
+                raise DataError("read= is for a file or a table, but these are Counts already.")
+            self.vintages, self.revised, self.final = None, False, self._prepare(source)
+            return
+        try:
+            options = Options(**read)
+        except TypeError as error:
+            raise DataError(f"read= takes the arguments of read_counts: {error}.") from None
+        self._rows = load(source, options)
+        self.vintages = vintage_dates(self._rows)
+        self.revised = self.vintages is not None or "submitted" in self._rows.layout.roles
+        self.final = (
+            self._as_of(options.as_of)
+            if self.vintages is None
+            else self._vintage(self.vintages[-1])
+        )
+
+    @property
+    def report(self) -> Ledger:
+        return self.final.report
+
+    @classmethod
+    def of_truth(cls, source: Any, prepare: Callable[[Counts], Counts] | None) -> "History":
+        """A hub's oracle marks the rows that count in a column `scored`."""
+        scored = False
+        if not isinstance(source, Counts):
+            with open_table(source, Options()) as table:
+                scored = "scored" in table.header
+        return cls(source, {"where": {"scored": True}} if scored else {}, prepare)
+
+    def _as_of(self, date: Any) -> Counts:
+        return self._prepare(build(self._rows, date))
+
+    def _vintage(self, date: pd.Timestamp) -> Counts:
+        """By the date of its round: an oracle's `as_of` dates are months later."""
+        if date not in self._built:
+            self._built[date] = self._prepare(build(self._rows, date, by_round=True))
+        return self._built[date]
+
+    def lookback(self, delay: float) -> float:
+        return max(delay, _REVISED_DAYS) if self.revised else delay
+
+    def default_origins(self) -> pd.DatetimeIndex:
+        """Every vintage; or a date each week, or each longer period, from the fourth."""
+        if self.vintages is not None:
+            return self.vintages
+        step = max(1, round(7 / self.final.period))
+        return self.final.dates[max(3, 2 * step - 1) : -1 : step]
+
+    def known(self, origin: pd.Timestamp, delay: float, window: float | None) -> Counts:
+        end = origin - pd.Timedelta(days=delay)
+        if self.vintages is not None:
+            counts = self._vintage(origin)
+        else:
+            counts = self._as_of(origin) if self.revised else self.final
+        start = None if window is None else end - pd.Timedelta(days=window - 1)
+        return replace(counts.select(start=start, end=end), cases=None)
+
+    def truth(self, origin: pd.Timestamp, known: Counts, own: bool) -> Counts | None:
+        """The counts to score against. If they are the forecast's `own` table, the latest will do.
+
+        Vintages may lump variants differently, so the latest is the latest that still has them all.
+        """
+        if self.vintages is None:
+            return self.final
+        if not own:
+            return self._vintage(origin) if origin in self.vintages else None
+        for date in self.vintages[self.vintages > origin][::-1]:
+            counts = self._vintage(date)
+            reaches = max(origin - pd.Timedelta(days=_REVISED_DAYS - 1), known.dates[0])
+            if counts.dates[0] <= reaches and known.variants.isin(counts.variants).all():
+                return counts
+        return None
+
+
+def align(
+    truth: Counts, known: Counts, first: pd.Timestamp, last: pd.Timestamp
+) -> tuple[np.ndarray, pd.DatetimeIndex, pd.Index]:
+    """The true counts after `first` and up to `last`, by the known locations and variants.
+
+    A variant that was unknown then joins "other" if there is one, and else comes last.
+    """
+    dates = as_dates(truth.dates[(truth.dates > first) & (truth.dates <= last)])
+    other = next((name for name in known.variants if name.casefold() == OTHER), None)
+    names = [name if name in known.variants or other is None else other for name in truth.variants]
+    variants = known.variants.append(pd.Index(names).difference(known.variants))
+    rows = truth.locations.get_indexer(known.locations)
+    chosen = truth.x[np.ix_(rows, truth.dates.get_indexer(dates))] * (rows >= 0)[:, None, None]
+    x = np.zeros((*chosen.shape[:2], len(variants)))
+    np.add.at(x.T, variants.get_indexer(names), chosen.T)
+    return x, dates, variants

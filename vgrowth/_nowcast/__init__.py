@@ -1,0 +1,1 @@
+"""The model for forecasting: a shared trend, shrunken local deviations, and drift in both."""
