@@ -84,9 +84,11 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     _add(group, "--sum-locations", "sum all locations into one", action="store_true")
 
 
-def _model(parser: argparse.ArgumentParser) -> None:
+def _model(parser: argparse.ArgumentParser, default: str) -> None:
     group = parser.add_argument_group("model")
-    _add(group, "--model", "the estimator (mle)", choices=tuple(MODEL_FLAGS), default="mle")
+    _add(
+        group, "--model", f"the estimator ({default})", choices=tuple(MODEL_FLAGS), default=default
+    )
     _add(group, "--reference", "the variant to measure against (the commonest early on)", "V")
     _add(group, "--generation-time", "in days (4.7)", "DAYS", type=float)
     _add(group, "--pool", "none; complete (mle) or partial (bayes)", "HOW")
@@ -116,13 +118,13 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"vgrowth {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, about: str, *, tables: bool = True) -> Any:
+    def command(name: str, about: str, *, tables: bool = True, model: str = "mle") -> Any:
         one = commands.add_parser(
             name, help=about, description=about, usage="%(prog)s FILE [options]", allow_abbrev=False
         )
         own = one.add_argument_group(name)
         _reading(one)
-        _model(one)
+        _model(one, model)
         if tables:
             _add(own, "--level", "of the intervals (0.95)", "P", type=float, default=0.95)
             _add(own, "--format", "how to print (table)", choices=("table", "csv", "json"))
@@ -144,4 +146,31 @@ def build_parser() -> argparse.ArgumentParser:
     _add(own, "--share", "which share to use (fitted)", choices=("fitted", "observed"))
     _add(own, "--R-sd", "the standard deviation of the overall R", "SD", type=float)
     _add(own, "--generation-time-sd", "that of the mean generation time", "DAYS", type=float)
+
+    own = command("report", "one HTML page for a reader who is no statistician", tables=False)
+    _add(own, "--output -o", "the page to write", "FILE", required=True)
+    _add(own, "--title", "the page's heading", "TEXT")
+    _add(own, "--R", "the overall R, in place of cases: a number or a file", "R|FILE")
+    _add(own, "--exponent", "of the adjustment for tests (0.7)", "X", type=float)
+
+    own = command("backtest", "refit at past dates, and score the forecasts", model="nowcast")
+    _list(own, "--origins", "the dates to forecast from (each vintage, or weekly)", "DATE")
+    _list(own, "--against", "more models to score beside --model", "MODEL")
+    _add(own, "--days", "how far beyond each origin to score (28)", "N", type=float)
+    _add(own, "--delay", "counts become known this late (0)", "DAYS", type=float)
+    _add(own, "--window", "fit only the latest days", "DAYS", type=float)
+    _add(own, "--truth", "score against these counts, such as a hub's oracle", "FILE")
+    _add(own, "--per", "the unit of the estimates (generation)", "UNIT")
+    tables = ("summary", "scores", "forecasts", "estimates")
+    _add(own, "--table", "which table to give (summary)", choices=tables, default="summary")
+
+    own = command(
+        "export", "write Nextstrain's JSON or a hub submission", tables=False, model="nowcast"
+    )
+    _add(own, "--to", "the format", choices=("nextstrain", "hub"), required=True)
+    _add(own, "--output -o", "the file to write; for the hub, or a folder", "PATH", required=True)
+    _add(own, "--days", "nextstrain: how far to forecast (28)", "N", type=float)
+    _add(own, "--nowcast-date", "hub: the round's Wednesday (--as-of)", "DATE")
+    _add(own, "--name", "hub: for the file's name (vgrowth-nowcast)", "TEAM-MODEL")
+    _list(own, "--clades", "hub: the round's clades, if the counts lack some")
     return parser

@@ -4,15 +4,16 @@ import sys
 import warnings
 from argparse import Namespace
 from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 
-from .._errors import EstimateWarning
+from .._errors import DataError, EstimateWarning
 from .._models import estimator
 from .._output.files import format_of, render, write_whole
 from .._results import display
 from .._results.base import Result
-from .inputs import given, load_counts, model_options, split
+from .inputs import given, load_counts, model_options, prepare, reading, source, split
 
 _MOST_PRINTED_ROWS = 400
 
@@ -46,10 +47,7 @@ def _emit(arguments: Namespace, kind: str, table: pd.DataFrame, heading: list[st
     if len(table) > _MOST_PRINTED_ROWS:
         notes = [f"These are the first 40 of {len(table):,} rows; --format csv gives them all."]
         table = table.head(40)
-    shown = table.assign(
-        **{name: table[name].map(display.number) for name in table.select_dtypes("float")}
-    )
-    _send(arguments, display.as_text(display.View(heading, shown, notes)) + "\n")
+    _send(arguments, display.as_text(display.View(heading, display.rounded(table), notes)) + "\n")
 
 
 def _intervals(table: pd.DataFrame) -> str:
@@ -82,14 +80,63 @@ def forecast(arguments: Namespace) -> None:
     _emit(arguments, kind, table, [display.title(result), f"{what}, {_intervals(table)}"])
 
 
-def reproduction(arguments: Namespace) -> None:
-    kind, result = _format(arguments), _result(arguments)
-    options = given(arguments, "R", "level", "exponent", "share", "R_sd", "generation_time_sd")
+def _overall_r(arguments: Namespace) -> dict[str, Any]:
+    options = given(arguments, "R", "exponent")
     with suppress(KeyError, ValueError):
         options["R"] = float(options["R"])
+    return options
+
+
+def reproduction(arguments: Namespace) -> None:
+    kind, result = _format(arguments), _result(arguments)
+    options = _overall_r(arguments) | given(
+        arguments, "level", "share", "R_sd", "generation_time_sd"
+    )
     table = result.reproduction(dates=split(arguments.dates), **options)
     what = (
         f"R of each variant per {table.attrs['per']} (above 1 = growing), from "
         f"{table.attrs['source']}"
     )
     _emit(arguments, kind, table, [display.title(result), f"{what}, {_intervals(table)}"])
+
+
+def report(arguments: Namespace) -> None:
+    path = _result(arguments).report(
+        arguments.output, title=arguments.title, **_overall_r(arguments)
+    )
+    print(f"Wrote {path}", file=sys.stderr)
+
+
+def backtest(arguments: Namespace) -> None:
+    from .._backtest.backtest import backtest
+
+    kind, others = _format(arguments), split(arguments.against) or []
+    options = model_options(arguments, *others)
+    options |= given(arguments, "days", "delay", "window", "truth", "per", "level", "seed")
+    result = backtest(
+        source(arguments),
+        [arguments.model, *others],
+        origins=split(arguments.origins),
+        read=reading(arguments),
+        prepare=lambda counts: prepare(counts, arguments),
+        **options,
+    )
+    print(result.report, file=sys.stderr)
+    if arguments.table != "summary":
+        _emit(arguments, kind, getattr(result, arguments.table), result._heading(arguments.table))
+    elif kind == "table":
+        _send(arguments, f"{result!r}\n")
+    else:
+        _emit(arguments, kind, result.summary(), result._heading("summary"))
+
+
+def export(arguments: Namespace) -> None:
+    if arguments.to == "nextstrain":
+        _result(arguments).to_nextstrain(arguments.output, **given(arguments, "days"))
+    else:
+        rounds = reading(arguments)["where"].get("nowcast_date", [None])
+        if not (date := arguments.nowcast_date or rounds[0] or arguments.as_of):
+            raise DataError("Give the round's Wednesday with --nowcast-date.")
+        options = given(arguments, "name", "seed")
+        _result(arguments).to_hub(date, arguments.output, clades=split(arguments.clades), **options)
+    print(f"Wrote to {arguments.output}", file=sys.stderr)

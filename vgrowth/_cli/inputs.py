@@ -95,8 +95,8 @@ def load_counts(arguments: Namespace) -> Counts:
     return counts
 
 
-def model_options(arguments: Namespace) -> dict[str, Any]:
-    own = MODEL_FLAGS[arguments.model]
+def model_options(arguments: Namespace, *more_models: str) -> dict[str, Any]:
+    own = [flag for model in (arguments.model, *more_models) for flag in MODEL_FLAGS.get(model, ())]
     for name in given(arguments, *{flag for flags in MODEL_FLAGS.values() for flag in flags}):
         if name not in own and name != "seed":
             models = " or ".join(model for model, flags in MODEL_FLAGS.items() if name in flags)

@@ -1,0 +1,117 @@
+"""Figures that set models side by side."""
+
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.axes import Axes
+
+from .._errors import check_choice
+from .._results.across import compare, default_names
+from .._results.base import Result
+from .._results.display import percent
+from .._results.paths import Band, expit
+from .canvas import DASHES, FAINT, GREY, PALETTE, Canvas, Styles, percent_axis
+from .figures import draw_panels
+from .forest import MARKERS, forest
+from .panels import Drawing, curves, log_odds_at, share_axes, timeline
+
+if TYPE_CHECKING:
+    from .._backtest.backtest import Backtest
+
+_SCORE_NAMES = {
+    "absolute_error": "Mean absolute error of the share",
+    "energy": "Mean energy score, in sequences",
+    "brier": "Mean Brier score",
+    "coverage": "Coverage of predictive intervals",
+}
+
+
+def plot_compare(
+    *results: Result,
+    kind: str = "advantage",
+    ax: Any = None,
+    names: list[str] | None = None,
+    locations: Any = None,
+    variants: Any = None,
+    per: str | float = "generation",
+    days: float = 28,
+    level: float = 0.95,
+) -> Any:
+    """Draw results side by side: their "advantage" as a forest plot, or their "shares".
+
+    The arguments are those of `compare` and `Result.plot`. Returns the Axes.
+    """
+    check_choice("kind", kind, ("advantage", "shares"))
+    table, first = compare(*results, per=per, level=level, names=names), results[0]
+    styles = Styles(first.counts, variants)
+    labels = [
+        f"{name}\n{one._interval()}"
+        for name, one in zip(names or default_names(results), results, strict=True)
+    ]
+    if kind == "advantage":
+        marks: list[tuple[str, dict[str, Any]]] = [
+            (
+                label,
+                {
+                    "color": GREY,
+                    "linewidth": 1,
+                    "marker": MARKERS[i % 6],
+                    "mfc": "white" if i % 2 else GREY,
+                },
+            )
+            for i, label in enumerate(labels)
+        ]
+        return forest(
+            table, styles, locations, ax, f"Advantages with {percent(level)} intervals", marks
+        )
+    dates = timeline(first, days)
+
+    def panel(axes: Axes, place: int) -> None:
+        for i, result in enumerate(results):
+            (row,) = result.counts.locations.get_indexer(first.counts.locations[[place]])
+            columns = result.counts.variants.get_indexer(styles.names[styles.featured])
+            if row >= 0:
+                band = Band(*map(expit, log_odds_at(result, int(row), dates, level)))
+                for j, column in zip(styles.featured, columns, strict=True):
+                    if column >= 0:
+                        curves(
+                            axes,
+                            dates,
+                            band,
+                            column,
+                            {"color": styles.color(j), "linestyle": DASHES[i % 4]},
+                        )
+        share_axes(axes, first, days)
+
+    lines: list[tuple[str, dict[str, Any]]] = [
+        (label, {"color": "black", "linewidth": 1, "linestyle": DASHES[i % 4]})
+        for i, label in enumerate(labels)
+    ]
+    entries = styles.entries(styles.featured, False) + lines
+    drawing = Drawing(
+        panel, f"Shares with {percent(level)} bands", ("", "Share of sequences"), entries
+    )
+    return draw_panels(first.counts, drawing, locations, ax)
+
+
+def plot_scores(backtest: "Backtest", score: str, ax: Any) -> Any:
+    check_choice("score", score, _SCORE_NAMES)
+    canvas, entries = Canvas(ax), []
+    (axes,) = canvas.axes
+    for i, (model, rows) in enumerate(backtest.summary().groupby("model")):
+        color = dict(zip(("nowcast", "mle", "bayes"), PALETTE, strict=False)).get(model, GREY)
+        style: dict[str, Any] = {
+            "color": color,
+            "marker": MARKERS[i],
+            "markersize": 4,
+            "linewidth": 1.5,
+        }
+        axes.plot(rows["horizon"], rows[score], **style)
+        entries.append((model, style))
+    title = "Backtest: lower is better"
+    if score == "coverage":
+        axes.axhline(backtest.level, color=FAINT, zorder=0)
+        percent_axis(axes.yaxis)
+        title = f"Backtest: the intervals should cover {percent(backtest.level)}"
+    else:
+        axes.set_ylim(bottom=0)
+    return canvas.finish(title, ("Days after the forecast was made", _SCORE_NAMES[score]), entries)

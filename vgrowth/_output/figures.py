@@ -1,0 +1,50 @@
+"""Choose a figure by name, and draw it."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from .._data.counts import Counts
+from .._errors import DataError, check_choice, listing
+from .._results.base import Result
+from . import panels
+from .canvas import Canvas, Styles
+from .contour import contour
+from .forest import advantage
+from .panels import Drawing
+
+_PANELS: dict[str, Callable[..., Any]] = {
+    "shares": panels.shares,
+    "stacked": panels.stacked,
+    "log-odds": panels.log_odds,
+    "progression": panels.progression,
+    "crude": panels.crude_advantage,
+    "fan": panels.fan,
+    "reproduction": panels.reproduction,
+}
+_WHOLE: dict[str, Callable[..., Any]] = {"advantage": advantage, "contour": contour}
+
+
+def plot(result: Result, kind: str, ax: Any, options: dict[str, Any]) -> Any:
+    check_choice("kind", kind, [*_PANELS, *_WHOLE])
+    draw, rest = {**_PANELS, **_WHOLE}[kind], dict(options)
+    styles = Styles(result.counts, rest.pop("variants", None), rest.pop("colors", None))
+    locations = rest.pop("locations", None)
+    parameters = inspect.signature(draw).parameters
+    known = [name for name, one in parameters.items() if one.kind is one.KEYWORD_ONLY]
+    if extra := set(rest) - set(known):
+        raise DataError(
+            f"A {kind!r} figure has no option {listing(extra)}. It takes "
+            f"{listing([*known, 'locations', 'variants', 'colors'])}."
+        )
+    if kind in _WHOLE:
+        return draw(result, styles, locations, ax, **rest)
+    return draw_panels(result.counts, draw(result, styles, **rest), locations, ax)
+
+
+def draw_panels(counts: Counts, drawing: Drawing, locations: Any, ax: Any) -> Any:
+    canvas, places, note = Canvas.for_locations(counts, locations, ax)
+    for one, place in zip(canvas.axes, places, strict=True):
+        drawing.panel(one, int(place))
+    names = list(counts.locations[places])
+    return canvas.finish(drawing.title + note, drawing.labels, drawing.entries, names)

@@ -1,0 +1,186 @@
+"""What a result says, in plain sentences."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._results.base import Result
+from .._results.derived import crossing
+from .._results.display import percent
+
+HORIZON = 28
+LEVEL = 0.95
+
+
+class Facts(NamedTuple):
+    """Tables indexed by variant and location. `intervals` is the result that gave `advantage`."""
+
+    intervals: Result
+    advantage: pd.DataFrame
+    today: pd.DataFrame
+    later: pd.DataFrame
+    crossing: pd.DataFrame
+    reproduction: pd.DataFrame | None
+    dates: tuple[pd.Timestamp, pd.Timestamp]
+
+
+def gather(result: Result, reproduction: dict[str, Any] | None) -> Facts:
+    def indexed(table: pd.DataFrame) -> pd.DataFrame:
+        return (
+            table[table["location"].isin(result.counts.locations)]
+            .set_index(["variant", "location"])
+            .sort_index()
+        )
+
+    counts = result.counts
+    today = counts.dates[counts.x.any(axis=(0, 2))][-1]
+    dates = today, today + pd.Timedelta(days=HORIZON)
+    trusted, latest = result._second_opinion() or result, None
+    shares = trusted.forecast(dates=dates)
+    if reproduction is not None:
+        table = trusted.reproduction(**reproduction).dropna(subset="R")
+        latest = indexed(table.drop_duplicates(["location", "variant"], keep="last"))
+    step = trusted._search_step if counts.x[:, 0].size < 2000 else 14
+    return Facts(
+        trusted,
+        indexed(trusted.summary(level=LEVEL)),
+        indexed(shares[shares["date"] == dates[0]]),
+        indexed(shares[shares["date"] == dates[1]]),
+        indexed(crossing(trusted, 0.5, LEVEL, step)),
+        latest,
+        dates,
+    )
+
+
+def day(date: pd.Timestamp) -> str:
+    return f"{date.day} {date:%B %Y}"
+
+
+def share(value: float) -> str:
+    if pd.isna(value):
+        return "–"
+    if value < 0.001 or value > 0.999:
+        return "under 0.1%" if value < 0.001 else "over 99.9%"
+    return f"{value:.0%}" if 0.1 <= value <= 0.9 else f"{value:.1%}"
+
+
+def ratio(value: float) -> str:
+    return "–" if pd.isna(value) else f"{value:.2f}" if 0.1 <= value < 1000 else f"{value:.2g}"
+
+
+def with_range(row: pd.Series, name: str, show: Any) -> str:
+    low, high = show(row["lower"]), show(row["upper"])
+    return show(row[name]) + ("" if pd.isna(row["lower"]) or low == high else f" ({low} to {high})")
+
+
+def _rows(table: pd.DataFrame | None, variant: str, name: str) -> pd.DataFrame:
+    if table is None or variant not in table.index:
+        return pd.DataFrame(columns=[name, "lower", "upper", "direction"])
+    return table.loc[variant].dropna(subset=name)
+
+
+def _verdict(row: pd.Series, above: str, below: str, neither: str) -> str:
+    return above if row["lower"] > 1 else below if row["upper"] < 1 else neither
+
+
+def sentences(result: Result, facts: Facts, variant: str) -> list[str]:
+    tell = _one_place if len(result.counts.locations) == 1 else _many_places
+    found = {
+        "advantage": _rows(facts.advantage, variant, "advantage"),
+        "today": _rows(facts.today, variant, "share"),
+        "later": _rows(facts.later, variant, "share"),
+        "crossing": _rows(facts.crossing, variant, "date"),
+        "R": _rows(facts.reproduction, variant, "R"),
+    }
+    said = tell(result, facts, found)
+    if variant == result.reference:
+        return ["The other variants are measured against this one.", *said]
+    if not len(found["advantage"]):
+        return [f"These counts cannot say how fast it spreads beside {result.reference}.", *said]
+    return said
+
+
+def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> list[str]:
+    said, (today, later) = [], facts.dates
+    for _, row in found["advantage"].iterrows():
+        pace = _verdict(
+            row,
+            "spreads faster than",
+            "spreads more slowly than",
+            "is not clearly faster or slower than",
+        )
+        said.append(
+            f"It {pace} {result.reference}: each case causes {with_range(row, 'advantage', ratio)} "
+            f"times as many new cases, per generation of {result.generation_time:g} days."
+        )
+    if len(found["today"]) and len(found["later"]):
+        now, then = (with_range(found[key].iloc[0], "share", share) for key in ("today", "later"))
+        said.append(
+            f"Its share was {now} on {day(today)}, the latest date with sequences. If the trend "
+            f"holds, it will be {then} in four weeks, on {day(later)}."
+        )
+    for _, row in found["crossing"][found["crossing"]["direction"] == "rises"].iterrows():
+        verb = "became" if row["date"] <= today else "is expected to become"
+        low, high = (day(row[side]) if pd.notna(row[side]) else None for side in ("lower", "upper"))
+        span = f"{low} to {high}" if low and high else "though the counts leave the date open"
+        said.append(
+            f"It {verb} dominant, at over half of sequences, around {day(row['date'])} ({span})."
+        )
+    for _, row in found["R"].iterrows():
+        trend = _verdict(row, "growing", "shrinking", "not clearly growing or shrinking")
+        said.append(
+            f"Its cases were {trend} on {day(row['date'])}: its reproduction number R was "
+            f"{with_range(row, 'R', ratio)}, and above 1 means growth."
+        )
+    return said
+
+
+def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> list[str]:
+    said, (today, later) = [], facts.dates
+    if len(rows := found["advantage"]):
+        said.append(
+            f"In the typical location, each case causes {ratio(rows['advantage'].median())} times "
+            f"as many new cases as a case of {result.reference}, per generation of "
+            f"{result.generation_time:g} days. Of the {len(rows):,} locations with an "
+            f"estimate, it is "
+            f"clearly faster in {(rows['lower'] > 1).sum():,} and clearly slower in "
+            f"{(rows['upper'] < 1).sum():,}."
+        )
+    if len(found["today"]) and len(found["later"]):
+        now, then = (share(found[key]["share"].median()) for key in ("today", "later"))
+        said.append(
+            f"Its typical share was {now} on {day(today)}, the latest date with sequences. If the "
+            f"trend holds, it will be {then} in four weeks, on {day(later)}."
+        )
+    rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
+    if len(rises) and (rises <= later).any():
+        soon = rises[rises <= later]
+        said.append(
+            f"It became dominant, at over half of sequences, or is expected to within four "
+            f"weeks, in "
+            f"{len(soon):,} of {len(result.counts.locations):,} locations, typically around "
+            f"{day(soon.median())}."
+        )
+    if len(rows := found["R"]):
+        said.append(
+            f"Its latest reproduction number R is typically {ratio(np.median(rows['R']))}, "
+            f"and above 1 "
+            f"means growth. Its cases are clearly growing in {(rows['lower'] > 1).sum():,} of "
+            f"{len(rows):,} locations."
+        )
+    return said
+
+
+def how_to_read(result: Result, facts: Facts) -> str:
+    several = len(result.counts.locations) > 1
+    return (
+        f"Ranges in brackets are {percent(LEVEL)} {facts.intervals._interval()} intervals: "
+        f"the values "
+        "that the counts leave plausible."
+        + " “Typical” is the median over locations, and “clearly” means that the whole range "
+        "agrees."
+        * several
+        + " A variant's share can rise while its cases fall, and no forecast foresees a new "
+        "variant."
+    )

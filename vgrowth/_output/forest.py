@@ -1,0 +1,90 @@
+"""Forest plots of advantages."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._data.counts import positions
+from .._results.base import Result
+from .._results.display import percent
+from .canvas import AS_TYPED, FAINT, Canvas, Styles, limits, ratio_axis, shorten
+
+MARKERS = "osD^vP"
+_MOST_LABELS = 45
+
+
+def advantage(
+    result: Result,
+    styles: Styles,
+    locations: Any,
+    ax: Any,
+    *,
+    per: str | float = "generation",
+    level: float = 0.95,
+) -> Any:
+    table = result.summary(per, level)
+    title = f"Advantages with {percent(level)} {result._interval()} intervals"
+    return forest(table.assign(model=""), styles, locations, ax, title, [])
+
+
+def forest(
+    table: pd.DataFrame,
+    styles: Styles,
+    locations: Any,
+    ax: Any,
+    title: str,
+    entries: list[tuple[str, dict[str, Any]]],
+) -> Any:
+    """A stripe for each variant, holding its locations in order of advantage, and each `model`."""
+    measure = f"Advantage over “{table.attrs['reference']}” per {table.attrs['per']} (1 = none)"
+    if locations is not None:
+        known = pd.Index(table["location"].unique())
+        table = table[table["location"].isin(known[positions("location", locations, known)])]
+    places, models = table["location"].unique(), list(table["model"].unique())
+    shown = styles.featured + (styles.rest if len(places) == 1 else [])
+    table = table[table["variant"].isin(styles.names[shown[:_MOST_LABELS]])]
+    found = table[table["status"] == "ok"]
+    if missing := len(table) - len(found):
+        title += f"; {missing:,} of {len(table):,} have no estimate"
+    rows = len(found.drop_duplicates(["location", "variant"]))
+    labelled = rows <= _MOST_LABELS
+    height = 1.7 + min(rows, _MOST_LABELS) * (0.14 + 0.06 * len(models)) if labelled else 6.5
+    canvas = Canvas(ax, size=(7.6, max(height, 2.3)))
+    (axes,), ticks, top = canvas.axes, dict[float, str](), 0.0
+    for j in shown:
+        own = found[found["variant"] == styles.names[j]]
+        order = own.groupby("location")["advantage"].mean().sort_values(ascending=False).index
+        if not len(order):
+            continue
+        color = styles.color(j) if j in styles.featured else "#999999"
+        step = 1 if labelled else 1 / len(order)
+        for i, model in enumerate(models):
+            one = own[own["model"] == model]
+            y = top + step * (
+                order.get_indexer(one["location"]) + 0.6 * ((i + 0.5) / len(models) - 0.5)
+            )
+            faint: dict[str, Any] = {} if labelled else {"linewidth": 0.6, "alpha": 0.35}
+            axes.hlines(y, one["lower"], one["upper"], color=color, **faint)
+            face = "white" if i % 2 else color
+            axes.plot(
+                one["advantage"],
+                y,
+                MARKERS[i % 6],
+                color=color,
+                mfc=face,
+                ms=5 if labelled else 1.8,
+            )
+        name = shorten(styles.names[j])
+        if labelled:
+            ticks |= {
+                top + i: name if len(places) == 1 else f"{shorten(place)}: {name}"
+                for i, place in enumerate(order)
+            }
+        else:
+            ticks[top + 0.5] = f"{name}\n{len(order):,} locations"
+        top += step * len(order) + (0.2 if not labelled else 0 if len(places) == 1 else 0.5)
+    axes.axvline(1, color=FAINT, linewidth=1, zorder=0)
+    axes.set_yticks(list(ticks), list(ticks.values()), fontsize="small", **AS_TYPED)
+    axes.set_ylim(*((max(ticks, default=0) + 0.7, -0.7) if labelled else (top, -0.2)))
+    ratio_axis(axes, "x", *limits(*found[["advantage", "lower", "upper"]].to_numpy(float).T))
+    return canvas.finish(title, (measure, ""), entries, list(places) if len(places) == 1 else [])

@@ -1,0 +1,283 @@
+"""The figures that have a panel for each location."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._data.calendar import as_dates
+from .._errors import check_fraction, check_number
+from .._results.base import Result
+from .._results.crude import crude, wilson
+from .._results.display import percent
+from .._results.paths import Band, expit, quantile_band
+from .._results.setup import as_counts
+from .canvas import FAINT, GREY, Styles, date_axis, limits, percent_axis, ratio_axis
+
+_TWO_DEVIATIONS = 0.9544997361036416
+_MOST_ERROR_BARS = 160
+
+
+class Drawing(NamedTuple):
+    """A figure's function for one location's panel, and the words around the panels."""
+
+    panel: Callable[[Axes, int], None]
+    title: str
+    labels: tuple[str, str]
+    entries: list[tuple[str, dict[str, Any]]]
+
+
+def timeline(result: Result, days: float) -> pd.DatetimeIndex:
+    """Dates close enough for a smooth curve, over the counts and `days` beyond."""
+    first, last = result.counts.dates[[0, -1]]
+    end = last + pd.Timedelta(days=check_number("days", days, zero=True))
+    return as_dates(pd.date_range(first, end, periods=150)).unique()
+
+
+def log_odds_at(result: Result, place: int, dates: pd.DatetimeIndex, level: float) -> Band:
+    band = result._log_odds_band(slice(place, place + 1), dates, check_fraction("level", level))
+    return Band(*(side[0] for side in band))
+
+
+def _rivals(result: Result, styles: Styles) -> list[int]:
+    return [j for j in styles.featured if j != result._reference] or styles.featured
+
+
+def curves(ax: Axes, x: Any, band: Band, j: int, style: dict[str, Any]) -> None:
+    ax.fill_between(x, band.lower[:, j], band.upper[:, j], color=style["color"], alpha=0.18, lw=0)
+    ax.plot(x, band.centre[:, j], **style)
+
+
+def _points(ax: Axes, x: Any, band: Band, color: str, bars: bool = True) -> None:
+    errors = np.abs([band.centre - band.lower, band.upper - band.centre]) if bars else None
+    size, alpha = (3.5, 0.9) if bars else (2, 0.4)
+    ax.errorbar(
+        x, band.centre, errors, fmt="o", color=color, markersize=size, elinewidth=0.8, alpha=alpha
+    )
+
+
+def share_axes(ax: Axes, result: Result, days: float) -> None:
+    if days:
+        ax.axvline(result.counts.dates[-1], color=GREY, linestyle=":", linewidth=1)
+    ax.set_ylim(-0.02, 1.02)
+    percent_axis(ax.yaxis)
+    date_axis(ax)
+
+
+def _bands(result: Result, level: float) -> str:
+    return f"{percent(level)} {result._interval()} bands"
+
+
+def shares(result: Result, styles: Styles, *, days: float = 28, level: float = 0.95) -> Drawing:
+    counts, dates = result.counts, timeline(result, days)
+    sizes = counts.x.sum(axis=2)
+    # A handful of sequences a day gives dots at 0% and 100% that show nothing.
+    weekly = counts.period < 7 and len(counts.dates) > 28 and np.median(sizes[sizes > 0]) < 20
+    counts = counts.aggregate("week") if weekly else counts
+    when = counts.dates + pd.Timedelta(days=3 * int(weekly))
+    bars = len(counts.dates) * len(styles.featured) <= _MOST_ERROR_BARS
+
+    def panel(ax: Axes, place: int) -> None:
+        band = Band(*map(expit, log_odds_at(result, place, dates, level)))
+        x = counts.x[place]
+        seen = wilson(x, x.sum(axis=1, keepdims=True), level)
+        ax.plot(dates, band.centre[:, styles.rest], color=FAINT, linewidth=0.7)
+        for j in styles.featured:
+            curves(ax, dates, band, j, styles.line(j))
+            if x[:, j].any():
+                _points(ax, when, Band(*(side[:, j] for side in seen)), styles.color(j), bars)
+        share_axes(ax, result, days)
+
+    title = (
+        f"Observed {'weekly ' * bool(weekly)}shares{' with Wilson intervals' * bars}, and the "
+        f"fit with "
+        f"{_bands(result, level)}"
+    )
+    return Drawing(panel, title, ("", "Share of sequences"), styles.entries(styles.featured, True))
+
+
+def stacked(result: Result, styles: Styles, *, days: float = 28) -> Drawing:
+    dates = timeline(result, days)
+
+    def panel(ax: Axes, place: int) -> None:
+        share = np.nan_to_num(expit(log_odds_at(result, place, dates, 0.5).centre))
+        layers = [*share[:, styles.featured].T, share[:, styles.rest].sum(axis=1)]
+        ax.stackplot(
+            dates,
+            layers,
+            colors=[*map(styles.color, styles.featured), FAINT],
+            edgecolor="white",
+            lw=0.3,
+        )
+        share_axes(ax, result, 0)
+        ax.axvline(result.counts.dates[-1], color="white", linestyle=":")
+        ax.set(xlim=(dates[0], dates[-1]), ylim=(0, 1))
+
+    title = "Fitted shares" + ", forecast beyond the dotted line" * bool(days)
+    return Drawing(
+        panel, title, ("", "Share of sequences"), styles.entries(styles.featured, True)[::-1]
+    )
+
+
+def log_odds(result: Result, styles: Styles, *, days: float = 0, level: float = 0.95) -> Drawing:
+    counts, dates, shown = result.counts, timeline(result, days), _rivals(result, styles)
+
+    def panel(ax: Axes, place: int) -> None:
+        x, reference = counts.x[place], result._reference
+        log_share = result._paths(slice(place, place + 1), dates, 4000, 0).log_share[:, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            seen = np.log(x / x[:, [reference]])
+            band = quantile_band(
+                log_share - log_share[..., [reference]], check_fraction("level", level)
+            )
+        band = Band(*(np.where(np.isfinite(side), side, np.nan) for side in band))
+        for j in shown:
+            curves(ax, dates, band, j, styles.line(j))
+            ax.plot(counts.dates, seen[:, j], "o", color=styles.color(j), markersize=3.5)
+        if np.abs(ax.get_ylim()).max() > reach:
+            ax.set_ylim(*np.clip(ax.get_ylim(), -reach, reach))
+        date_axis(ax)
+
+    reach = np.log(counts.x.max() + 1) + 4
+    title = f"Observed log odds, and the fit with {_bands(result, level)}"
+    return Drawing(
+        panel, title, ("", f"Log odds against “{result.reference}”"), styles.entries(shown, False)
+    )
+
+
+def progression(result: Result, styles: Styles, *, level: float = 0.95) -> Drawing:
+    counts, shown, grid = result.counts, _rivals(result, styles), np.linspace(0, 1, 201)[:, None]
+    band = result._rates(result._reference).band(check_fraction("level", level))
+    following = np.abs(np.diff(result._times(counts.dates)) - 1) < 0.1
+
+    def panel(ax: Axes, place: int) -> None:
+        gammas = (np.exp(np.clip(side[place] * counts.period, -30, 30)) for side in band)
+        mapped = Band(*(gamma * grid / (1 - grid + gamma * grid) for gamma in gammas))
+        pair = counts.x[place] + counts.x[place][:, [result._reference]]
+        seen = counts.x[place] / np.where(pair > 0, pair, np.nan)
+        ax.plot([0, 1], [0, 1], color=FAINT, linewidth=1)
+        for j in shown:
+            curves(ax, grid[:, 0], mapped, j, styles.line(j))
+            ax.plot(
+                seen[:-1, j][following],
+                seen[1:, j][following],
+                "o",
+                color=styles.color(j),
+                markersize=3.5,
+            )
+        percent_axis(ax.xaxis)
+        percent_axis(ax.yaxis)
+
+    unit = result._unit(counts.period)[1]
+    title = (
+        f"Progression f(λ) per {unit} beside “{result.reference}” alone, with "
+        f"{_bands(result, level)}"
+    )
+    return Drawing(
+        panel, title, ("Share in one period", "Share in the next"), styles.entries(shown, False)
+    )
+
+
+def crude_advantage(
+    result: Result, styles: Styles, *, per: str | float | None = None, level: float = 0.95
+) -> Drawing:
+    counts, shown = result.counts, _rivals(result, styles)
+    days, unit = result._unit(counts.period if per is None else per)
+    fitted, drawn = np.exp(result._rates(result._reference).mean * days), []
+
+    def panel(ax: Axes, place: int) -> None:
+        table = crude(
+            counts.select(locations=counts.locations[place]),
+            result.reference,
+            per=days,
+            level=level,
+        )
+        ax.axhline(1, color=FAINT, linewidth=1)
+        for j in shown:
+            rows = table[table["variant"] == counts.variants[j]]
+            band = Band(*rows[["advantage", "lower", "upper"]].to_numpy().T)
+            _points(
+                ax,
+                rows["date"],
+                band,
+                styles.color(j),
+                len(table) <= _MOST_ERROR_BARS or len(shown) == 1,
+            )
+            if np.isfinite(fitted[place, j]):
+                ax.axhline(fitted[place, j], **styles.line(j))
+            if len(shown) == 1 and rows["advantage"].notna().any():
+                ax.axhline(
+                    rows["advantage"].mean(), color=styles.color(j), linestyle="--", linewidth=1
+                )
+            drawn.append(np.array(band))
+        ratio_axis(ax, "y", *limits(*np.concatenate(drawn, axis=1)))
+        date_axis(ax)
+
+    title = f"Crude advantages with {percent(level)} Woolf intervals, and the fit"
+    mean = [("crude mean", {"color": styles.color(shown[0]), "linestyle": "--", "linewidth": 1})]
+    entries = styles.entries(shown, False) + mean * (len(shown) == 1)
+    return Drawing(panel, title, ("", f"Advantage over “{result.reference}” per {unit}"), entries)
+
+
+def fan(
+    result: Result, styles: Styles, *, days: float | None = None, observed: Any = None
+) -> Drawing:
+    counts, shown = result.counts, _rivals(result, styles)
+    later = counts if observed is None else as_counts(observed)
+    later = later.select(start=counts.dates[0])
+    ahead = max((later.dates[-1] - counts.dates[-1]).days, 0) or 28 if days is None else days
+    dates = timeline(result, ahead)
+
+    def panel(ax: Axes, place: int) -> None:
+        two = log_odds_at(result, place, dates, _TWO_DEVIATIONS)
+        with np.errstate(invalid="ignore"):
+            four = Band(*(2 * side - two.centre for side in two))
+        x = later.select(locations=counts.locations[place]).x[0]
+        seen = pd.DataFrame(
+            wilson(x, x.sum(axis=1, keepdims=True), 0.5).centre, columns=later.variants
+        )
+        for j in shown:
+            for band in (four, two):
+                curves(ax, dates, Band(*map(expit, band)), j, styles.line(j))
+            if counts.variants[j] in seen:
+                ax.plot(
+                    later.dates, seen[counts.variants[j]], "x", color=styles.color(j), markersize=5
+                )
+        share_axes(ax, result, ahead)
+
+    title = (
+        f"Fitted up to the dotted line, with bands at 2 and 4 standard deviations "
+        f"({result._interval()})"
+    )
+    return Drawing(panel, title, ("", "Share of sequences"), styles.entries(shown, False))
+
+
+def reproduction(
+    result: Result,
+    styles: Styles,
+    *,
+    cases: Any = None,
+    R: Any = None,
+    exponent: float = 0.7,
+    level: float = 0.95,
+) -> Drawing:
+    table = result.reproduction(cases, R, exponent=exponent, level=level)
+    dates, (places, _, variants) = table["date"].unique(), result.counts.x.shape
+    cubes = [
+        table[name].to_numpy().reshape(places, -1, variants) for name in ("R", "lower", "upper")
+    ]
+
+    def panel(ax: Axes, place: int) -> None:
+        ax.axhline(1, color="black", linewidth=0.8)
+        for j in styles.featured:
+            style = {**styles.line(j), "marker": "o", "markersize": 2.5}
+            curves(ax, dates, Band(*(cube[place] for cube in cubes)), j, style)
+        ratio_axis(ax, "y", *limits(*(cube[..., styles.featured] for cube in cubes)))
+        date_axis(ax)
+
+    title = f"R by variant, from {table.attrs['source']}, with {_bands(result, level)}"
+    return Drawing(
+        panel, title, ("", f"R per {table.attrs['per']}"), styles.entries(styles.featured, False)
+    )
