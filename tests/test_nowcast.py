@@ -82,7 +82,7 @@ def test_dates_before_the_window_and_variants_that_have_gone():
     now = vg.nowcast(counts)
     past = now.forecast(dates=counts.dates[[2, 20, 53]]).share
     assert_allclose(past, shares(theta, np.array([3.0, 21, 54])).ravel(), atol=0.03)
-    assert now.reference == "v0" and list(now.summary().status) == ["absent", "ok"]
+    assert now.reference == "v2" and list(now.summary().status) == ["ok", "absent"]
 
 
 def test_beyond_sixteen_variants_the_rarest_share_a_curve():

@@ -1,8 +1,11 @@
 """Run a kernel over many series, a block at a time, on every core, device and process."""
 
 import os
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any
 
@@ -18,6 +21,8 @@ Kernel = Callable[..., Sequence[jax.Array]]
 
 # A CPU wants blocks that stay in its cache; an accelerator wants them this many times larger.
 _ACCELERATOR_BLOCKS = 256
+# The number of processes that share the work in hand, and this one's rank.
+_TEAM = ContextVar("team", default=(1, 0))
 
 
 @cache
@@ -57,8 +62,9 @@ def run_blocks(
     Every block has the same size, so it is compiled once; the last repeats a series to fill up.
     Each process takes an equal stretch of the series, and all end with the whole result.
     """
-    share = -(-count // jax.process_count())
-    offset, devices = share * jax.process_index(), jax.local_device_count()
+    processes, rank = _TEAM.get()
+    share = -(-count // processes)
+    offset, devices = share * rank, jax.local_device_count()
     on_cpu = jax.default_backend() == "cpu"
     size = cpu_block
     while not on_cpu and size * devices < share and size < cpu_block * _ACCELERATOR_BLOCKS:
@@ -73,7 +79,7 @@ def run_blocks(
     def keep(begin: int, parts: list[np.ndarray]) -> int:
         for whole, part in zip(joined, parts, strict=True):
             whole[begin : begin + size] = part
-        return len(parts[0]) * jax.process_count()
+        return len(parts[0]) * processes
 
     first = solve(0)
     joined = [np.empty((share, *part.shape[1:]), part.dtype) for part in first]
@@ -86,7 +92,7 @@ def run_blocks(
                 advance(done)
         finally:
             pool.shutdown(cancel_futures=True)
-    if jax.process_count() > 1:
+    if processes > 1:
         joined = [_from_all(part).reshape(-1, *part.shape[1:])[:count] for part in joined]
     return joined
 
@@ -98,11 +104,13 @@ def _from_all(part: np.ndarray) -> np.ndarray:
         return np.asarray(process_allgather(part))
 
 
-def check_processes_agree(x: np.ndarray, *choices: object) -> None:
-    """Processes that share a fit but hold different data would mix their results."""
-    if jax.process_count() > 1:
-        import zlib
+@contextmanager
+def across_processes(x: np.ndarray, *choices: object) -> Iterator[None]:
+    """Within this, the processes of `jax.distributed` divide the work. Elsewhere each works alone.
 
+    Processes that held different data would mix their results, so that is refused.
+    """
+    if jax.process_count() > 1:
         mark = zlib.crc32(
             np.ascontiguousarray(x).data, zlib.crc32(repr((x.shape, choices)).encode())
         )
@@ -111,3 +119,8 @@ def check_processes_agree(x: np.ndarray, *choices: object) -> None:
                 "The processes of jax.distributed were given different counts or settings. Give "
                 "every process the same call: vgrowth divides the locations between them."
             )
+    token = _TEAM.set((jax.process_count(), jax.process_index()))
+    try:
+        yield
+    finally:
+        _TEAM.reset(token)

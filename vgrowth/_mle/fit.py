@@ -5,7 +5,7 @@ from typing import Any
 from .._core.sandwich import KERNELS
 from .._errors import DataError, check_choice, check_number, warn
 from .._results.setup import set_up
-from .devices import check_processes_agree
+from .devices import across_processes
 from .options import Options, solve
 from .result import Fit
 
@@ -52,8 +52,8 @@ def fit(
     lags = check_number("bandwidth", bandwidth, zero=True)
     data, pivot, generation = set_up(counts, reference, generation_time)
     options = Options(cov, lags, kernel, method, penalty, pool)
-    check_processes_agree(data.x, data.dates.asi8.tolist(), data.period, pivot, options)
-    result = Fit(data, pivot, generation, options, solve(data, pivot, options))
+    with across_processes(data.x, data.dates.asi8.tolist(), data.period, pivot, options):
+        result = Fit(data, pivot, generation, options, solve(data, pivot, options))
     for note in result._cautions():
         warn(note)
     return result

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import textwrap
 import warnings
 from html import escape
 from pathlib import Path
@@ -113,7 +114,7 @@ def _figure(result: Result, kind: str, caption: str, height: float = 3.5, **opti
     ax.set_title("")
     if ax.get_legend() and kind != "contour":
         ax.get_legend().remove()
-    ax.xaxis.label.set(wrap=True, fontsize="small")
+    ax.xaxis.label.set(text=textwrap.fill(ax.get_xlabel(), 45), fontsize="small")
     image = io.BytesIO()
     # Text stays text, so the browser supplies any letter that matplotlib's font lacks.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "vgrowth"}):

@@ -1,0 +1,177 @@
+"""Time vgrowth and its peers on the same data, and check that their estimates agree.
+
+python scripts/benchmark.py [peers] [scaling] [command] [nowcast]
+
+Each contender runs in a new process, on whatever device JAX finds. Cold is its first pass, with
+compiling but not importing; warm is the median of the later ones. Peers that are not installed
+(statsmodels; R with nnet) are left out, and slow ones are timed on the first locations only.
+"""
+
+import importlib.util
+import shutil
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import machine, run, table
+
+import vgrowth as vg
+
+HERE = Path(__file__).parent
+NO_CACHE = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+# Locations × periods × variants, and how many of the locations each peer fits.
+CASES = {
+    (10_000, 52, 2): {"statsmodels": 300, "glm": 1000, "numpy": None, "vmap": None, "floor": None},
+    (500, 90, 10): {"nnet": 50, "numpy": None, "vmap": None},
+    (20, 180, 100): {"nnet": 1, "numpy": None, "vmap": 4},
+    (1, 365, 1000): {},
+}
+SCALING = """
+import sys, time, tracemalloc, numpy as np, vgrowth as vg
+vg.fit(vg.simulate(-3, 0.1, periods=52, locations=2000))
+counts = vg.simulate(-3, 0.1, periods=52, locations=int(sys.argv[1]))
+seconds = []
+for _ in range(3):
+    start = time.perf_counter()
+    vg.fit(counts).summary()
+    seconds.append(time.perf_counter() - start)
+tracemalloc.start()
+result = vg.fit(counts)
+kept, peak = tracemalloc.get_traced_memory()
+print(min(seconds), counts.x.nbytes / 1e6, kept / 1e6, (peak - kept) / 1e6)
+"""
+NOWCAST = """
+import sys, time, numpy as np, vgrowth as vg
+rng, places = np.random.default_rng(0), int(sys.argv[1])
+counts = vg.simulate(rng.normal(-1, 1, 9) + rng.normal(0, 0.3, (places, 9)), rng.normal(0, 0.02, 9),
+                     periods=100, period="day", sequences=rng.poisson(2, (places, 100)))
+for _ in range(2):
+    start = time.perf_counter()
+    result = vg.nowcast(counts)
+    middle = time.perf_counter()
+    result.draws(dates=counts.dates[-32:].append(result.forecast(10, level=0.9).date.unique()))
+    print(middle - start, time.perf_counter() - middle)
+"""
+
+
+def counts_for(places, periods, variants):
+    rng = np.random.default_rng(0)
+    beta = rng.normal(0, 3 / periods, (places, variants - 1))
+    alpha = rng.normal(0, 1, beta.shape) - beta * periods / 2
+    return vg.simulate(alpha, beta, periods=periods, sequences=100 * variants, noise=0.1).x
+
+
+def contend(name, x, folder):
+    """Seconds for each pass, peak megabytes, and the rows β and (from Python) its error."""
+    if name in ("glm", "nnet"):
+        x.tofile(folder / "x")
+        out, _, memory = run(
+            ["Rscript", HERE / "peers.R", name, folder / "x", *x.shape, folder / "beta"]
+        )
+        found = np.fromfile(folder / "beta")[None]
+    else:
+        np.save(folder / "x.npy", x)
+        line = [sys.executable, HERE / "peers.py", name, folder / "x.npy", folder / "beta.npy"]
+        out, _, memory = run(line, **NO_CACHE)
+        found = np.load(folder / "beta.npy")
+    return [float(word) for word in out.split()], memory, found
+
+
+def installed(name):
+    if name in ("glm", "nnet"):
+        return shutil.which("Rscript")
+    return name != "statsmodels" or importlib.util.find_spec(name)
+
+
+def duration(seconds):
+    scale, unit = next(
+        pair
+        for pair in ((1, "s"), (1e3, "ms"), (1e6, "µs"))
+        if seconds * pair[0] >= 1 or pair[0] == 1e6
+    )
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def peers(folder):
+    def rows():
+        for shape, others in CASES.items():
+            x = counts_for(*shape)
+            for name, subset in {"vgrowth": None, **others}.items():
+                if not installed(name):
+                    continue
+                seconds, memory, found = contend(name, x[:subset], folder)
+                warm = statistics.median(seconds[1:]) / len(x[:subset])
+                if name == "vgrowth":
+                    ours, our_time = found, warm
+                    assert np.isfinite(ours).all()
+                gap = ""
+                if found.size and name != "vgrowth":
+                    mine = ours[:, : found.shape[1]]
+                    largest = (np.abs(found - mine[: len(found)]) / mine[1]).max()
+                    # nnet's BFGS stops well short of the optimum.
+                    assert largest < (0.5 if name == "nnet" else 1e-4), (name, largest)
+                    gap = f"{largest:.0e}"
+                label = " × ".join(f"{n:,}" for n in shape) if name == "vgrowth" else ""
+                fits = f"{len(x[:subset]):,}"
+                yield (
+                    label,
+                    name,
+                    fits,
+                    duration(seconds[0]),
+                    duration(warm),
+                    f"{warm / our_time:,.2f}",
+                    f"{memory:,.0f} MB",
+                    gap,
+                )
+
+    table(
+        ["case", "fitter", "fits", "cold, all", "warm, a fit", "times ours", "peak", "gap in se"],
+        rows(),
+    )
+
+
+def scaling(folder):
+    def rows():
+        for places in (100_000, 300_000, 1_000_000):
+            seconds, *sizes = map(float, run([sys.executable, "-c", SCALING, places])[0].split())
+            yield f"{places:,}", duration(seconds), *(f"{size:,.0f} MB" for size in sizes)
+
+    table(["locations × 52 × 2", "time", "input", "result", "working memory"], rows())
+
+
+def command(folder):
+    lines = {
+        'python -c "import jax, pandas"': ["-c", "import jax, pandas"],
+        "vgrowth fit --dataset alpha": ["-m", "vgrowth", "fit", "--dataset", "alpha"],
+        "vgrowth --help": ["-m", "vgrowth", "--help"],
+    }
+    times = {name: [] for name in lines}
+    for _ in range(8):
+        for name, line in lines.items():
+            times[name].append(run([sys.executable, *line], XDG_CACHE_HOME=str(folder))[1])
+    rows = (
+        (f"`{name}`", duration(one[0]), duration(statistics.median(one[1:])))
+        for name, one in times.items()
+    )
+    table(["command", "first", "repeated"], rows)
+
+
+def nowcast(folder):
+    def rows():
+        for places in (52, 208, 832):
+            out, _, memory = run([sys.executable, "-c", NOWCAST, places], **NO_CACHE)
+            cold, _, warm, ask = map(float, out.split())
+            yield places, duration(cold), duration(warm), duration(ask), f"{memory:,.0f} MB"
+
+    table(["locations × 100 × 10", "cold fit", "warm fit", "forecast and draws", "peak"], rows())
+
+
+if __name__ == "__main__":
+    print(machine())
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in sys.argv[1:] or ("peers", "scaling", "command", "nowcast"):
+            {"peers": peers, "scaling": scaling, "command": command, "nowcast": nowcast}[part](
+                Path(scratch)
+            )
