@@ -51,7 +51,8 @@ for _ in range(2):
     start = time.perf_counter()
     result = vg.nowcast(counts)
     middle = time.perf_counter()
-    result.draws(dates=counts.dates[-32:].append(result.forecast(10, level=0.9).date.unique()))
+    result.forecast(dates=counts.dates[-42:].shift(10, "D"))
+    result.draws(dates=counts.dates[-42:].shift(10, "D"))
     print(middle - start, time.perf_counter() - middle)
 """
 
@@ -110,8 +111,7 @@ def peers(folder):
                 if found.size and name != "vgrowth":
                     mine = ours[:, : found.shape[1]]
                     largest = (np.abs(found - mine[: len(found)]) / mine[1]).max()
-                    # nnet's BFGS stops well short of the optimum.
-                    assert largest < (0.5 if name == "nnet" else 1e-4), (name, largest)
+                    assert largest < (1e-2 if name == "nnet" else 1e-4), (name, largest)
                     gap = f"{largest:.0e}"
                 label = " × ".join(f"{n:,}" for n in shape) if name == "vgrowth" else ""
                 fits = f"{len(x[:subset]):,}"
@@ -160,7 +160,7 @@ def command(folder):
 
 def nowcast(folder):
     def rows():
-        for places in (52, 208, 832):
+        for places in (52, 156, 468):
             out, _, memory = run([sys.executable, "-c", NOWCAST, places], **NO_CACHE)
             cold, _, warm, ask = map(float, out.split())
             yield places, duration(cold), duration(warm), duration(ask), f"{memory:,.0f} MB"

@@ -111,11 +111,19 @@ def speed(folder, arguments):
             ess = worst(az.ess, xr.Dataset({"beta": (("chain", "draw", "variant"), beta)}), min)
             rates.append(ess / time)
             cells.append(f"{ess:,.0f} in {time:.1f} s = {ess / time:,.1f}")
-        gap = np.abs(
-            (theirs.mean(axis=(0, 1)) - mine.mean(axis=(0, 1))) / mine.std(axis=(0, 1))
-        ).max()
+        mle = vg.fit(counts, "v00", cov="fisher").params
+        gaps = (
+            np.abs((beta.mean(axis=(0, 1)) * counts.period - mle.beta) / mle.se_beta).max()
+            for beta in (mine, theirs)
+        )
         shape = " × ".join(map(str, counts.x.shape[1:]))
-        yield name, shape, *cells, f"{rates[0] / rates[1]:,.0f}×", f"{gap:.2f} sd"
+        yield (
+            name,
+            shape,
+            *cells,
+            f"{rates[0] / rates[1]:,.0f}×",
+            " / ".join(f"{gap:.2f}" for gap in gaps),
+        )
 
 
 if __name__ == "__main__":
@@ -132,7 +140,7 @@ if __name__ == "__main__":
                 "vgrowth",
                 "evofr",
                 "ratio",
-                "largest gap in β",
+                "largest gap from the MLE, in se",
             ]
             table(header, speed(Path(name), given))
         header = [

@@ -3,8 +3,7 @@
 import os
 import platform
 import subprocess
-import tempfile
-import time
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,24 +18,24 @@ def machine():
     )
 
 
+# A child starts with its parent's peak memory, so a small process stands between the two.
+LAUNCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def run(command, **environment):
     """Run a process to its end. Returns its output, its seconds and its peak memory in MB."""
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=out, stderr=errors, env={**os.environ, **environment}
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, status
-        out.seek(0)
-        errors.seek(0)
-        if status:
-            raise RuntimeError(f"{command} failed:\n{errors.read()[-3000:]}")
-        return (
-            out.read(),
-            seconds,
-            usage.ru_maxrss / (1e6 if platform.system() == "Darwin" else 1e3),
-        )
+    line = [sys.executable, "-S", "-c", LAUNCH, *map(str, command)]
+    done = subprocess.run(line, capture_output=True, text=True, env={**os.environ, **environment})
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{done.stderr[-3000:]}")
+    out, _, last = done.stdout.rstrip().rpartition("\n")
+    seconds, memory = map(float, last.split())
+    return out, seconds, memory / (1e6 if platform.system() == "Darwin" else 1e3)
 
 
 def table(header, rows):

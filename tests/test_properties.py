@@ -55,6 +55,14 @@ def test_other_locations(counts):
     assert_allclose(alone[NUMBERS], together[NUMBERS], rtol=1e-7)
 
 
+def test_the_size_of_a_slab(counts, monkeypatch):
+    whole = vg.fit(counts, "v0")
+    monkeypatch.setattr("vgrowth._mle.independent._SLAB_CELLS", 8)
+    pieces = vg.fit(counts, "v0")
+    pd.testing.assert_frame_equal(pieces.params, whole.params, rtol=1e-7)
+    pd.testing.assert_frame_equal(pieces.forecast(), whole.forecast(), rtol=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_dropping_variants_keeps_the_advantage(seed):
     rng = np.random.default_rng(seed)

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array
 from numpyro.infer import NUTS
 
-from .._mle.devices import cores
 from .._progress import progress
+from .._threads import cores
 from .model import Design, Observed
 from .problems import Problems, join, take
 from .transport import Transport, approximate, colour, potential, white_shapes

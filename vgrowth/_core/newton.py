@@ -12,7 +12,7 @@ Parameters = Float[Array, "parameter *batch"]
 # A step's reach is the most that it moves any log odds.
 # The third derivative of these likelihoods is at most the second times the reach, so a Newton
 # step of reach below 1.79 cannot go downhill.
-_SAFE_REACH = 1.5
+SAFE_REACH = 1.5
 _FIRST_RADIUS = 30.0
 # The last step is still taken, which squares the error where the Hessian is exact.
 TOLERANCE = 1e-5
@@ -63,7 +63,7 @@ def newton(
             not_lower = new.value >= old.value - 1e-10 * (1 + jnp.abs(old.value))
             uphill = not_lower & (slope >= -0.5 * (old.gradient * old.step).sum(axis=0))
         else:
-            uphill = (scale * full <= _SAFE_REACH) | (slope >= 0) | (new.value > old.value)
+            uphill = (scale * full <= SAFE_REACH) | (slope >= 0) | (new.value > old.value)
         remaining = reach(new.step)
         accept = (uphill | ~state.started) & jnp.isfinite(remaining) & ~state.converged
         finish = accept & (remaining < tolerance)

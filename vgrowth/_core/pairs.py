@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from . import trend
 from .likelihood import binomial_loglik
-from .newton import Point, newton
+from .newton import SAFE_REACH, Point, newton
 from .sandwich import half_smooth, has_collapsed
 from .trend import Estimate, Settings
 
@@ -17,8 +17,12 @@ Panel = Float[Array, "period series"]
 Times = Float[Array, "period #series"]
 
 
-def _moments(values: Panel, u: Times, count: int) -> list[Array]:
-    return [(values * u**power).sum(axis=0) for power in range(count)]
+def _moments(values: Panel, u: Times, count: int) -> Float[Array, "power series"]:
+    """Σ_t values × u^power. With shared times this is one matrix product."""
+    powers = jnp.stack([u**power for power in range(count)])
+    if u.shape[1] == 1:
+        return jnp.matmul(powers[..., 0], values, precision="highest")
+    return jnp.stack([(values * one).sum(axis=0) for one in powers])
 
 
 def _inverse(weight: Panel, u: Times) -> tuple[Array, Array, Array]:
@@ -36,40 +40,71 @@ def _newton_point(residual: Panel, weight: Panel, u: Times) -> Point:
     return Point(jnp.full_like(g0, jnp.nan), jnp.stack([g0, g1]), step)
 
 
+def _derivatives(
+    theta: Float[Array, "2 series"], new: Panel, n: Panel, u: Times
+) -> tuple[Panel, Panel]:
+    """Each period's slope and negative curvature with respect to its logit, by autodiff."""
+    z = theta[:1] + theta[1:] * u
+    slope = jax.grad(lambda z: binomial_loglik(z, new, n).sum())
+    return jax.jvp(slope, (z,), (-jnp.ones_like(z),))
+
+
+def _start(x: Float[Array, "2 period series"], u: Times) -> Float[Array, "2 series"]:
+    """Weighted least squares on the observed log odds, then a few steps short enough to be safe.
+
+    This is only a start, so it runs in float32, where it costs a third as much. It is usually close
+    enough that one step in float64 ends the fit.
+    """
+    (old, new), u = x.astype(jnp.float32), u.astype(jnp.float32)
+    n = old + new
+    weight = jnp.where(n > 0, (old + 0.25) * (new + 0.25) / (n + 0.5), 0)
+
+    def refine(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        theta, _, count = state
+        step = jnp.nan_to_num(_newton_point(*_derivatives(theta, new, n, u), u).step)
+        reach = trend.reach(step)
+        return (
+            theta + step * jnp.minimum(1, SAFE_REACH / reach)[None],
+            reach.max() > 3e-3,
+            count + 1,
+        )
+
+    squares = _newton_point(weight * jnp.log((new + 0.25) / (old + 0.25)), weight, u).step
+    state = squares, jnp.asarray(True), jnp.asarray(0)
+    return jax.lax.while_loop(lambda state: state[1] & (state[2] < 6), refine, state)[0].astype(
+        x.dtype
+    )
+
+
 def fit_pairs(
     x: Float[Array, "2 period series"], t: Times, bandwidth: Float[Array, ""], settings: Settings
 ) -> Estimate:
     """The same estimate as `fit_general`, for counts of the pivot and of one other variant."""
     u, centre, scale = trend.standardise(t)
-    old, new = x
-    n = old + new
+    new, n = x[1], x[0] + x[1]
+    theta, converged = newton(
+        lambda at: _newton_point(*_derivatives(at, new, n, u), u), _start(x, u), trend.reach
+    )
 
-    def derivatives(theta: Array) -> tuple[Array, Array]:
-        z = theta[:1] + theta[1:] * u
-        slope = jax.grad(lambda z: binomial_loglik(z, new, n).sum())
-        residual, bend = jax.jvp(slope, (z,), (jnp.ones_like(z),))
-        return residual, -bend
-
-    # Start from weighted least squares on the observed log odds, moved a little away from zero.
-    weight = jnp.where(n > 0, (old + 0.25) * (new + 0.25) / (n + 0.5), 0)
-    observed = jnp.log(((new + 0.25) / (old + 0.25)).astype(jnp.float32))
-    start = _newton_point(weight * observed, weight, u).step
-    theta, converged = newton(lambda at: _newton_point(*derivatives(at), u), start, trend.reach)
-
-    residual, weight = derivatives(theta)
+    residual, weight = _derivatives(theta, new, n, u)
     aa, ab, bb = _inverse(weight, u)
     fallback = jnp.zeros_like(converged)
     if settings.cov != "fisher":
-        on_a, on_b = residual * (aa[None] + ab[None] * u), residual * (ab[None] + bb[None] * u)
-        near_a, near_b = (
-            half_smooth(on, t, bandwidth, settings.kernel, settings.lags) for on in (on_a, on_b)
+        (m00, m10), (m01, m11) = (
+            _moments(
+                residual * half_smooth(score, t, bandwidth, settings.kernel, settings.lags), u, 2
+            )
+            for score in (residual, residual * u)
         )
-        robust = [
-            2 * (on_a * near_a).sum(axis=0),
-            (on_a * near_b + on_b * near_a).sum(axis=0),
-            2 * (on_b * near_b).sum(axis=0),
-        ]
-        fallback = has_collapsed(robust[2], bb, jnp.sign(n).sum(axis=0))
+
+        def sandwich(a: tuple[Array, Array], b: tuple[Array, Array]) -> Array:
+            return 2 * (a[0] * b[0] * m00 + a[1] * b[1] * m11) + (a[0] * b[1] + a[1] * b[0]) * (
+                m01 + m10
+            )
+
+        on_a, on_b = (aa, ab), (ab, bb)
+        robust = sandwich(on_a, on_a), sandwich(on_a, on_b), sandwich(on_b, on_b)
+        fallback = has_collapsed(robust[2], bb, _moments(jnp.sign(n), u, 1)[0])
         aa, ab, bb = (
             r + jnp.where(fallback, f, 0) for r, f in zip(robust, (aa, ab, bb), strict=True)
         )

@@ -1,12 +1,12 @@
 """Run a kernel over many series, a block at a time, on every core, device and process."""
 
-import os
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
+from threading import Lock
 from typing import Any
 
 import jax
@@ -16,6 +16,7 @@ from jaxtyping import Int
 
 from .._core.trend import Settings
 from .._errors import DataError
+from .._threads import cores
 
 Kernel = Callable[..., Sequence[jax.Array]]
 
@@ -43,15 +44,14 @@ def compiled(kernel: Kernel, settings: Settings | None, axes: tuple[int | None, 
             out_specs=PartitionSpec("series"),
             check_vma=False,
         )
-    return jax.jit(function)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # Each core works on a block of its own. Splitting a block's loops over cores, as XLA would,
+    # only moves its data between their caches.
+    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    return jax.jit(function, compiler_options=options if jax.default_backend() == "cpu" else None)
 
 
 def run_blocks(
-    function: Kernel,
+    function: Any,
     arguments: Callable[[Int[np.ndarray, "series"]], Sequence[Any]],
     count: int,
     cpu_block: int,
@@ -71,27 +71,27 @@ def run_blocks(
         size *= 4
     size *= devices
 
-    def solve(begin: int) -> list[np.ndarray]:
-        rows = np.minimum(np.arange(begin, begin + size) + offset, count - 1)
+    joined: list[np.ndarray] = []
+
+    def solve(begin: int) -> int:
+        given = arguments(np.minimum(np.arange(begin, begin + size) + offset, count - 1))
         with jax.enable_x64(True):
-            return [np.asarray(part)[: share - begin] for part in function(*arguments(rows))]
+            # One thread compiles and allocates while the others wait.
+            with first:
+                if not joined:
+                    shapes = function.lower(*given).compile().out_info
+                    joined.extend(np.empty((share, *one.shape[1:]), one.dtype) for one in shapes)
+            for whole, part in zip(joined, function(*given), strict=True):
+                whole[begin : begin + size] = np.asarray(part)[: share - begin]
+        return min(size, share - begin) * processes
 
-    def keep(begin: int, parts: list[np.ndarray]) -> int:
-        for whole, part in zip(joined, parts, strict=True):
-            whole[begin : begin + size] = part
-        return len(parts[0]) * processes
-
-    first = solve(0)
-    joined = [np.empty((share, *part.shape[1:]), part.dtype) for part in first]
-    advance(keep(0, first))
-    if share > size:
-        # Threads overlap one block's copying with another's arithmetic, and use every core.
-        pool = ThreadPoolExecutor(cores() if on_cpu and devices == 1 else 2)
-        try:
-            for done in pool.map(lambda begin: keep(begin, solve(begin)), range(size, share, size)):
-                advance(done)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    # Threads overlap one block's copying with another's arithmetic, and use every core.
+    first, pool = Lock(), ThreadPoolExecutor(cores() if on_cpu and devices == 1 else 2)
+    try:
+        for done in (pool.map if share > size else map)(solve, range(0, share, size)):
+            advance(done)
+    finally:
+        pool.shutdown(cancel_futures=True)
     if processes > 1:
         joined = [_from_all(part).reshape(-1, *part.shape[1:])[:count] for part in joined]
     return joined

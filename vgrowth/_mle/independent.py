@@ -1,6 +1,7 @@
 """Fit every location on its own, all in the same compiled calls."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from .._core.pairs import fit_pairs
 from .._core.small_sample import small_sample
 from .._core.trend import Settings
 from .._progress import progress
+from .._threads import serial_blas
 from .devices import compiled, run_blocks
 from .groups import Groups, Sightings, find_sightings, gather_groups, label_groups
 from .shapes import sort_into_shapes
 from .solution import Block, Solution
 
-_PAIR_CELLS = 1 << 15
+_SLAB_CELLS = 1 << 17
+_PAIR_CELLS = 1 << 16
 _GENERAL_CELLS = 1 << 15
 
 
@@ -28,19 +31,40 @@ def solve_independent(
     bandwidth: float,
     settings: Settings,
 ) -> Solution:
+    """Locations are planned a slab at a time, so that working memory does not grow with them."""
+    size = max(1, _SLAB_CELLS // x.shape[2])
+    with progress("Fitting", len(x), "locations") as bar:
+        slabs = (
+            _solve_slab(x[begin : begin + size], t, reference, bandwidth, settings, bar.update)
+            for begin in range(0, len(x), size)
+        )
+        return Solution.join(slabs)
+
+
+def _solve_slab(
+    x: Float[np.ndarray, "location period variant"],
+    t: Float[np.ndarray, "period"],
+    reference: int,
+    bandwidth: float,
+    settings: Settings,
+    advance: Callable[[float], object],
+) -> Solution:
     sightings = find_sightings(x)
     labels = label_groups(sightings)
     # Firth's penalty ties every variant seen to every other, given two periods.
     tied = np.where(sightings.periods[:, None] > 1, 0, labels) if settings.firth else labels
     groups = gather_groups(sightings, tied, reference)
     fitted = np.flatnonzero(groups.size > 1)
-    periods, blocks = _periods(groups, sightings), []
-    with progress("Fitting", len(fitted), "series") as bar:
-        for shape, members in sort_into_shapes(periods[fitted], groups.size[fitted]):
-            which = fitted[members]
-            blocks.append(
-                _solve_shape(x, t, groups, labels, which, shape, bandwidth, settings, bar.update)
-            )
+
+    def step(series: int) -> None:
+        advance(series * len(x) / len(fitted))
+
+    blocks = [
+        _solve_shape(x, t, groups, labels, fitted[members], shape, bandwidth, settings, step)
+        for shape, members in sort_into_shapes(
+            _periods(groups, sightings)[fitted], groups.size[fitted]
+        )
+    ]
     return Solution(sightings, groups, blocks)
 
 
@@ -76,7 +100,8 @@ def _solve_shape(
         function = compiled(fit_general, settings, (0, 0 if own_times else None, 0, 0, None))
         cells = width * (periods + 4 * width) * (1 if plain else 8)
         arguments, size = general_arguments, max(1, _GENERAL_CELLS // cells)
-    theta, cov, converged, fallback = run_blocks(function, arguments, len(which), size, advance)
+    with serial_blas() if width > 2 and len(which) > size else nullcontext():
+        theta, cov, converged, fallback = run_blocks(function, arguments, len(which), size, advance)
     converged = converged & np.isfinite(np.einsum("sii->s", cov))
     return Block(which, variants, theta, cov, converged, fallback)
 
@@ -126,8 +151,15 @@ def gather_series(
     With fewer `periods` than dates, each series keeps only the dates on which it has sequences.
     `order` arranges the axes (series, slot, period).
     """
-    counts = x[location[:, None], :, variants]
-    counts[variants < 0] = 0
+    counts: np.ndarray
+    if variants.shape[1] == x.shape[2] and (variants == variants[0]).all() and variants.min() >= 0:
+        # The common case needs no gathering cell by cell.
+        block = x[location[0] : location[-1] + 1] if (np.diff(location) == 1).all() else x[location]
+        counts = block.transpose(0, 2, 1)
+        slots = variants[0]
+    else:
+        counts, slots = x[location[:, None], :, variants], np.arange(variants.shape[1])
+        counts[variants < 0] = 0
     if periods < len(t):
         sampled = counts.any(axis=1)
         kept = np.argsort(~sampled, axis=1, kind="stable")[:, :periods]
@@ -139,6 +171,6 @@ def gather_series(
     shape = (*variants.shape, periods)
     padded = np.empty([shape[axis] for axis in order])
     view = padded.transpose(np.argsort(order))
-    view[:, :, : counts.shape[2]] = counts
+    view[:, np.argsort(slots), : counts.shape[2]] = counts
     view[:, :, counts.shape[2] :] = 0
     return padded, times

@@ -1,5 +1,6 @@
 """What maximum likelihood found, as arrays, and the contrasts between variants that follow."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,24 @@ class Solution(NamedTuple):
     groups: Groups
     blocks: list[Block]
     shared: Shared | None = None
+
+    @staticmethod
+    def join(slabs: Iterator["Solution"]) -> "Solution":
+        """One solution from those of consecutive locations. Its arrays grow in place."""
+        first = next(slabs)
+        arrays, blocks = [np.array(one) for one in (*first.sightings, *first.groups)], first.blocks
+        sightings, groups = Sightings(*arrays[:3]), Groups(*arrays[3:])
+        for slab in slabs:
+            blocks += [one._replace(group=one.group + len(groups.size)) for one in slab.blocks]
+            moved = slab.groups._replace(
+                location=slab.groups.location + len(sightings.periods),
+                offset=slab.groups.offset + len(groups.members),
+            )
+            for whole, part in zip(arrays, (*slab.sightings, *moved), strict=True):
+                before = len(whole)
+                whole.resize((before + len(part), *part.shape[1:]), refcheck=False)
+                whole[before:] = part
+        return Solution(sightings, groups, blocks)
 
     def against(self, reference: int) -> Contrasts:
         seen = self.sightings.seen
