@@ -1,6 +1,6 @@
 """Convergence of `vg.sample` with its defaults, and effective draws a second against evofr.
 
-python scripts/benchmark_bayes.py [--evofr PYTHON] [--ecdc FILE] [--hub FILE] [--england FILE]
+python scripts/benchmark_bayes.py [--evofr PYTHON] [--ecdc FILE] [--hub FILE]
 
 PYTHON is the interpreter of an environment of its own, made with `pip install evofr`. Every fit
 runs in a new process with no compilation cache, so its time includes compiling.
@@ -84,12 +84,6 @@ def series(arguments):
     yield "simulated, successive sweeps", vg.simulate(-np.cumsum(1.5 * step), 0.1 * step, **daily)
     if arguments.hub:
         yield "hub round, summed", vg.read_counts(arguments.hub, as_of="2025-01-15").sum_locations()
-    if arguments.england:
-        england = vg.read_counts(arguments.england).sum_locations()
-        yield (
-            "England, summed",
-            england.select(england.variants[np.argsort(-england.x.sum((0, 1)))[:7]]),
-        )
 
 
 def speed(folder, arguments):
@@ -128,7 +122,7 @@ def speed(folder, arguments):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag in ("--evofr", "--ecdc", "--hub", "--england"):
+    for flag in ("--evofr", "--ecdc", "--hub"):
         parser.add_argument(flag)
     given = parser.parse_args()
     print(machine())

@@ -124,6 +124,18 @@ def test_shares_are_read_with_their_totals(write):
         }
 
 
+def test_a_date_with_none_of_the_chosen_variants_keeps_its_total(write):
+    expected = {("all", D1, "other"): 9, ("all", D2, "a"): 2, ("all", D2, "other"): 7}
+    column = write(f"date,variant,n,total\n{D1},b,4,9\n{D2},a,2,9\n{D2},b,1,9")
+    assert cells(vg.read_counts(column, variants=["a"])) == expected
+    assert (
+        cells(vg.read_counts(write(f"date,variant,n\n{D1},Total,9\n{D2},a,2\n{D2},Total,9")))
+        == expected
+    )
+    complete = write(f"date,variant,n\n{D1},a,2\n{D1},b,1\n{D1},Total,3")
+    assert list(vg.read_counts(complete).variants) == ["a", "b"]
+
+
 def test_cases_in_a_second_file(write):
     cases = write(f"location,date,cases\nDK,{D1},10\nDK,2021-03-29,30", "cases.csv")
     counts = vg.read_counts(write(LAYOUTS["nextstrain"]), cases=cases)

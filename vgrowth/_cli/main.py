@@ -1,5 +1,7 @@
 """Start the command, and turn errors and warnings into messages."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -12,7 +14,7 @@ from .arguments import build_parser
 
 def _keep_compilations() -> None:
     """Let later runs reuse compiled code, unless the user has set JAX's cache up already."""
-    if "jax" in sys.modules or "JAX_COMPILATION_CACHE_DIR" in os.environ:
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
         return
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "vgrowth")
@@ -25,7 +27,11 @@ def _keep_compilations() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    _keep_compilations()
+    if "jax" not in sys.modules:  # A program that calls this keeps its own settings.
+        _keep_compilations()
+        # Collecting among the libraries' many lasting objects is much of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -12,7 +12,7 @@ from .._errors import DataError, listing, unknown
 from . import names
 from .numerals import Numbers
 from .rows import Rows
-from .table import key
+from .table import Column, key
 
 _UNKNOWN = "a count on that location and date is empty, so its shares are unknown"
 
@@ -178,46 +178,68 @@ def sum_wide(rows: Rows) -> Cells:
     return _cells(grid, x, variants, len(values) - len(pd.unique(grid.cell)))
 
 
+def _is_total(label: str) -> bool:
+    return bool(names.TOTALS_LABEL.fullmatch(label)) or label.casefold() == "all"
+
+
+def _chosen_labels(rows: Rows, has_totals: bool) -> Column:
+    """The variants. Beside totals no row is dropped, since even a date with none of the chosen
+    variants is an observation: rows of other variants, and rows of totals, become "other".
+    """
+    labels, wanted = rows.role("variant"), rows.options.variants
+    present = rows.present(labels)
+    other = next((name for name in present if name.casefold() == OTHER), OTHER)
+    for name in set(wanted or ()).difference(present, [OTHER] * has_totals):
+        raise unknown("variant", name, present)
+    if not has_totals:
+        if wanted is not None:
+            rows.drop(~labels.where(set(wanted).__contains__), "not one of the chosen variants")
+        return labels
+    own = {name for name in (wanted or present) if not _is_total(name)}
+    return labels._replace(
+        values=np.array([n if n in own else other for n in labels.texts()], object)
+    )
+
+
+def _amounts(rows: Rows, source: str, is_total: np.ndarray) -> tuple[Numbers, np.ndarray | None]:
+    """The kept rows' counts or shares, and their totals, from a column or from rows of totals."""
+    counts, *rest = rows.numbers(
+        [rows.role(role) for role in (source, "total") if role in rows.layout.roles]
+    )
+    summary, total = is_total[rows.keep], rest[0].values if rest else None
+    missing = np.isnan(counts.values) & ~summary
+    if total is not None and source == "share":
+        missing |= np.isnan(total)
+    stay = _drop_unknown(rows, missing, 1)
+    values, summary, total = (
+        counts.values[stay],
+        summary[stay],
+        None if total is None else total[stay],
+    )
+    if summary.any() and total is None and source == "count":
+        cell = _grid(rows, 1).cell
+        total = (
+            pd.Series(values[summary])
+            .groupby(cell[summary])
+            .sum(min_count=1)
+            .reindex(cell)
+            .to_numpy()
+        )
+    if summary.any():
+        rows.notes.append(f"Read {summary.sum():,} rows as totals, not as a variant.")
+    return counts._replace(values=np.where(summary, 0, values)), total
+
+
 def sum_long(rows: Rows) -> Cells:
     """A row for each count, or for each sequence."""
     roles, labels = rows.layout.roles, rows.role("variant")
     rows.drop(~labels.filled(), "no variant")
     source = next((role for role in ("count", "share") if role in roles), None)
-    is_total = labels.where(
-        lambda cell: names.TOTALS_LABEL.fullmatch(cell) or cell.casefold() == "all"
+    is_total, had_other = labels.where(_is_total), OTHER in rows.present(labels)
+    labels = _chosen_labels(
+        rows, source is not None and ("total" in roles or bool((is_total & rows.keep).any()))
     )
-    has_totals = source is not None and ("total" in roles or (is_total & rows.keep).any())
-    if (wanted := rows.options.variants) is not None:
-        for name in set(wanted).difference(rows.present(labels)):
-            raise unknown("variant", name, rows.present(labels))
-        why = "not one of the chosen variants" + (", so part of 'other'" if has_totals else "")
-        rows.drop(~labels.where(set(wanted).__contains__) & ~is_total, why)
-
-    counts: Numbers | None = None
-    total = None
-    if source is not None:
-        counts, *rest = rows.numbers(
-            [rows.role(role) for role in (source, "total") if role in roles]
-        )
-        total = rest[0].values if rest else None
-        unknown_share = np.isnan(total) if total is not None and source == "share" else False
-        stay = _drop_unknown(
-            rows, (np.isnan(counts.values) & ~is_total[rows.keep]) | unknown_share, 1
-        )
-        counts, total = (
-            counts._replace(values=counts.values[stay]),
-            None if total is None else total[stay],
-        )
-        if (summary := is_total[rows.keep]).any():
-            if total is None and source == "count":
-                cell = _grid(rows, 1).cell
-                sums = pd.Series(counts.values[summary]).groupby(cell[summary]).sum(min_count=1)
-                total = sums.reindex(cell).to_numpy()
-            rows.drop(is_total, "a totals row")
-            counts, total = (
-                counts._replace(values=counts.values[~summary]),
-                None if total is None else total[~summary],
-            )
+    counts, total = (None, None) if source is None else _amounts(rows, source, is_total)
 
     variant, found = rows.labels(labels)
     variants, grid = list(found), _grid(rows, len(found))
@@ -252,4 +274,14 @@ def sum_long(rows: Rows) -> Cells:
             rows.notes.append(f"Read {name!r} as shares of {unit:g}, and multiplied by the total.")
             x *= np.nan_to_num(whole)[:, None] / unit
         x, variants = _with_remainder(rows, x, variants, whole, grid.cell, 0.01 if unit else 1e-9)
+    if (
+        not had_other
+        and OTHER in variants
+        and len(variants) > 2
+        and not x[:, variants.index(OTHER)].any()
+    ):
+        x, variants = (
+            np.delete(x, variants.index(OTHER), axis=1),
+            [v for v in variants if v != OTHER],
+        )
     return _cells(grid, x, variants, int(merged))
