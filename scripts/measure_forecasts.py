@@ -17,7 +17,7 @@ from measure import table
 import vgrowth as vg
 
 KEYS = ["nowcast_date", "location", "target_date"]
-FIT_WINDOWS = (56, 84, 112, None)
+FIT_WINDOWS = (56, 112, None)
 
 
 def halves(origins):

@@ -33,6 +33,22 @@ def test_nothing_later_than_the_origin_is_used():
     assert list(one.summary().query("model == 'mle'").horizon) == [0, 7, 14, 21, 28]
 
 
+def test_preparation_sees_nothing_later_either():
+    daily = vg.simulate(-2, 0.05, periods=50, period="day")
+    result = vg.backtest(daily, "mle", origins="2024-01-29", prepare=vg.Counts.aggregate)
+    expected = vg.fit(daily.select(end="2024-01-29").aggregate()).summary()
+    assert result.estimates.advantage[0] == approx(expected.advantage[0])
+
+
+def test_a_variant_that_is_yet_to_arise_earns_no_score():
+    a, b = [90, 80, 70, 50, 40, 30], [10, 20, 30, 50, 60, 70]
+    errors = [
+        vg.backtest(counts, "mle", origins=counts.dates[3], days=7).summary().absolute_error
+        for counts in (weekly(a=a, b=b), weekly(a=a, b=b, c=[0] * 5 + [9]))
+    ]
+    assert list(errors[0]) == approx(list(errors[1]))
+
+
 def test_vintages_and_submission_dates_say_what_was_known():
     frame, origin = COUNTS.to_frame(), COUNTS.dates[5]
     early = frame[frame.date <= COUNTS.dates[3]]

@@ -131,6 +131,11 @@ def test_the_report_leads_with_the_findings(command, tmp_path):
     assert not re.search(r"(src|href)=\"(?!data:)", page)
 
 
+def test_the_report_dates_nothing_before_the_counts(tmp_path):
+    page = vg.fit(vg.simulate(3, 0.1), "v0").report(tmp_path / "r.html").read_text("utf-8")
+    assert "already dominant" in page and not re.search(r"[a-z] 2023", page)
+
+
 def test_the_report_escapes_users_text(awkward, tmp_path):
     page = awkward.report(tmp_path / "r.html", title="<script>t", R=1.1).read_text("utf-8")
     assert "<script" not in page and "<b>y" not in page and "&lt;script&gt;alert" in page

@@ -181,6 +181,32 @@ def test_diagnostics(three):
     assert_allclose(three.residuals().residual, ((x - fitted) / np.sqrt(fitted * (1 - p))).ravel())
 
 
+def test_chain_never_links_by_the_name_other(danish):
+    with pytest.raises(vg.DataError, match="via="):
+        vg.chain(vg.fit(danish["alpha"].counts, "alpha"), danish["delta"])
+
+
+def test_summed_cases_are_those_of_the_counts_locations():
+    counts = vg.simulate(locations=["x", "y"], periods=2).to_frame()
+    cases = pd.DataFrame(
+        {"location": list("xxyyzz"), "date": [*counts.date.unique()] * 3, "cases": [9] * 5 + [900]}
+    )
+    assert vg.overall_reproduction(vg.read_counts(counts, cases=cases).sum_locations()).R[0] == 1
+
+
+def test_months_of_different_lengths_are_not_growth():
+    cases = pd.DataFrame({"month": ["2021-01", "2021-02", "2021-03"], "cases": [3100, 2800, 3100]})
+    assert list(vg.overall_reproduction(vg.simulate(), cases).R) == approx([1, 1])
+
+
+def test_vintages_of_cases_are_not_summed(three):
+    cases = pd.DataFrame(
+        {"date": "2024-01-01", "cases": 100, "as_of": ["2024-02-01", "2024-03-01"]}
+    )
+    with pytest.raises(vg.DataError, match="must not be summed"):
+        three.reproduction(cases)
+
+
 def test_chain_needs_to_know_the_link(three, danish):
     with pytest.raises(vg.DataError, match="via="):
         vg.chain(three, danish["delta"])

@@ -44,6 +44,7 @@ def test_spellings(date):
 
 
 def test_weeks():
+    assert days(read(["2021-01", "2021-02"], period="7")) == "2021-01-04 2021-01-11"
     assert days(read(["2020-W53", "2021-W01"])) == "2020-12-28 2021-01-04"
     assert days(read(["2020-53", "2021-01"], "year_week")) == "2020-12-28 2021-01-04"
     assert days(read([202053, 202101], "epiweek", weeks="cdc")) == "2020-12-27 2021-01-03"

@@ -136,6 +136,18 @@ def test_a_date_with_none_of_the_chosen_variants_keeps_its_total(write):
     assert list(vg.read_counts(complete).variants) == ["a", "b"]
 
 
+def test_percentages_are_told_from_fractions_and_counts(write):
+    assert vg.read_counts(write(f"date,total,a_pct\n{D1},1000,0.4")).x.tolist() == [[[996, 4]]]
+    whole = write(f"date,total,a,b\n{D1},1000,90,10\n{D2},2000,70,30")
+    assert vg.read_counts(whole).x.tolist() == [[[900, 100], [1400, 600]]]
+    with pytest.raises(vg.DataError, match="percentages or fractions"):
+        vg.read_counts(pd.DataFrame({"date": [D1], "total": 1000, "a %": 0.4}))
+
+
+def test_a_location_of_totals_is_not_summed_in(write):
+    assert vg.read_counts(write(f"date,region,a,b\n{D1},x,1,2\n{D1},All,1,2")).x.sum() == 3
+
+
 def test_cases_in_a_second_file(write):
     cases = write(f"location,date,cases\nDK,{D1},10\nDK,2021-03-29,30", "cases.csv")
     counts = vg.read_counts(write(LAYOUTS["nextstrain"]), cases=cases)
@@ -180,6 +192,9 @@ def test_gisaid_locations_can_be_cut(write):
         (f"date,variant,howmany\n{D1},a,4", "count=.*howmany"),
         (f"date,label,count\n{D1},a,4", "variant="),
         (f"date,count\n{D1},4", "variant="),
+        (f"date,sequenced,a,positivity\n{D1},2000,80,4%", "hold percentages"),
+        (f"date,sex,variant,n,total\n{D1},F,a,1,9\n{D1},M,a,1,9", "total of its own"),
+        (f"date,variant,howmany,date_submitted\n{D1},a,4,{D2}", "count="),
         (f"date,a,a\n{D1},1,2", "Two columns"),
         ("x,a,b\n1,2,3", "date="),
         ("date,a,b\n", "no rows"),

@@ -19,6 +19,7 @@ from .._errors import (
     check_number,
     check_whole,
     listing,
+    unknown,
     warn,
 )
 from .._models import estimator
@@ -60,6 +61,8 @@ class Backtest:
         for which this model had no forecast.
         """
         keys = ["model", *([] if by is None else [by] if isinstance(by, str) else by)]
+        for name in set(keys).difference(self.scores):
+            raise unknown("column of scores", name, self.scores)
         table = self.scores.assign(missing=self.scores["energy"].isna())
         shared = ~table.groupby(["origin", "location", "date"])["missing"].transform("any")
         table = table.assign(n=shared, **{name: table[name].where(shared) for name in SCORES})
@@ -122,14 +125,15 @@ def backtest(
         model: "mle", "bayes" or "nowcast", or a list of them.
         origins: The dates to forecast from. By default each vintage, or else one a week.
         days: How far beyond each origin to score.
-        delay: Counts become known this many days after their date.
+        delay: Counts become known this many days after their date. A week dated by its Monday is
+            complete after 6.
         window: Fit only this many days, up to the last that was known.
         truth: Score against these counts, such as a hub's oracle, instead of the latest.
         level: Of the intervals.
         per: The unit of the advantages in `estimates`.
         seed: Fixes the draws.
         read: Arguments for `read_counts`.
-        prepare: A function from `Counts` to `Counts`, applied to each vintage as it is read.
+        prepare: A function from `Counts` to `Counts`, applied to what was known at each origin.
         options: Arguments for the estimators, such as `reference`. Each gets those that it takes.
     """
     fitters = {name: estimator(name) for name in ([model] if isinstance(model, str) else model)}

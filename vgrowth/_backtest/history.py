@@ -30,7 +30,8 @@ class History:
         if isinstance(source, Counts):
             if read:
                 raise DataError("read= is for a file or a table, but these are Counts already.")
-            self.vintages, self.revised, self.final = None, False, self._prepare(source)
+            self.vintages, self.revised, self._latest = None, False, source
+            self.final = self._prepare(source)
             return
         try:
             options = Options(**read)
@@ -39,11 +40,15 @@ class History:
         self._rows = load(source, options)
         self.vintages = vintage_dates(self._rows)
         self.revised = self.vintages is not None or "submitted" in self._rows.layout.roles
-        self.final = (
-            self._as_of(options.as_of)
-            if self.vintages is None
-            else self._vintage(self.vintages[-1])
-        )
+        if self.vintages is None:
+            self._latest = build(self._rows, options.as_of)
+        else:
+            if options.as_of is not None:
+                build(self._rows, options.as_of)  # This refuses a date before the first vintage.
+                known = (self.vintages <= as_dates(options.as_of, "as_of")[0]).sum()
+                self.vintages = self.vintages[: max(1, known)]
+            self._latest = self._vintage(self.vintages[-1])
+        self.final = self._prepare(self._latest)
 
     @property
     def report(self) -> Ledger:
@@ -58,13 +63,10 @@ class History:
                 scored = "scored" in table.header
         return cls(source, {"where": {"scored": True}} if scored else {}, prepare)
 
-    def _as_of(self, date: Any) -> Counts:
-        return self._prepare(build(self._rows, date))
-
     def _vintage(self, date: pd.Timestamp) -> Counts:
         """By the date of its round: an oracle's `as_of` dates are months later."""
         if date not in self._built:
-            self._built[date] = self._prepare(build(self._rows, date, by_round=True))
+            self._built[date] = build(self._rows, date, by_round=True)
         return self._built[date]
 
     def lookback(self, delay: float) -> float:
@@ -82,9 +84,10 @@ class History:
         if self.vintages is not None:
             counts = self._vintage(origin)
         else:
-            counts = self._as_of(origin) if self.revised else self.final
+            counts = build(self._rows, origin) if self.revised else self._latest
         start = None if window is None else end - pd.Timedelta(days=window - 1)
-        return replace(counts.select(start=start, end=end), cases=None)
+        # The cut comes first, or summing to weeks and lumping would draw on later days.
+        return self._prepare(replace(counts.select(start=start, end=end), cases=None))
 
     def truth(self, origin: pd.Timestamp, known: Counts, own: bool) -> Counts | None:
         """The counts to score against. If they are the forecast's `own` table, the latest will do.
@@ -94,9 +97,9 @@ class History:
         if self.vintages is None:
             return self.final
         if not own:
-            return self._vintage(origin) if origin in self.vintages else None
+            return self._prepare(self._vintage(origin)) if origin in self.vintages else None
         for date in self.vintages[self.vintages > origin][::-1]:
-            counts = self._vintage(date)
+            counts = self._prepare(self._vintage(date))
             reaches = max(origin - pd.Timedelta(days=_REVISED_DAYS - 1), known.dates[0])
             if counts.dates[0] <= reaches and known.variants.isin(counts.variants).all():
                 return counts

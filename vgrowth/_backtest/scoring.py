@@ -83,6 +83,10 @@ def score_origin(
     if not len(dates):
         return
     average = recent_average(known)
+    # A variant that is yet to arise would be a free, perfect forecast of zero.
+    unknown = (0, len(variants) - len(known.variants))
+    real = np.pad(known.x.sum(axis=(0, 1)), unknown) + y.sum(axis=(0, 1)) > 0
+    y, variants = y[..., real], variants[real]
     for rows in chunks(len(known.locations), len(dates) * _DRAWS * len(variants)):
         place, day = np.nonzero(y[rows].any(axis=2))
         if not len(place):
@@ -98,11 +102,10 @@ def score_origin(
             shares = np.exp(paths.log_share[:, place, day])
             point = expit(result._log_odds_centre(rows, dates, paths))[place, day]
             noise = result._concentration(rows, _DRAWS, seed)
-        unknown = (0, len(variants) - len(known.variants))
         counts = y[rows][place, day]
         by_variant, overall = score(
-            np.pad(shares, ((0, 0), (0, 0), unknown)),
-            np.pad(point, ((0, 0), unknown)),
+            np.pad(shares, ((0, 0), (0, 0), unknown))[..., real],
+            np.pad(point, ((0, 0), unknown))[..., real],
             None if noise is None else noise[:, place],
             counts,
             level,

@@ -164,7 +164,8 @@ class Counts:
         """
         cases = self.cases
         if cases is not None:
-            by_date = cases.drop(columns="location").groupby("date")
+            own = cases[cases["location"].isin(self.locations)]
+            by_date = own.drop(columns="location").groupby("date")
             cases = by_date.sum(min_count=len(self.locations)).reset_index().assign(location=ALL)
         return replace(
             self,

@@ -121,6 +121,11 @@ def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> 
             f"holds, it will be {then} in four weeks, on {day(later)}."
         )
     for _, row in found["crossing"][found["crossing"]["direction"] == "rises"].iterrows():
+        if row["date"] < result.counts.dates[0]:
+            said.append(
+                "It was already dominant, at over half of sequences, when the counts begin."
+            )
+            continue
         verb = "became" if row["date"] <= today else "is expected to become"
         low, high = (day(row[side]) if pd.notna(row[side]) else None for side in ("lower", "upper"))
         span = f"{low} to {high}" if low and high else "though the counts leave the date open"
@@ -154,6 +159,7 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
             f"trend holds, it will be {then} in four weeks, on {day(later)}."
         )
     rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
+    rises = rises[rises >= result.counts.dates[0]] if len(rises) else rises
     if len(rises) and (rises <= later).any():
         soon = rises[rises <= later]
         said.append(

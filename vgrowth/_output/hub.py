@@ -92,6 +92,8 @@ def to_hub(
     )
     if path is not None:
         target = Path(path).expanduser()
+        if not target.is_dir() and target.suffix != ".parquet":
+            raise DataError(f"{str(path)!r} is no folder. Make it, or name a .parquet file.")
         buffer = pa.BufferOutputStream()
         pyarrow.parquet.write_table(arrow, buffer)
         file = target / f"{day:%Y-%m-%d}-{name}.parquet" if target.is_dir() else target

@@ -195,7 +195,10 @@ def _tables(result: Result, facts: Facts, styles: Styles) -> str:
         for date, shares in zip(facts.dates, (facts.today, facts.later), strict=True):
             table[f"Share on {day(date)}"] = column(shares, "share", share)
         rises = passes["date"].where(passes["direction"] == "rises")
-        table["Dominant from"] = ["–" if pd.isna(date) else day(date) for date in rises]
+        table["Dominant from"] = [
+            "–" if pd.isna(date) else "the start" if date < result.counts.dates[0] else day(date)
+            for date in rises
+        ]
         if facts.reproduction is not None:
             table["Latest R"] = column(facts.reproduction, "R", ratio)
         return table

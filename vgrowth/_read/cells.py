@@ -71,6 +71,22 @@ def _needs_totals(rows: Rows, what: str) -> DataError:
     )
 
 
+def _in_percent(rows: Rows, name: str, values: np.ndarray) -> bool:
+    """Whether a column's name says so. A spreadsheet stores the 40% that it shows as 0.4."""
+    said = bool(re.search("percent|pct", key(name)))
+    if (
+        said
+        and rows.layout.table.separator is None
+        and 0 < values.max() <= 1
+        and "total" in rows.layout.roles
+    ):
+        raise DataError(
+            f"{name!r} is never above 1, so it may hold percentages or fractions. Give counts; or "
+            "name it 'share' for fractions, or save it as CSV for percentages."
+        )
+    return said
+
+
 def _share_unit(values: np.ndarray, sums: np.ndarray, percent: bool, named: bool) -> float | None:
     """What the whole is, 1 or 100, if the values are shares; None if they are counts."""
     if percent:
@@ -149,11 +165,22 @@ def sum_wide(rows: Rows) -> Cells:
             )
             values = values[:, ~sums]
 
-    named = all(names.SHARE.search(key(name)) for name in variants)
-    percent = any(one.percent for one in found.values()) or (
-        named and "percent" in key(variants[0])
+    named, signed = (
+        all(names.SHARE.search(key(name)) for name in variants),
+        [v for v in variants if found[v].percent],
     )
+    if 0 < len(signed) < len(variants):
+        raise DataError(
+            f"{listing(signed)} hold percentages, but the other columns do not. List the columns "
+            "of counts with variants= (--variants)."
+        )
+    percent = bool(signed) or (named and _in_percent(rows, variants[0], values))
     unit = _share_unit(values, values.sum(axis=1), percent, named)
+    if unit is None and total is not None and not chosen and len(variants) > 1 and len(values) > 1:
+        # Whole numbers that come to 100 on every row, whatever its total, are percentages.
+        unit = (
+            100.0 if (np.abs(values.sum(axis=1) - 100) <= 1).all() and np.ptp(total) > 2 else None
+        )
     if unit and (percent or named or total is not None or not chosen):
         if total is None:
             raise _needs_totals(rows, f"{listing(variants)} hold")
@@ -179,7 +206,7 @@ def sum_wide(rows: Rows) -> Cells:
 
 
 def _is_total(label: str) -> bool:
-    return bool(names.TOTALS_LABEL.fullmatch(label)) or label.casefold() == "all"
+    return bool(names.TOTALS_LABEL.fullmatch(label))
 
 
 def _chosen_labels(rows: Rows, has_totals: bool) -> Column:
@@ -255,7 +282,7 @@ def sum_long(rows: Rows) -> Cells:
         return _cells(grid, x, variants, int(merged))
 
     name = rows.role(source).name
-    percent = counts.percent or (source == "share" and bool(re.search("percent|pct", key(name))))
+    percent = counts.percent or (source == "share" and _in_percent(rows, name, counts.values))
     unit = None
     if percent or source == "share" or key(name) == "value":
         unit = _share_unit(counts.values, x.sum(axis=1), percent, source == "share")
@@ -269,6 +296,13 @@ def sum_long(rows: Rows) -> Cells:
                 f"{_row(rows, differs)}: rows of one location and date have different totals. Name "
                 "the column that tells them apart with location= (--location), or keep one set of "
                 "rows with where= (--where)."
+            )
+        strata = [rows.filter_column(one) for one in names.STRATA]
+        for column in (one for one in strata if one is not None and len(rows.present(one)) > 1):
+            raise DataError(
+                f"Each {column.name!r} may have a total of its own. Keep one with where= "
+                f"(--where), "
+                f"or fit each with location={column.name!r}."
             )
         if unit:
             rows.notes.append(f"Read {name!r} as shares of {unit:g}, and multiplied by the total.")

@@ -144,7 +144,9 @@ def _settle(
         forms = _numbers(forms, name, spelled, options, notes)
     kinds = {form.kind for form in forms}
     if "part" in kinds:
-        weekly = "week" in key(name) or options.period in ("week", 7) or options.weeks != "iso"
+        weekly = (
+            "week" in key(name) or period_days(options.period or 1) == 7 or options.weeks != "iso"
+        )
         high = sum(f.parts[1] > 12 for f in forms if f.kind == "part") > 1
         kind = "week" if (weekly or high) and "day" not in kinds else "month"
         forms = [Form(kind, (*f.parts, 1)) if f.kind == "part" else f for f in forms]

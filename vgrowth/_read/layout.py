@@ -164,7 +164,7 @@ def _long(layout: Layout, options: Options) -> None:
         return
     numeric = [i for i in _spare(layout) if mostly_numbers(table.examples(i))]
     layout.recognise("share", [i for i in numeric if names.SHARE.search(key(table.header[i]))][:1])
-    if "submitted" in roles or layout.matching(names.SEQUENCE_ID):
+    if layout.matching(names.SEQUENCE_ID) or ("submitted" in roles and not numeric):
         roles.pop("share", None)
     elif "share" not in roles and (
         numeric := numeric + [roles[r] for r in ("total", "cases") if r in roles]

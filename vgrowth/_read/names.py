@@ -28,7 +28,18 @@ VARIANT = (
 VARIANT_IF_TEXT = ("sgtf", "voc")
 COUNT = (
     *("count", "sequences", "counts", "observation", "oraclevalue", "n", "detections", "seqs"),
-    *("numberdetectionsvariant", "nsequences", "numsequences", "sequencecount", "genomes", "value"),
+    *(
+        "numberdetectionsvariant",
+        "nsequences",
+        "numsequences",
+        "numseqs",
+        "nseqs",
+        "num",
+        "number",
+        "sequencecount",
+        "genomes",
+        "value",
+    ),
 )
 LOCATION = (
     *("location", "ltla", "countryname", "country", "state", "ukhsaregion", "region", "division"),
@@ -65,4 +76,6 @@ TOTALS_ROW = re.compile(
     r"(grand |sub-?)?totals?\b.*|sum|summe|all|overall|gesamt|insgesamt|i alt|totaal|totale|totalt",
     re.IGNORECASE,
 )
-TOTALS_LABEL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+TOTALS_LABEL = re.compile(
+    r"(grand )?totals?([ _](sequence[sd]|counts?))?:?|sum|all( variants)?", re.IGNORECASE
+)

@@ -116,7 +116,11 @@ class Rows:
             column = self.role("location")
             self.drop(~column.filled(), "no location")
             if len(self.present(column)) > 1:
-                self.drop(column.where(names.TOTALS_LABEL.fullmatch), "a totals row")
+                # "all" is vgrowth's own name for a location, so it is one.
+                totals = column.where(
+                    lambda cell: cell != ALL and names.TOTALS_LABEL.fullmatch(cell)
+                )
+                self.drop(totals, "a totals row")
         distinct = np.sort(pd.unique(days[self.keep]))
         for option, ordered in (("end", distinct[::-1]), ("start", distinct)):
             if getattr(options, option) is None and (gap := _gap_after_stray(ordered)):

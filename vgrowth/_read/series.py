@@ -11,6 +11,7 @@ from .layout import Layout
 from .options import Options
 from .rows import Rows
 from .sources import open_table
+from .vintages import refuse_overlap
 
 
 def values_by_date(rows: Rows, roles: list[str]) -> pd.DataFrame:
@@ -47,7 +48,13 @@ def _read(
             layout.recognise(role, layout.matching(known))
         if what not in layout.roles:
             raise layout.lacking(what, f"Name it {what!r}.")
+        layout.filters = layout.matching([*names.OVERLAPPING, *names.STRATA])
         rows = Rows(layout, options)
+    try:
+        refuse_overlap(rows)
+    except DataError as error:
+        cause = str(error).partition(" Choose one")[0]
+        raise DataError(f"In the table of {what}: {cause} Keep the rows of one.") from None
     rows.settle()
     return values_by_date(rows, list(roles)), rows
 

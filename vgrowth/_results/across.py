@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.counts import OTHER
 from .._errors import DataError, check_fraction, listing
 from .base import Result
 from .paths import normal_band
@@ -66,14 +67,15 @@ def chain(
 
 def _link(earlier: Result, later: Result, name: str | None) -> int:
     others = earlier.counts.variants.drop(earlier.reference)
-    if name is None and later.reference in others:
-        name = later.reference
-    if name is None and len(others) == 1 and later.reference.casefold() == "other":
+    # "other" is a different set of variants in each data set, so the name links nothing.
+    if name is None and later.reference.casefold() != OTHER:
+        name = later.reference if later.reference in others else None
+    elif name is None and len(others) == 1 and others[0].casefold() != OTHER:
         name = others[0]
     if name is None or name == earlier.reference:
         raise DataError(
             f"Say with via= which of {listing(others)} in the earlier result is the later one's "
-            f"reference, {later.reference!r}. Give the results in order of time."
+            f"reference, {later.reference!r}. If it is none of them, refit with another reference=."
         )
     return variant_index(earlier.counts, name)
 

@@ -68,8 +68,8 @@ def _passage(band: Band, target: float) -> tuple[Int[np.ndarray, "location varia
 
 
 def boundary(summary: pd.DataFrame, shares: Any) -> pd.DataFrame:
-    grid = np.linspace(0, 1, 101) if shares is None else np.atleast_1d(np.asarray(shares, float))
-    if not ((grid >= 0) & (grid <= 1)).all():
+    grid = np.linspace(0, 1, 101) if shares is None else np.atleast_1d(shares)
+    if grid.dtype.kind not in "iuf" or not ((grid >= 0) & (grid <= 1)).all():
         raise DataError("shares must lie between 0 and 1 (write 20% as 0.2).")
     rows = summary.loc[summary.index.repeat(len(grid))].reset_index(drop=True)
     share = np.tile(grid, len(summary))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._data.calendar import as_dates, day_numbers, infer_period
+from .._data.calendar import MONTH, as_dates, day_numbers, infer_period
 from .._data.counts import Counts
 from .._data.tables import tidy
 from .._errors import DataError, check_number, listing, warn
@@ -135,9 +135,15 @@ def _daily_growth(
     columns = []
     for place in cases:
         frame = pd.DataFrame({"cases": cases[place], "tested": 1.0}).dropna()
-        if tested is not None and tested[place].notna().any():
+        adjusted = False
+        if tested is not None and (adjusted := tested[place].notna().any()):
             frame["tested"] = tested[place]
-        daily = len(frame) > 1 and infer_period(frame.index) == 1
+        period = infer_period(frame.index) if len(frame) > 1 else None
+        if period == MONTH:
+            frame = frame.div(frame.index.days_in_month, axis=0).assign(
+                **({} if adjusted else {"tested": 1.0})
+            )
+        daily = period == 1
         if daily:
             frame = frame.asfreq("D").rolling(7).sum()
         logs = np.log(frame.where(frame > 1e-9))
