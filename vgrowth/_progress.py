@@ -15,9 +15,10 @@ class _Silent:
         return None
 
 
-def progress(label: str, total: float | None, unit: str) -> Any:
+def progress(label: str, total: float | None, unit: str, *, long: bool = True) -> Any:
     """A context manager with `update(steps)`. It shows after a second, on a terminal or Jupyter."""
-    if not ((sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules):
+    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    if not (long and watched):
         return _Silent()
     from tqdm import tqdm
 

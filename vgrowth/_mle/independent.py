@@ -19,6 +19,8 @@ from .groups import Groups, Sightings, find_sightings, gather_groups, label_grou
 from .shapes import sort_into_shapes
 from .solution import Block, Solution
 
+# Less than this takes no time but compiling, which a progress bar cannot follow.
+_LONG_CELLS = 100_000
 _SLAB_CELLS = 1 << 17
 _PAIR_CELLS = 1 << 16
 _GENERAL_CELLS = 1 << 15
@@ -33,7 +35,7 @@ def solve_independent(
 ) -> Solution:
     """Locations are planned a slab at a time, so that working memory does not grow with them."""
     size = max(1, _SLAB_CELLS // x.shape[2])
-    with progress("Fitting", len(x), "locations") as bar:
+    with progress("Fitting", len(x), "locations", long=x.size > _LONG_CELLS) as bar:
         slabs = (
             _solve_slab(x[begin : begin + size], t, reference, bandwidth, settings, bar.update)
             for begin in range(0, len(x), size)
@@ -129,7 +131,9 @@ def widen_for_small_samples(
             cov=run_blocks(function, arguments, len(location), size, bar.update)[0]
         )
 
-    with progress("Small-sample intervals", int((groups.size > 1).sum()), "series") as bar:
+    with progress(
+        "Small-sample intervals", int((groups.size > 1).sum()), "series", long=x.size > _LONG_CELLS
+    ) as bar:
         return fisher._replace(blocks=[widen(block) for block in fisher.blocks])
 
 

@@ -41,13 +41,14 @@ def gather(result: Result, reproduction: dict[str, Any] | None) -> Facts:
     if reproduction is not None:
         table = trusted.reproduction(**reproduction).dropna(subset="R")
         latest = indexed(table.drop_duplicates(["location", "variant"], keep="last"))
-    step = trusted._search_step if counts.x[:, 0].size < 2000 else 14
+    # With many locations only the next four weeks are told, so the search can be short.
+    search = (trusted._search_step, 365) if len(counts.locations) == 1 else (7, HORIZON)
     return Facts(
         trusted,
         indexed(trusted.summary(level=LEVEL)),
         indexed(shares[shares["date"] == dates[0]]),
         indexed(shares[shares["date"] == dates[1]]),
-        indexed(crossing(trusted, 0.5, LEVEL, step)),
+        indexed(crossing(trusted, 0.5, LEVEL, *search)),
         latest,
         dates,
     )

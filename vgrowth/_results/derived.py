@@ -14,12 +14,12 @@ from .paths import Band, Rates
 if TYPE_CHECKING:
     from .base import Result
 
-_SEARCH_DAYS = 365
 
-
-def crossing(result: "Result", share: float, level: float, step: int) -> pd.DataFrame:
-    """The band is worked out every `step` days, and interpolated between."""
-    counts, margin = result.counts, pd.Timedelta(days=_SEARCH_DAYS)
+def crossing(
+    result: "Result", share: float, level: float, step: int, beyond: int = 365
+) -> pd.DataFrame:
+    """The band is worked out every `step` days, to `beyond` days either side of the counts."""
+    counts, margin = result.counts, pd.Timedelta(days=beyond)
     grid = as_dates(pd.date_range(counts.dates[0] - margin, counts.dates[-1] + margin))
     target = np.log(share / (1 - share))
     coarse = as_dates(pd.date_range(grid[0], grid[-1] + pd.Timedelta(days=step), freq=f"{step}D"))

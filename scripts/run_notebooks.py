@@ -1,0 +1,36 @@
+"""Run the notebooks and save their outputs, and redraw the README's figure.
+
+python scripts/run_notebooks.py [NOTEBOOK ...]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def execute(path):
+    notebook = nbformat.read(path, as_version=4)
+    with tempfile.TemporaryDirectory() as folder:
+        NotebookClient(notebook, timeout=600, record_timing=False).execute(cwd=folder)
+    return notebook
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or sorted((ROOT / "notebooks").glob("*.ipynb")):
+        done = execute(name)
+        for cell in done.cells:
+            if cell.cell_type == "code":
+                # Progress bars and warnings hold timings and local paths.
+                cell.outputs = [one for one in cell.outputs if one.get("name") != "stderr"]
+        nbformat.write(done, name)
+
+    import vgrowth as vg
+
+    ax = vg.fit(vg.datasets.load("alpha")).plot()
+    ax.figure.set_size_inches(8, 3.3)
+    ax.figure.savefig(ROOT / "docs/alpha.png", dpi=100)

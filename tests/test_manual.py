@@ -1,0 +1,62 @@
+"""The code in the README, the docs and the notebooks runs."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot as plt
+
+import vgrowth as vg
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:python|console)")], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    counts = vg.simulate(
+        [-3, -1], [0.4, 0.1], periods=10, locations=["north", "south"], sequences=200
+    )
+    vg.write_table(counts.to_frame(), "counts.csv")
+    exec("\n".join(blocks(page, "python")), {})
+    plt.close("all")
+    for line in "".join(blocks(page, "console")).splitlines():
+        code, _, err = command(*shlex.split(line)[1:])
+        assert code == 0, err
+
+
+def test_the_readme_shows_the_real_output(command):
+    (shown,) = blocks(PAGES[0], "text")
+    assert command("fit", "--dataset", "alpha")[1] == shown
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            assert (
+                f"# {anchor.replace('-', ' ')}\n"
+                in (page.parent / target).read_text("utf-8").lower()
+            )
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_notebooks_run(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = runpy.run_path(str(ROOT / "scripts/run_notebooks.py"))["execute"](path)
+    outputs = [one for cell in notebook.cells for one in cell.get("outputs", [])]
+    assert any("image/png" in one.get("data", {}) for one in outputs)
