@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._data.calendar import day_numbers
 from .._data.counts import Counts
 from .._results.base import Result, chunks
 from .._results.derived import count_band, observe
@@ -63,9 +62,8 @@ def recent_average(counts: Counts) -> Float[np.ndarray, "location variant"]:
 
     One more sequence, divided as in all locations together, serves where there are none.
     """
-    day = day_numbers(counts.dates)
-    last = day[counts.x.any(axis=(0, 2))][-1]
-    recent = counts.x[:, day > last - _RECENT_DAYS].sum(axis=1)
+    since = counts._last_sampled() - pd.Timedelta(days=_RECENT_DAYS)
+    recent = counts.x[:, counts.dates > since].sum(axis=1)
     return recent + recent.sum(axis=0) / recent.sum()
 
 

@@ -240,6 +240,10 @@ class Counts:
         report = self.report.noting(f"{verb}: {listing(changed)}.{extra}")
         return replace(self, x=x, variants=variants, report=report)
 
+    def _last_sampled(self) -> pd.Timestamp:
+        """The last date with sequences. A hub's table runs on beyond it, with zeros."""
+        return self.dates[self.x.any(axis=(0, 2))][-1]
+
     def _span(self) -> str:
         return f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
 

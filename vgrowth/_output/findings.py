@@ -34,7 +34,7 @@ def gather(result: Result, reproduction: dict[str, Any] | None) -> Facts:
         )
 
     counts = result.counts
-    today = counts.dates[counts.x.any(axis=(0, 2))][-1]
+    today = counts._last_sampled()
     dates = today, today + pd.Timedelta(days=HORIZON)
     trusted, latest = result._second_opinion() or result, None
     shares = trusted.forecast(dates=dates)
@@ -98,7 +98,7 @@ def sentences(result: Result, facts: Facts, variant: str) -> list[str]:
     if variant == result.reference:
         return ["The other variants are measured against this one.", *said]
     if not len(found["advantage"]):
-        return [f"These counts cannot say how fast it spreads beside {result.reference}.", *said]
+        return [f"These counts cannot say how fast it spreads beside “{result.reference}”.", *said]
     return said
 
 
@@ -112,7 +112,8 @@ def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> 
             "is not clearly faster or slower than",
         )
         said.append(
-            f"It {pace} {result.reference}: each case causes {with_range(row, 'advantage', ratio)} "
+            f"It {pace} “{result.reference}”: each case causes "
+            f"{with_range(row, 'advantage', ratio)} "
             f"times as many new cases, per generation of {result.generation_time:g} days."
         )
     if len(found["today"]) and len(found["later"]):
@@ -147,7 +148,7 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
     if len(rows := found["advantage"]):
         said.append(
             f"In the typical location, each case causes {ratio(rows['advantage'].median())} times "
-            f"as many new cases as a case of {result.reference}, per generation of "
+            f"as many new cases as a case of “{result.reference}”, per generation of "
             f"{result.generation_time:g} days. Of the {len(rows):,} locations with an "
             f"estimate, it is "
             f"clearly faster in {(rows['lower'] > 1).sum():,} and clearly slower in "

@@ -60,7 +60,7 @@ def _points(ax: Axes, x: Any, band: Band, color: str, bars: bool = True) -> None
 
 def share_axes(ax: Axes, result: Result, days: float) -> None:
     if days:
-        ax.axvline(result.counts.dates[-1], color=GREY, linestyle=":", linewidth=1)
+        ax.axvline(result.counts._last_sampled(), color=GREY, linestyle=":", linewidth=1)
     ax.set_ylim(-0.02, 1.02)
     percent_axis(ax.yaxis)
     date_axis(ax)
@@ -112,7 +112,7 @@ def stacked(result: Result, styles: Styles, *, days: float = 28) -> Drawing:
             lw=0.3,
         )
         share_axes(ax, result, 0)
-        ax.axvline(result.counts.dates[-1], color="white", linestyle=":")
+        ax.axvline(result.counts._last_sampled(), color="white", linestyle=":")
         ax.set(xlim=(dates[0], dates[-1]), ylim=(0, 1))
 
     title = "Fitted shares" + ", forecast beyond the dotted line" * bool(days)

@@ -25,6 +25,7 @@ from .files import write_whole
 from .findings import Facts, day, ratio, share, with_range
 
 _MOST_FINDINGS = 6
+_NOTABLE_SHARE = 0.005
 _MOST_PANELS = 6
 _MOST_ROWS = 400
 
@@ -87,7 +88,7 @@ def _scope(result: Result) -> str:
     )
     return (
         f"From {counts.x.sum():,.0f} sequences of {len(counts.variants):,} variants{where}, "
-        f"{day(counts.dates[0])} to {day(counts.dates[-1])}."
+        f"{day(counts.dates[0])} to {day(counts._last_sampled())}."
     )
 
 
@@ -99,6 +100,8 @@ def _findings(result: Result, facts: Facts, styles: Styles) -> str:
     """The variants that will matter most come first."""
     ahead = facts.later["share"].groupby("variant").mean().fillna(0)
     order = sorted(styles.featured, key=lambda j: -ahead[styles.names[j]])
+    level = pd.concat([facts.today, facts.later])["share"].groupby("variant").mean().fillna(0)
+    order = [j for i, j in enumerate(order) if i < 2 or level[styles.names[j]] >= _NOTABLE_SHARE]
     sections = [
         f'<section style="border-color:{styles.color(j)}"><h3>{escape(styles.names[j])}</h3>'
         f"{_bullets(findings.sentences(result, facts, styles.names[j]))}</section>"
