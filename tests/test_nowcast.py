@@ -77,7 +77,7 @@ def test_it_does_not_depend_on_the_reference(sparse):
 
 
 def test_dates_before_the_window_and_variants_that_have_gone():
-    theta = [6, -16, -0.3, 0.3]
+    theta = [9, -16, -0.5, 0.3]
     counts = vg.simulate(theta[:2], theta[2:], periods=70, sequences=2000)
     now = vg.nowcast(counts)
     past = now.forecast(dates=counts.dates[[2, 20, 53]]).share
