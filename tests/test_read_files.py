@@ -114,7 +114,7 @@ def test_random_counts_in_random_dialects(seed):
 
     counts = vg.read_counts(io.BytesIO(pick(*PACKERS)(data)))
     assert (list(counts.locations), list(counts.variants)) == (places, variants)
-    assert counts.dates.equals(dates) and (counts.x == x).all()
+    assert list(counts.dates) == list(dates) and (counts.x == x).all()
 
 
 @pytest.mark.parametrize("name", CONTAINERS)
