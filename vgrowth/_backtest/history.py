@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import as_dates
-from .._data.counts import OTHER, Counts
+from .._data.counts import Counts, other_among
 from .._data.ledger import Ledger
 from .._errors import DataError
 from .._read.options import Options
@@ -114,8 +114,9 @@ def align(
     A variant that was unknown then joins "other" if there is one, and else comes last.
     """
     dates = as_dates(truth.dates[(truth.dates > first) & (truth.dates <= last)])
-    other = next((name for name in known.variants if name.casefold() == OTHER), None)
-    names = [name if name in known.variants or other is None else other for name in truth.variants]
+    other = other_among(known.variants)
+    lumps = other in known.variants
+    names = [other if lumps and name not in known.variants else name for name in truth.variants]
     variants = known.variants.append(pd.Index(names).difference(known.variants))
     rows = truth.locations.get_indexer(known.locations)
     chosen = truth.x[np.ix_(rows, truth.dates.get_indexer(dates))] * (rows >= 0)[:, None, None]

@@ -20,6 +20,11 @@ OTHER = "other"
 MOST_CELLS = 500_000_000
 
 
+def other_among(names: Iterable[str]) -> str:
+    """The name "other" as these names spell it, or as vgrowth does if they lack it."""
+    return next((name for name in names if name.casefold() == OTHER), OTHER)
+
+
 def check_size(locations: int, dates: int, variants: int) -> None:
     if locations * dates * variants > MOST_CELLS:
         raise DataError(
@@ -208,7 +213,7 @@ class Counts:
             stay |= self.x.sum(axis=(0, 1)) >= check_number("min_count", min_count, zero=True)
         elif not stay.any():
             raise DataError("Say what to lump: give min_count, or the variants to keep.")
-        other = next((name for name in self.variants if name.casefold() == OTHER), OTHER)
+        other = other_among(self.variants)
         names = [name if own else other for name, own in zip(self.variants, stay, strict=True)]
         return self._regroup(names, f"Lumped into {other!r}")
 

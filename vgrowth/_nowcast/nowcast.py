@@ -94,12 +94,9 @@ class Nowcast(Result):
             return []
         return ["The nowcast did not converge, so there is no estimate. Try lumping rare variants."]
 
-    def _current(self, places: pd.Index, parts: list[slice | None], reference: int) -> Rates:
+    def _current(self, places: pd.Index, rows: slice | None, reference: int) -> Rates:
         window = self._window(0)
-        rate = np.concatenate(
-            [window.draw(rows, np.array([self._last]), 4000, [0]).rate[:, :, 0] for rows in parts],
-            axis=1,
-        )
+        rate = window.draw(rows, np.array([self._last]), 4000, [0]).rate[:, :, 0]
         status = reasons(
             Status.OK if window.converged else Status.NOT_CONVERGED,
             np.broadcast_to(window.seen, rate.shape[1:]),
@@ -112,7 +109,7 @@ class Nowcast(Result):
 
     def _rates(self, reference: int) -> Rates:
         parts = [
-            self._current(self.counts.locations[rows], [rows], reference)
+            self._current(self.counts.locations[rows], rows, reference)
             for rows in self._chunks(40_000)
         ]
         joined = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
@@ -121,9 +118,7 @@ class Nowcast(Result):
     def _pooled_rates(self) -> Rates | None:
         places = self.counts.locations
         return (
-            self._current(pooled_label(places), [None], self._reference)
-            if len(places) > 1
-            else None
+            self._current(pooled_label(places), None, self._reference) if len(places) > 1 else None
         )
 
     def _paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:

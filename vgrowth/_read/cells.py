@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from .._data.counts import OTHER, check_size
+from .._data.counts import OTHER, check_size, other_among
 from .._errors import DataError, listing, unknown
 from . import names
 from .numerals import Numbers
@@ -215,7 +215,7 @@ def _chosen_labels(rows: Rows, has_totals: bool) -> Column:
     """
     labels, wanted = rows.role("variant"), rows.options.variants
     present = rows.present(labels)
-    other = next((name for name in present if name.casefold() == OTHER), OTHER)
+    other = other_among(present)
     for name in set(wanted or ()).difference(present, [OTHER] * has_totals):
         raise unknown("variant", name, present)
     if not has_totals:
