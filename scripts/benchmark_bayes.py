@@ -3,7 +3,8 @@
 python scripts/benchmark_bayes.py [--evofr PYTHON] [--ecdc FILE] [--hub FILE]
 
 PYTHON is the interpreter of an environment of its own, made with `pip install evofr`. Every fit
-runs in a new process with no compilation cache, so its time includes compiling.
+runs in a new process with no compilation cache, so its time includes compiling. Against evofr the
+two take turns three times, and the median time counts.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import json
 import pickle
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import arviz as az
@@ -91,20 +93,24 @@ def speed(folder, arguments):
         counts = vg.Counts.from_array(
             counts.x, counts.dates, [f"v{j:02}" for j in range(len(counts.variants))]
         )
-        idata, seconds = ours(folder, counts, reference="v00", overdispersion=False)
         counts.to_frame().rename(columns={"count": "sequences"}).to_csv(
             folder / "x.csv", index=False
         )
-        out = run([arguments.evofr, "-c", EVOFR, folder / "x.csv", folder / "beta.npy"])[0]
+        times = []
+        for _ in range(3):
+            idata, seconds = ours(folder, counts, reference="v00", overdispersion=False)
+            out = run([arguments.evofr, "-c", EVOFR, folder / "x.csv", folder / "beta.npy"])[0]
+            times.append((seconds, float(out.split()[-1])))
         mine, theirs = (
             idata.posterior["beta"].values[:, :, 0] / counts.period,
             np.load(folder / "beta.npy")[None],
         )
         cells, rates = [], []
-        for beta, time in ((mine, seconds), (theirs, float(out.split()[-1]))):
-            ess = worst(az.ess, xr.Dataset({"beta": (("chain", "draw", "variant"), beta)}), min)
-            rates.append(ess / time)
-            cells.append(f"{ess:,.0f} in {time:.1f} s = {ess / time:,.1f}")
+        for beta, time in zip((mine, theirs), np.median(times, axis=0), strict=True):
+            draws = xr.Dataset({"beta": (("chain", "draw", "variant"), beta)})
+            bulk, tail = (worst(partial(az.ess, method=m), draws, min) for m in ("bulk", "tail"))
+            rates.append(np.array([bulk, tail]) / time)
+            cells.append(f"{bulk:,.0f} in {time:.2f} s = {bulk / time:,.1f}")
         mle = vg.fit(counts, "v00", cov="fisher").params
         gaps = (
             np.abs((beta.mean(axis=(0, 1)) * counts.period - mle.beta) / mle.se_beta).max()
@@ -115,7 +121,7 @@ def speed(folder, arguments):
             name,
             shape,
             *cells,
-            f"{rates[0] / rates[1]:,.0f}×",
+            *(f"{ratio:,.0f}×" for ratio in rates[0] / rates[1]),
             " / ".join(f"{gap:.2f}" for gap in gaps),
         )
 
@@ -134,6 +140,7 @@ if __name__ == "__main__":
                 "vgrowth",
                 "evofr",
                 "ratio",
+                "ratio in the tails",
                 "largest gap from the MLE, in se",
             ]
             table(header, speed(Path(name), given))

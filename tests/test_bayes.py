@@ -13,10 +13,13 @@ from pytest import approx
 from scipy import linalg, special, stats
 
 import vgrowth as vg
-from vgrowth._core import hierarchy, likelihood
+from vgrowth._core import hierarchy, latent, likelihood
 
 az = pytest.importorskip("arviz")
 numpyro = pytest.importorskip("numpyro")
+
+from vgrowth._bayes import draw, model, problems, transport  # noqa: E402
+from vgrowth._bayes.checks import check  # noqa: E402
 
 SMALL = weekly(a=[9, 7, 8, 3, 4, 1], b=[0, 1, 0, 4, 2, 6])
 SMALL_DAYS = np.arange(6) * 7 - 17.5
@@ -76,7 +79,7 @@ def test_eliminating_locations_gives_the_dense_gaussian():
         assert_allclose(gaussian.log_jacobian(), np.linalg.slogdet(root)[1])
 
 
-@pytest.mark.parametrize("method", ["nuts", "laplace"])
+@pytest.mark.parametrize("method", ["auto", "nuts", "laplace"])
 @pytest.mark.parametrize("name", ["alpha", "delta", "omicron"])
 def test_the_plain_posterior_matches_the_mle(name, method):
     counts = vg.datasets.load(name)
@@ -108,12 +111,66 @@ def test_the_posterior_matches_numerical_integration(overdispersion):
     assert float(draws.std()) == approx(sd, rel=0.04)
 
 
+@pytest.mark.parametrize("overdispersion", [False, True])
+def test_the_map_is_centred_on_the_mode_and_has_its_jacobian(overdispersion):
+    counts = vg.simulate([-2, -1], [0.4, 0.1], periods=12, sequences=400, noise=0.3)
+    design = model.design_for(counts, overdispersion, "none", None)
+    active = model.active_variants(counts, False)
+    (one,) = problems.make_problems(counts.x, model.centred_days(counts), active, design)
+    at, data = problems.take((transport.find_transport(one, design, 2), one.data), 0)
+    zero, Z = np.zeros(len(at.centre)), latent.contrasts(3)
+
+    def free(white):
+        sites = at.colour(white, design)[0]
+        parts = [one[0] @ Z if one.ndim == 2 else one for one in sites.values()]
+        return jax.numpy.concatenate(parts)
+
+    with jax.enable_x64(True):
+        assert_allclose(jax.jit(jax.grad(model.potential))(zero, at, data, design), 0, atol=1e-4)
+        curvature = jax.jit(jax.hessian(model.potential))(zero, at, data, design)
+        assert_allclose(curvature, np.eye(len(zero)), atol=5e-3)
+        jacobian = jax.jit(jax.jacfwd(free))
+        gaps = [
+            np.linalg.slogdet(jacobian(white))[1] - at.colour(white, design)[1]
+            for white in np.random.default_rng(0).normal(0, 2, (3, len(zero)))
+        ]
+    assert np.ptp(gaps) < 1e-8
+
+
+def test_laplace_is_close_to_the_overdispersed_posterior(delta):
+    table = vg.compare(delta, vg.sample(delta.counts, method="laplace"))
+    assert table.advantage[1] == approx(table.advantage[0], rel=0.01)
+    assert 0.87 < table.width_ratio[1] < 1.05
+
+
+def test_nuts_takes_over_only_where_hmc_falls_short(monkeypatch):
+    counts = vg.simulate(-2, 0.4, locations=2, periods=8, sequences=500)
+    first, hmc = vg.sample(counts, "v0", overdispersion=False), draw.run_hmc
+
+    def stuck(*arguments):
+        white, statistics = hmc(*arguments)
+        white[1, 0] = 3
+        return white, statistics
+
+    monkeypatch.setattr(draw, "run_hmc", stuck)
+    second = vg.sample(counts, "v0", overdispersion=False)
+    before, after = (one.idata.posterior["beta"].values[..., 0] for one in (first, second))
+    assert (before[..., 0] == after[..., 0]).all() and (before[..., 1] != after[..., 1]).all()
+    assert after[..., 1].mean() == approx(before[..., 1].mean(), abs=0.1 * before[..., 1].std())
+    assert second.diagnostics().r_hat.max() < 1.01
+
+
+def test_the_energy_is_potential_plus_kinetic(delta):
+    """Four parameters have a kinetic energy of χ²(4) / 2, whose mean and variance are 2."""
+    statistics = delta.idata.sample_stats
+    kinetic = statistics["energy"].values[:, 1:] + statistics["lp"].values[:, :-1]
+    assert stats.kstest(kinetic.ravel(), stats.gamma(2).cdf).pvalue > 0.001
+
+
 def test_defaults_converge_and_our_checks_are_arvizs(delta):
     draws = xr.Dataset(dict(delta.idata.posterior.data_vars))
     row = delta.diagnostics().iloc[0]
     assert row.r_hat < 1.01 and row.ess_bulk > 400 and row.divergences == 0
-    from vgrowth._bayes.checks import check
-
     walk = np.random.default_rng(0).normal(size=(4, 500)).cumsum(axis=1)
     slow = xr.Dataset({"beta": (("chain", "draw"), walk)})
     for one in (slow, draws[["beta"]].squeeze()):

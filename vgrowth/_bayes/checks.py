@@ -6,7 +6,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 
 class Checks(NamedTuple):
@@ -26,10 +25,24 @@ class Checks(NamedTuple):
         """The estimate is given with a warning."""
         return (self.r_hat > 1.01) | (self.ess_bulk < 400) | (self.divergences > 0.002)
 
+    def short_for(self, draws: int) -> Bool[np.ndarray, "location"]:
+        """A better sampler would help. At 4,000 draws, this is `doubtful` or a low tail ESS."""
+        ess = np.minimum(self.ess_bulk, self.ess_tail)
+        return (
+            (self.r_hat > 1 + max(0.01, 40 / draws))
+            | (ess < min(400, draws / 10))
+            | (self.divergences > 0.002)
+        )
+
 
 def _normal_scores(draws: Float[np.ndarray, "chain draw parameter"]) -> np.ndarray:
-    flat = draws.reshape(-1, draws.shape[2])
-    return ndtri((rankdata(flat, axis=0) - 3 / 8) / (len(flat) + 1 / 4)).reshape(draws.shape)
+    flat = np.ascontiguousarray(draws.reshape(-1, draws.shape[2]).T)
+    ranks = np.empty(flat.shape)
+    for row, rank in zip(flat, ranks, strict=True):
+        # Ties share their mean rank. SciPy's `rankdata` takes longer to import than to sample.
+        _, which, copies = np.unique(row, return_inverse=True, return_counts=True)
+        rank[:] = (copies.cumsum() - (copies - 1) / 2)[which]
+    return ndtri((ranks.T - 3 / 8) / (len(ranks.T) + 1 / 4)).reshape(draws.shape)
 
 
 def check(draws: Float[np.ndarray, "chain draw parameter"], diverging: np.ndarray) -> np.ndarray:

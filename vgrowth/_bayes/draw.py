@@ -9,11 +9,17 @@ from numpyro.infer import Predictive
 
 from .._data.counts import Counts
 from .checks import Checks, check
-from .engine import Tree, run_laplace, run_nuts
+from .hmc import run_hmc
+from .lanes import Run, Tree, batch_size, by_problem, generators
 from .model import Design, active_variants, centred_days, model, observed
-from .problems import make_problems, take
+from .nuts import run_nuts
+from .pooled import SPREADS
+from .problems import Problems, make_problems, take
+from .transport import Transport, find_transport, parameters, sites_of
 
 _CAREFUL_TARGET = 0.99
+# A search for modes alone is many short calls, so it gains from larger batches.
+_CELLS_IN_A_SEARCH = 1 << 15
 _BY_LOCATION = ("local_level", "local_growth", "concentration")
 
 
@@ -24,6 +30,14 @@ class Sampled(NamedTuple):
     statistics: dict[str, np.ndarray]
     checks: Checks
     failed: Bool[np.ndarray, "location"]
+
+
+class _Drawn(NamedTuple):
+    """Everything has problems on its first axis."""
+
+    sites: Tree
+    statistics: Tree
+    checks: Checks
 
 
 def _completed(sites: Tree) -> Tree:
@@ -37,8 +51,8 @@ def _completed(sites: Tree) -> Tree:
     return kept
 
 
-def _check_each(sites: Tree, statistics: Tree, active: np.ndarray) -> np.ndarray:
-    """`[check, problem]`, for what users see: contrasts of the variants that have a share."""
+def _check_each(sites: Tree, statistics: Tree, active: np.ndarray) -> Checks:
+    """Each problem's checks, of what users see: contrasts of the variants that have a share."""
     rows = []
     for problem, diverging in enumerate(statistics["diverging"]):
         columns, real = [], np.flatnonzero(active[problem, 0])
@@ -48,7 +62,7 @@ def _check_each(sites: Tree, statistics: Tree, active: np.ndarray) -> np.ndarray
             columns.append(value.reshape(*diverging.shape, -1))
         draws = np.concatenate(columns, axis=2)
         rows.append(check(draws, diverging) if draws.size else np.full(4, np.nan))
-    return np.transpose(rows)
+    return Checks(*np.transpose(rows))
 
 
 def from_prior(counts: Counts, design: Design, size: tuple[int, int], seed: int) -> Sampled:
@@ -65,26 +79,53 @@ def from_prior(counts: Counts, design: Design, size: tuple[int, int], seed: int)
     return Sampled(_completed(sites), {}, unchecked, np.zeros(places, bool))
 
 
-def from_posterior(
-    counts: Counts, design: Design, size: tuple[int, int], seed: int, target: float | None
-) -> Sampled:
-    """By NUTS with this target acceptance, or by Laplace's approximation if there is none."""
+def _run(
+    sampler: Any, problems: Problems, transport: Transport, design: Design, run: Run
+) -> _Drawn:
+    white, statistics = sampler(problems, transport, design, run)
+    sites = sites_of(white, transport, design)
+    return _Drawn(sites, statistics, _check_each(sites, statistics, problems.data.active))
+
+
+def _by_chains(problems: Problems, design: Design, method: str, run: Run) -> _Drawn:
+    """Problems whose chains fall short are run again, by NUTS with small steps."""
+    size = batch_size(problems, len(problems.places) * run.chains)
+    transport = find_transport(problems, design, size)
+    drawn = _run(run_nuts if method == "nuts" else run_hmc, problems, transport, design, run)
+    again = np.flatnonzero(drawn.checks.short_for(run.chains * run.draws))
+    if len(again) and (method != "nuts" or run.target < _CAREFUL_TARGET):
+        careful = run._replace(target=max(run.target, _CAREFUL_TARGET))
+        redone = _run(run_nuts, take(problems, again), take(transport, again), design, careful)
+        for whole, part in zip(jax.tree.leaves(drawn), jax.tree.leaves(redone), strict=True):
+            whole[again] = part
+    return drawn
+
+
+def _by_laplace(problems: Problems, design: Design, run: Run) -> tuple[Tree, np.ndarray]:
+    """The sample sites, and whether each mode was found."""
+    count, shape = len(problems.places), (run.draws, parameters(problems, design))
+    transport = find_transport(problems, design, batch_size(problems, count, _CELLS_IN_A_SEARCH))
+    rngs = generators(problems, np.arange(count * run.chains), run)
+    white = by_problem(np.array([rng.normal(size=shape) for rng in rngs]), run.chains)
+    if design.pooled:
+        # The spreads stay at their mode: their approximate deviation is good only as a scale.
+        white[..., :SPREADS] = 0
+    return sites_of(white, transport, design), np.asarray(transport.converged)
+
+
+def from_posterior(counts: Counts, design: Design, method: str, run: Run) -> Sampled:
     places, active = len(counts.locations), active_variants(counts, design.pooled)
     checks, failed = np.full((4, places), np.nan), np.zeros(places, bool)
+    size = run.chains, run.draws
     sites: Tree = {}
     statistics: list[Tree] = []
     for problems in make_problems(counts.x, centred_days(counts), active, design):
-        if target is None:
-            drawn, converged = run_laplace(problems, design, size, seed)
+        if method == "laplace":
+            drawn, converged = _by_laplace(problems, design, run)
             failed[problems.places] = ~converged[:, None]
         else:
-            drawn, stats = run_nuts(problems, design, size, seed, target)
-            # Where the posterior has a wall, as for a variant seen once, smaller steps are needed.
-            again = np.flatnonzero(stats["diverging"].mean(axis=(1, 2)) > 0.002)
-            if len(again) and target < _CAREFUL_TARGET:
-                careful = run_nuts(take(problems, again), design, size, seed, _CAREFUL_TARGET)
-                _overwrite((drawn, stats), again, careful)
-            checks[:, problems.places] = _check_each(drawn, stats, problems.data.active)[..., None]
+            drawn, stats, found = _by_chains(problems, design, method, run)
+            checks[:, problems.places] = np.array(found)[..., None]
             statistics.append(stats)
         if design.pooled:
             sites = take(drawn, 0)
@@ -98,8 +139,3 @@ def from_posterior(
         for name in (statistics[0] if statistics else ())
     }
     return Sampled(_completed(sites), joined, Checks(*checks), failed | Checks(*checks).failed())
-
-
-def _overwrite(tree: Any, rows: np.ndarray, new: Any) -> None:
-    for whole, part in zip(jax.tree.leaves(tree), jax.tree.leaves(new), strict=True):
-        whole[rows] = part

@@ -10,6 +10,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
+from numpyro.infer.util import log_density
 
 from .._core.likelihood import loglik, overdispersed_loglik
 from .._data.calendar import day_numbers
@@ -55,45 +56,62 @@ def observed(x: np.ndarray, days: np.ndarray, active: np.ndarray) -> Observed:
     return Observed(rows, location, days[period], np.array(active), np.flatnonzero(rows))
 
 
+def _by_row(values: Array, data: Observed) -> Array:
+    """One location's values are broadcast, since the gradient of a gather is slow."""
+    return values if len(values) == 1 else values[data.location]
+
+
 def row_logits(level: Array, growth: Array, data: Observed) -> Float[Array, "row variant"]:
-    line = level[data.location] + growth[data.location] * data.days[:, None]
-    return jnp.where(data.active[data.location], line, -jnp.inf)
+    line = _by_row(level, data) + _by_row(growth, data) * data.days[:, None]
+    return jnp.where(_by_row(data.active, data), line, -jnp.inf)
 
 
 def row_loglik(logits: Array, data: Observed, concentration: Array | None) -> Float[Array, "row"]:
     x = jnp.asarray(data.x)
     if concentration is None:
         return loglik(logits, x)
-    return overdispersed_loglik(logits, x, concentration[data.location], jnp.asarray(data.cells))
+    return overdispersed_loglik(logits, x, _by_row(concentration, data), jnp.asarray(data.cells))
 
 
 def model(data: Observed, design: Design) -> dict[str, Any]:
     priors, (places, variants) = design.priors, data.active.shape
     sites: dict[str, Any] = {}
 
+    def draw(name: str, family: Any, *parameters: Any) -> Any:
+        # `Priors` has checked the parameters, and checking again would only add to the compiling.
+        return numpyro.sample(name, family(*parameters, validate_args=False))
+
     def per_variant(name: str, between_two: Any) -> Any:
-        return numpyro.sample(name, dist.ZeroSumNormal(between_two / 2**0.5, (variants,)))
+        return draw(name, dist.ZeroSumNormal, between_two / 2**0.5, (variants,))
 
     for name in ("level", "growth"):
         centre, scale = 0, priors[name]
         if design.pooled:
             centre = sites[f"pooled_{name}"] = per_variant(f"pooled_{name}", scale)
             median = jnp.log(priors[f"{name}_spread"])
-            scale = numpyro.sample(f"{name}_spread", dist.LogNormal(median, priors["spread_sd"]))
+            scale = draw(f"{name}_spread", dist.LogNormal, median, priors["spread_sd"])
             sites[f"{name}_spread"] = scale
         with numpyro.plate("location", places):
             sites[name] = centre + per_variant(f"local_{name}", scale)
     if design.overdispersion:
         with numpyro.plate("population", 1 if design.pooled else places):
-            around = dist.Normal(jnp.log(priors["concentration"]), priors["concentration_sd"])
-            typical = numpyro.sample("typical_log_concentration", around)
+            around = jnp.log(priors["concentration"]), priors["concentration_sd"]
+            typical = draw("typical_log_concentration", dist.Normal, *around)
         with numpyro.plate("location", places):
-            sites["concentration"] = numpyro.sample(
-                "concentration", dist.LogNormal(typical, priors["concentration_spread"])
-            )
+            spread = priors["concentration_spread"]
+            sites["concentration"] = draw("concentration", dist.LogNormal, typical, spread)
     logits = row_logits(jnp.asarray(sites["level"]), jnp.asarray(sites["growth"]), data)
     numpyro.factor("counts", row_loglik(logits, data, sites.get("concentration")).sum())
     return sites
+
+
+@jax.jit
+def potential(
+    white: Float[Array, "parameter"], transport: Any, data: Observed, design: Design
+) -> Float[Array, ""]:
+    """Minus the log posterior, in the coordinates of a map from `transport.py`."""
+    sites, log_jacobian = transport.colour(white, design)
+    return -(log_density(model, (data, design), {}, sites)[0] + log_jacobian)
 
 
 def against(values: Any, reference: int) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Float, Int
 
 from .._core.latent import Panel
 from .._core.padding import padded_periods
@@ -13,10 +13,13 @@ from .model import Design, Observed, observed
 
 
 class Problems(NamedTuple):
-    """Problems of one padded shape, stacked on a first axis. `places` holds their locations."""
+    """Problems of one padded shape, stacked on a first axis. `places` holds their locations.
+
+    `panel` is the same counts as `data`, laid out for finding a pooled mode.
+    """
 
     places: Int[np.ndarray, "problem location"]
-    panel: Panel
+    panel: Panel | None
     data: Observed
 
 
@@ -28,48 +31,38 @@ def join(trees: list[Any], axis: int = 0) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *trees)
 
 
-def _problem(
-    places: np.ndarray, x: np.ndarray, days: np.ndarray, active: np.ndarray, shape: tuple[int, ...]
-) -> Problems:
-    """One problem, with its periods, rows and cells padded so that similar ones share compiling."""
-    periods, rows, cells = shape
+def _pad(values: np.ndarray, length: int, axis: int = 0, fill: int = 0) -> Any:
+    widths = [(0, length - n if i == axis else 0) for i, n in enumerate(values.shape)]
+    return np.pad(values, widths, constant_values=fill)
 
-    def pad(values: np.ndarray, length: int, axis: int = 0, fill: int = 0) -> Any:
-        widths = [(0, length - n if i == axis else 0) for i, n in enumerate(values.shape)]
-        return np.pad(values, widths, constant_values=fill)
 
-    data, size = observed(x, days, active), rows * x.shape[2]
-    filled = pad(data.cells, min(cells, size), fill=size)
-    padded = Observed(
-        pad(data.x, rows), pad(data.location, rows), pad(data.days, rows), data.active, filled
-    )
-    basis = pad(np.column_stack([np.ones_like(days), days]), periods)
-    return take(Problems(places, Panel(pad(x, periods, 1), basis, active[0]), padded), None)
+def _padded(data: Observed, rows: int, cells: int) -> Observed:
+    """With room for this many rows and cells, rounded up so that similar data share compiling."""
+    rows = int(padded_periods(rows))
+    size = rows * data.x.shape[1]
+    filled = _pad(data.cells, min(int(padded_periods(max(cells, 128))), size), fill=size)
+    x, location, days = (_pad(one, rows) for one in (data.x, data.location, data.days))
+    return Observed(x, location, days, data.active, filled)
 
 
 def make_problems(
-    x: np.ndarray, days: np.ndarray, active: np.ndarray, design: Design
+    x: Float[np.ndarray, "location period variant"],
+    days: Float[np.ndarray, "period"],
+    active: Bool[np.ndarray, "location variant"],
+    design: Design,
 ) -> Iterator[Problems]:
-    sampled, nonzero = x.max(axis=2) > 0, np.count_nonzero(x, axis=(1, 2))
-
-    def shape(periods: int, rows: int, cells: int) -> tuple[int, ...]:
-        return tuple(int(padded_periods(n)) for n in (periods, rows, max(cells, 128)))
-
+    rows, cells = (x.max(axis=2) > 0).sum(axis=1), np.count_nonzero(x, axis=(1, 2))
     if design.pooled:
-        whole = shape(len(days), sampled.sum(), nonzero.sum())
-        yield _problem(np.arange(len(x)), x, days, active, whole)
+        periods = int(padded_periods(len(days)))
+        basis = _pad(np.column_stack([np.ones_like(days), days]), periods)
+        panel = Panel(_pad(x, periods, 1), basis, active[0])
+        data = _padded(observed(x, days, active), rows.sum(), cells.sum())
+        yield take(Problems(np.arange(len(x)), panel, data), None)
         return
     # Each shape costs a compilation, so there is one for each eightfold step in size.
-    size = np.where(nonzero > 0, np.ceil(np.log2(np.maximum(nonzero, 512)) / 3), 0)
+    size = np.where(cells > 0, np.ceil(np.log2(np.maximum(cells, 512)) / 3), 0)
     for step in np.unique(size[size > 0]):
         places = np.flatnonzero(size == step)
-        rows = sampled[places].sum(axis=1).max()
-        common = shape(rows, rows, nonzero[places].max())
-        yield join(
-            [
-                _problem(
-                    np.array([i]), x[[i]][:, sampled[i]], days[sampled[i]], active[[i]], common
-                )
-                for i in places
-            ]
-        )
+        most = rows[places].max(), cells[places].max()
+        each = [take(_padded(observed(x[[i]], days, active[[i]]), *most), None) for i in places]
+        yield Problems(places[:, None], None, join(each))

@@ -75,12 +75,15 @@ class Posterior(Result):
         return np.resize(np.random.default_rng(seed).permutation(len(self._flat("growth"))), n)
 
     def _title(self) -> str:
-        kind = {"nuts": "Posterior", "laplace": "Laplace approximation", "prior": "Prior"}
+        kind = {"laplace": "Laplace approximation", "prior": "Prior"}
         noise = "overdispersed" if self._design.overdispersion else "no overdispersion"
-        return f"{kind[self._method]}, {noise}{', partly pooled' if self._design.pooled else ''}"
+        return (
+            f"{kind.get(self._method, 'Posterior')}, "
+            f"{noise}{', partly pooled' if self._design.pooled else ''}"
+        )
 
     def _interval(self) -> str:
-        return {"nuts": "", "laplace": "approximate ", "prior": "prior "}[self._method] + "credible"
+        return {"laplace": "approximate ", "prior": "prior "}.get(self._method, "") + "credible"
 
     def _cautions(self) -> list[str]:
         checks, failed, places = self._sampled.checks, self._sampled.failed, self.counts.locations
@@ -90,7 +93,7 @@ class Posterior(Result):
             (checks.doubtful() & ~failed, "is imprecise"),
         ):
             if rows.any() and self._method == "laplace":
-                notes.append(f"No mode was found in {listing(places[rows], 3)}. Try method='nuts'.")
+                notes.append(f"No mode was found in {listing(places[rows], 3)}. Try method='auto'.")
             elif rows.any():
                 notes.append(
                     f"Sampling in {listing(places[rows], 3)} {verdict}: R-hat up to "

@@ -39,9 +39,9 @@ def sample(
     chains: int = 4,
     seed: int = 0,
     *,
-    method: str = "nuts",
+    method: str = "auto",
     priors: Priors | None = None,
-    target_accept: float = 0.9,
+    target_accept: float = 0.95,
 ) -> "Posterior":
     """Draw from the posterior of Hansen's model. This needs the extra `bayes`.
 
@@ -51,19 +51,21 @@ def sample(
             paper's likelihood.
         pool: "none" fits each location alone. "partial" draws the locations' levels and growth
             rates about pooled ones, and has an estimate where a variant is unseen.
-        draws: For each chain, after 500 of warm-up.
+        draws: For each chain, after its warm-up.
         chains: How many.
         seed: Fixes the draws.
-        method: "nuts"; "laplace", a normal approximation with no sampling to wait for; or "prior",
-            which ignores the counts, to show what the priors predict.
+        method: "auto" is Hamiltonian Monte Carlo, and NumPyro's NUTS where that falls short.
+            "nuts" is NUTS throughout; "laplace" is an approximation with no sampling to wait for;
+            and "prior" ignores the counts, to show what the priors predict.
         priors: A `Priors`, to replace the defaults.
-        target_accept: NUTS's acceptance probability. Raise it if draws diverge.
+        target_accept: The sampler's acceptance probability. Raise it if draws diverge.
     """
     require("numpyro")
     from . import draw
+    from .lanes import Run
     from .model import design_for
 
-    check_choice("method", method, ("nuts", "laplace", "prior"))
+    check_choice("method", method, ("auto", "nuts", "laplace", "prior"))
     size = check_whole("chains", chains), check_whole("draws", draws)
     seed, target = check_whole("seed", seed, 0), check_fraction("target_accept", target_accept)
     data, pivot, generation = set_up(counts, reference, generation_time)
@@ -77,9 +79,7 @@ def sample(
     if method == "prior":
         sampled = draw.from_prior(data, design, size, seed)
     else:
-        sampled = draw.from_posterior(
-            data, design, size, seed, target if method == "nuts" else None
-        )
+        sampled = draw.from_posterior(data, design, method, Run(*size, seed, target))
     from .result import Posterior
 
     result = Posterior(data, pivot, generation, design, method, sampled)

@@ -92,7 +92,7 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _add(group, "--reference", "the variant to measure against (the commonest early on)", "V")
     _add(group, "--generation-time", "in days (4.7)", "DAYS", type=float)
     _add(group, "--pool", "none; complete (mle) or partial (bayes)", "HOW")
-    _add(group, "--method", "newton or optax (mle); nuts or laplace (bayes)", "NAME")
+    _add(group, "--method", "newton or optax (mle); auto, nuts or laplace (bayes)", "NAME")
     _add(
         group,
         "--cov",

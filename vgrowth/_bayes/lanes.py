@@ -1,0 +1,80 @@
+"""Chains as the lanes of vectorised calls, a batch of them at a time on each core."""
+
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from threading import Event
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from .._progress import progress
+from .._threads import cores
+from .problems import Problems, join
+
+Tree = dict[str, Any]
+Batch = Int[np.ndarray, "lane"]
+
+_CELLS_IN_A_BATCH = 4096
+
+
+class Run(NamedTuple):
+    """What the user asked of the sampler. `target` is the acceptance probability."""
+
+    chains: int
+    draws: int
+    seed: int
+    target: float
+
+
+def batch_size(problems: Problems, lanes: int, cells: int = _CELLS_IN_A_BATCH) -> int:
+    """On a CPU, batches stay in the cache and every core gets some."""
+    if jax.default_backend() != "cpu":
+        return lanes
+    most = min(cells // problems.data.x[0].size, lanes // cores())
+    return 1 << (max(1, min(most, lanes)).bit_length() - 1)
+
+
+def generators(problems: Problems, batch: Batch, run: Run) -> list[np.random.Generator]:
+    """Each lane's own, so that its draws do not depend on the batch that it falls in."""
+    places, chains = problems.places[batch // run.chains, 0], batch % run.chains
+    return [np.random.default_rng([run.seed, *pair]) for pair in zip(places, chains, strict=True)]
+
+
+def in_batches(
+    work: Callable[[Batch, Callable[[int], None]], Any],
+    count: int,
+    size: int,
+    label: str,
+    steps: int,
+) -> Any:
+    """Join `work(batch, tick)` over `range(count)`; the last batch repeats a lane to fill up.
+
+    Each lane takes `steps`. `tick` reports those just taken, and raises if the run has been
+    stopped.
+    """
+    stopped = Event()
+
+    def one(begin: int) -> Any:
+        def tick(taken: int) -> None:
+            if stopped.is_set():
+                raise CancelledError
+            bar.update(taken * min(size, count - begin))
+
+        with jax.enable_x64(True):
+            return work(np.minimum(np.arange(begin, begin + size), count - 1), tick)
+
+    pool = ThreadPoolExecutor(cores())
+    try:
+        with progress(label, count * steps, "steps") as bar:
+            parts = list(pool.map(one, range(0, count, size)))
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
+    return jax.tree.map(lambda leaf: leaf[:count], join(parts))
+
+
+def by_problem(tree: Any, chains: int) -> Any:
+    """Split the first axis, of lanes, into problems and chains."""
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, chains, *leaf.shape[1:]), tree)
