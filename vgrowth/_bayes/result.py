@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.counts import Counts
+from .._data.sightings import find_sightings, label_groups
 from .._errors import listing
-from .._mle.groups import find_sightings, label_groups
 from .._results.base import Result
 from .._results.paths import Paths, Rates, log_softmax, pooled_label
 from .._results.status import Status, reasons

@@ -7,8 +7,9 @@ from jaxtyping import Float
 from .._core.padding import padded_periods
 from .._core.pooled import fit_pooled
 from .._core.trend import Settings
+from .._data.sightings import find_sightings, label_pooled_groups
 from .._errors import DataError
-from .groups import find_sightings, gather_groups, label_pooled_groups
+from .groups import gather_groups
 from .independent import gather_series
 from .solution import Block, Shared, Solution
 

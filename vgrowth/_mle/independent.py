@@ -12,10 +12,11 @@ from .._core.padding import padded_periods
 from .._core.pairs import fit_pairs
 from .._core.small_sample import small_sample
 from .._core.trend import Settings
+from .._data.sightings import Sightings, find_sightings, label_groups
 from .._progress import progress
 from .._threads import serial_blas
 from .devices import compiled, run_blocks
-from .groups import Groups, Sightings, find_sightings, gather_groups, label_groups
+from .groups import Groups, gather_groups
 from .shapes import sort_into_shapes
 from .solution import Block, Solution
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from .._data.sightings import Sightings
 from .._results.status import Status, reasons
-from .groups import Groups, Sightings
+from .groups import Groups
 
 
 class Block(NamedTuple):
