@@ -83,8 +83,8 @@ class Backtest:
             "forecasts": f"Shares, with {level} predictive intervals",
         }
         scores = (
-            f"Scores by horizon in days (lower is better), and coverage of {level} "
-            f"predictive intervals"
+            f"Scores by horizon in days (lower is better), and coverage of {level} predictive "
+            "intervals"
         )
         span = f"{origins.min():%Y-%m-%d} to {origins.max():%Y-%m-%d}"
         return [f"Backtest from {origins.nunique():,} origins, {span}", what.get(table, scores)]

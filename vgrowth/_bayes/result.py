@@ -98,8 +98,8 @@ class Posterior(Result):
                 notes.append(
                     f"Sampling in {listing(places[rows], 3)} {verdict}: R-hat up to "
                     f"{checks.r_hat[rows].max():.3f}, bulk ESS down to "
-                    f"{checks.ess_bulk[rows].min():.0f}, "
-                    f"tail ESS down to {checks.ess_tail[rows].min():.0f}, and up to "
+                    f"{checks.ess_bulk[rows].min():.0f}, tail ESS down to "
+                    f"{checks.ess_tail[rows].min():.0f}, and up to "
                     f"{checks.divergences[rows].max():.1%} of draws divergent. {_REMEDY}"
                 )
         labels = label_groups(self._sightings)

@@ -113,8 +113,8 @@ def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> 
         )
         said.append(
             f"It {pace} “{result.reference}”: each case causes "
-            f"{with_range(row, 'advantage', ratio)} "
-            f"times as many new cases, per generation of {result.generation_time:g} days."
+            f"{with_range(row, 'advantage', ratio)} times as many new cases, per generation of "
+            f"{result.generation_time:g} days."
         )
     if len(found["today"]) and len(found["later"]):
         now, then = (with_range(found[key].iloc[0], "share", share) for key in ("today", "later"))
@@ -149,9 +149,8 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
         said.append(
             f"In the typical location, each case causes {ratio(rows['advantage'].median())} times "
             f"as many new cases as a case of “{result.reference}”, per generation of "
-            f"{result.generation_time:g} days. Of the {len(rows):,} locations with an "
-            f"estimate, it is "
-            f"clearly faster in {(rows['lower'] > 1).sum():,} and clearly slower in "
+            f"{result.generation_time:g} days. Of the {len(rows):,} locations with an estimate, it "
+            f"is clearly faster in {(rows['lower'] > 1).sum():,} and clearly slower in "
             f"{(rows['upper'] < 1).sum():,}."
         )
     if len(found["today"]) and len(found["later"]):
@@ -165,17 +164,15 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
     if len(rises) and (rises <= later).any():
         soon = rises[rises <= later]
         said.append(
-            f"It became dominant, at over half of sequences, or is expected to within four "
-            f"weeks, in "
-            f"{len(soon):,} of {len(result.counts.locations):,} locations, typically around "
+            "It became dominant, at over half of sequences, or is expected to within four weeks, "
+            f"in {len(soon):,} of {len(result.counts.locations):,} locations, typically around "
             f"{day(soon.median())}."
         )
     if len(rows := found["R"]):
         said.append(
-            f"Its latest reproduction number R is typically {ratio(np.median(rows['R']))}, "
-            f"and above 1 "
-            f"means growth. Its cases are clearly growing in {(rows['lower'] > 1).sum():,} of "
-            f"{len(rows):,} locations."
+            f"Its latest reproduction number R is typically {ratio(np.median(rows['R']))}, and "
+            f"above 1 means growth. Its cases are clearly growing in {(rows['lower'] > 1).sum():,} "
+            f"of {len(rows):,} locations."
         )
     return said
 
@@ -183,9 +180,8 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
 def how_to_read(result: Result, facts: Facts) -> str:
     several = len(result.counts.locations) > 1
     return (
-        f"Ranges in brackets are {percent(LEVEL)} {facts.intervals._interval()} intervals: "
-        f"the values "
-        "that the counts leave plausible."
+        f"Ranges in brackets are {percent(LEVEL)} {facts.intervals._interval()} intervals: the "
+        "values that the counts leave plausible."
         + " “Typical” is the median over locations, and “clearly” means that the whole range "
         "agrees."
         * several

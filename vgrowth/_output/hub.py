@@ -67,7 +67,7 @@ def to_hub(
     if not known.all():
         warn(
             f"The submission leaves out {listing(counts.locations[~known])}, which have no "
-            f"forecast."
+            "forecast."
         )
     values = np.zeros((known.sum(), 1 + _SAMPLES, len(dates), len(listed)))
     values[..., listed.get_indexer(counts.variants)] = np.nan_to_num(

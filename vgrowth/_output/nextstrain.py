@@ -75,9 +75,8 @@ def to_nextstrain(result: "Result", path: Any, days: float) -> dict[str, Any]:
     places, variants = list(counts.locations), list(counts.variants)
     if 10 * len(places) * len(variants) * (len(counts.dates) + len(future)) > _MOST_RECORDS:
         raise DataError(
-            f"This would be over {_MOST_RECORDS:,} records, more than a browser can show. "
-            f"Lump rare "
-            "variants, or select fewer locations or dates."
+            f"This would be over {_MOST_RECORDS:,} records, more than a browser can show. Lump "
+            "rare variants, or select fewer locations or dates."
         )
     past, ahead = (list(dates.strftime("%Y-%m-%d")) for dates in (counts.dates, future))
 

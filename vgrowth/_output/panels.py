@@ -91,9 +91,8 @@ def shares(result: Result, styles: Styles, *, days: float = 28, level: float = 0
         share_axes(ax, result, days)
 
     title = (
-        f"Observed {'weekly ' * bool(weekly)}shares{' with Wilson intervals' * bars}, and the "
-        f"fit with "
-        f"{_bands(result, level)}"
+        f"Observed {'weekly ' * bool(weekly)}shares{' with Wilson intervals' * bars}, and the fit "
+        f"with {_bands(result, level)}"
     )
     return Drawing(panel, title, ("", "Share of sequences"), styles.entries(styles.featured, True))
 
@@ -248,7 +247,7 @@ def fan(
         share_axes(ax, result, ahead)
 
     title = (
-        f"Fitted up to the dotted line, with bands at 2 and 4 standard deviations "
+        "Fitted up to the dotted line, with bands at 2 and 4 standard deviations "
         f"({result._interval()})"
     )
     return Drawing(panel, title, ("", "Share of sequences"), styles.entries(shown, False))

@@ -251,11 +251,11 @@ def _settings(result: Result, facts: Facts) -> list[str]:
         *(
             [
                 f"R comes from {facts.reproduction.attrs['source']}; its ranges leave out any "
-                f"error in the overall R."
+                "error in the overall R."
             ]
             if facts.reproduction is not None
             else []
         ),
-        f"Made by vgrowth {__version__}, after Hansen (2022), Relative Contagiousness of "
-        f"Emerging Virus Variants.",
+        f"Made by vgrowth {__version__}, after Hansen (2022), Relative Contagiousness of Emerging "
+        "Virus Variants.",
     ]

@@ -64,9 +64,8 @@ def _drop_unknown(rows: Rows, unknown: np.ndarray, variants: int) -> np.ndarray:
 
 def _needs_totals(rows: Rows, what: str) -> DataError:
     return DataError(
-        f"{_row(rows, np.ones(1))} and those below: {what} shares, which carry no sample "
-        f"size. Give "
-        "counts, or add the number of sequences in a column 'total', or name it with total= "
+        f"{_row(rows, np.ones(1))} and those below: {what} shares, which carry no sample size. "
+        "Give counts, or add the number of sequences in a column 'total', or name it with total= "
         "(--total)."
     )
 
@@ -112,11 +111,9 @@ def _with_remainder(
     if (over := remainder < -slack * np.maximum(total, 1))[cell].any():
         at = cell[over[cell].argmax()]
         raise DataError(
-            f"{_row(rows, over[cell])}: the counts of "
-            f"{listing(np.array(variants)[x[at] > 0])} come to "
-            f"{x[at].sum():.10g}, more than the total of {total[at]:.10g}. Correct the row; "
-            f"or, if a "
-            "column is no variant, list those that are with variants= (--variants)."
+            f"{_row(rows, over[cell])}: the counts of {listing(np.array(variants)[x[at] > 0])} "
+            f"come to {x[at].sum():.10g}, more than the total of {total[at]:.10g}. Correct the "
+            "row; or, if a column is no variant, list those that are with variants= (--variants)."
         )
     remainder = np.maximum(remainder, 0)
     if len(variants) > 1 and not (remainder > slack * total).any():
@@ -301,8 +298,7 @@ def sum_long(rows: Rows) -> Cells:
         for column in (one for one in strata if one is not None and len(rows.present(one)) > 1):
             raise DataError(
                 f"Each {column.name!r} may have a total of its own. Keep one with where= "
-                f"(--where), "
-                f"or fit each with location={column.name!r}."
+                f"(--where), or fit each with location={column.name!r}."
             )
         if unit:
             rows.notes.append(f"Read {name!r} as shares of {unit:g}, and multiplied by the total.")

@@ -213,7 +213,7 @@ def _numbers(
     ):
         raise DataError(
             f"The weeks in {name!r} start again at 1. Add a column 'year', or write them as "
-            f"2021-W01."
+            "2021-W01."
         )
     length = period_days(options.period)
     origin = as_dates("2000-01-03" if options.origin is None else options.origin, "origin")[0]

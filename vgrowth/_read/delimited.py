@@ -155,8 +155,7 @@ class _Parser:
             elif held and (not more or len(held) > _LONGEST_ROW):
                 raise DataError(
                     f"Row {max(self.reached - 1, self.rows) + self.first_row} never ends, and "
-                    f"hides "
-                    "the rows after it. Close or remove its opening quote."
+                    "hides the rows after it. Close or remove its opening quote."
                 )
 
     def parse(self, stream: Stream, wanted: list[int], notes: list[str]) -> list[Column]:

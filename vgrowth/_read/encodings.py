@@ -48,9 +48,8 @@ def guess(values: list[bytes]) -> tuple[str, str | None]:
     if any(_fits(value, "utf-8") and b"\xc3" in value for value in unusual):
         bad = next(value for value in unusual if not _fits(value, "utf-8"))
         raise DataError(
-            f"The text mixes UTF-8 with another encoding, as in "
-            f"{bad.decode(errors='replace')[:60]!r}. "
-            "Save the whole file as UTF-8."
+            "The text mixes UTF-8 with another encoding, as in "
+            f"{bad.decode(errors='replace')[:60]!r}. Save the whole file as UTF-8."
         )
     # Detection needs more text than a few labels give, so accents among Latin letters are Western.
     high, latin = sum(byte > 127 for byte in data), sum(chr(b).isalpha() for b in data if b < 128)

@@ -103,8 +103,7 @@ class Rows:
             row = int(bad.argmax())
             raise DataError(
                 f"{self.where(row)}: {self._date_column().at(row)[:40]!r} is not a date that "
-                f"exists. "
-                "Correct it, or give its spelling with date_format= (--date-format)."
+                "exists. Correct it, or give its spelling with date_format= (--date-format)."
             )
         self.drop(days == MISSING, "no date")
         self.drop(days == PARTIAL, "a partial date, such as 2021-03 or 2021-XX-XX")

@@ -74,8 +74,8 @@ def open_table(source: Any, options: Options) -> Iterator[Table]:
             yield _open(Stream.of(file, bar.update), file if size else None, options, stack, 0)
         except UnicodeError as error:
             raise DataError(
-                f"Cannot decode {name}: {error}. Give its encoding= (--encoding), or save it "
-                f"as UTF-8."
+                f"Cannot decode {name}: {error}. Give its encoding= (--encoding), or save it as "
+                "UTF-8."
             ) from None
         except _DAMAGE as error:
             raise DataError(

@@ -59,7 +59,7 @@ class Stream(io.RawIOBase):
 def check_fits_in_memory(size: int) -> None:
     if size > MOST_BYTES_IN_MEMORY:
         raise DataError(
-            f"This kind of input is read whole, and is over the limit of "
-            f"{MOST_BYTES_IN_MEMORY >> 30} "
-            "GB. Give it as a CSV, TSV or Parquet file, which are read in pieces."
+            "This kind of input is read whole, and is over the limit of "
+            f"{MOST_BYTES_IN_MEMORY >> 30} GB. Give it as a CSV, TSV or Parquet file, which are "
+            "read in pieces."
         )

@@ -68,8 +68,8 @@ def view(result: "Result", per: str | float = "generation", level: float = 0.95)
     notes += result._cautions()
     if dropped := sum(counts.report.rows_dropped.values()):
         notes.append(
-            f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the "
-            f"counts' report says why."
+            f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the counts' "
+            "report says why."
         )
     shown = summary if len(summary) <= _MOST_ROWS else summary[summary["status"] == "ok"]
     if len(shown) < len(summary):
