@@ -16,7 +16,7 @@ import pytest
 import vgrowth as vg
 from vgrowth._core import general, latent, pairs, pooled, small_sample
 from vgrowth._core.trend import Settings
-from vgrowth._mle import shapes
+from vgrowth._mle import devices, shapes
 
 PROGRAM = """
 import sys, jax, numpy as np, pandas as pd, vgrowth as vg
@@ -54,8 +54,8 @@ def finish(process):
     finally:
         process.kill()
     assert process.returncode == 0, errors
-    devices, _, table = out.partition("TABLE\n")[2].partition("\n")
-    return int(devices), pd.read_csv(io.StringIO(table)), errors
+    count, _, table = out.partition("TABLE\n")[2].partition("\n")
+    return int(count), pd.read_csv(io.StringIO(table)), errors
 
 
 @pytest.fixture(scope="module")
@@ -64,8 +64,8 @@ def alone():
 
 
 def test_several_devices_give_the_same_tables(alone):
-    devices, table, _ = finish(start(JAX_NUM_CPU_DEVICES="3"))
-    assert devices == 3
+    count, table, _ = finish(start(JAX_NUM_CPU_DEVICES="3"))
+    assert count == 3
     pd.testing.assert_frame_equal(table, alone, rtol=1e-9)
 
 
@@ -75,8 +75,8 @@ def test_two_processes_give_the_same_tables(alone):
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     processes = [start(address, str(rank)) for rank in range(2)]
     with ThreadPoolExecutor(2) as pool:  # Each waits for the other, so both pipes must drain.
-        for devices, table, errors in pool.map(finish, processes):
-            assert devices == 2 and "different counts" in errors
+        for count, table, errors in pool.map(finish, processes):
+            assert count == 2 and "different counts" in errors
             pd.testing.assert_frame_equal(table, alone, rtol=1e-9)
 
 
@@ -94,7 +94,7 @@ def kernels():
     block = f(5, 32, 3), f(5, 32), b(5, 3)
     prior = latent.Prior(f(4, 2, 2), b(4), f(4), f(4), f(3))
     return {
-        "pairs": (partial(pairs.fit_pairs, settings=plain), f(2, 32, 5), f(32, 1), f()),
+        "pairs": (partial(pairs.fit_pairs, settings=plain), f(5, 32, 2), f(1, 32), b(5), f()),
         "general": (partial(general.fit_general, settings=plain), *block, b(5, 3), f()),
         "optax": (partial(general.fit_general, settings=other), *block, b(5, 3), f()),
         "pooled": (
@@ -139,3 +139,10 @@ def test_short_series_do_not_pay_for_a_long_one():
     periods, variants = np.r_[np.full(50_000, 20), 900], np.r_[np.full(50_000, 2), 40]
     found = {shape: len(members) for shape, members in shapes.sort_into_shapes(periods, variants)}
     assert found == {(32, 2): 50_000, (1024, 40): 1}
+
+
+def test_a_compiler_that_lacks_an_option_goes_without(monkeypatch):
+    ask = devices._compiler_options.__wrapped__
+    assert ask() == devices._CPU_OPTIONS
+    monkeypatch.setitem(devices._CPU_OPTIONS, "xla_no_such_option", 1)
+    assert ask() is None

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import shares
+from helpers import analytic, sandwich, shares, theta_of
 from numpy.testing import assert_allclose
 
 import vgrowth as vg
@@ -95,3 +95,21 @@ def test_simulated_noise_has_the_stated_deviation_and_correlation():
     noise = np.log(x[..., 1] / x[..., 0])
     assert_allclose(noise.std(axis=0), 0.3, rtol=0.04)
     assert np.corrcoef(noise.T)[1, 2] == pytest.approx(0.6, abs=0.03)
+
+
+@pytest.mark.parametrize("reference", ["v0", "v1"])
+@pytest.mark.parametrize("sampled", [1, 0.3])
+def test_each_pair_of_a_large_batch_solves_its_own_equations(reference, sampled):
+    """The batch spans several blocks and ends within a tile. Sparse series have their own times."""
+    rng, places, t = np.random.default_rng(0), 5500, np.arange(1.0, 71)
+    n = 200 * (rng.random((places, 70)) < sampled)
+    beta = rng.normal(0, 0.03, (places, 1))
+    counts = vg.simulate(-35 * beta, beta, periods=70, sequences=n, noise=0.1)
+    params = vg.fit(counts, reference).params
+    assert (params.status == "ok").all()
+    for place in [*range(0, places, 127), places - 1]:
+        x, row = counts.x[place, :, :: 1 if reference == "v0" else -1], params.iloc[[place]]
+        scores, information = analytic(theta_of(row), x, t)
+        assert np.abs(np.linalg.solve(information, scores.sum(axis=0))).max() < 1e-8
+        errors = np.sqrt(np.diag(sandwich(scores, information, t)))
+        assert_allclose(row[["se_alpha", "se_beta"]].iloc[0], errors, rtol=1e-6)

@@ -1,17 +1,35 @@
 """The CPU's cores, and keeping BLAS off them while vgrowth's own threads use them all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from threading import Lock
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _LIMITING = Lock()
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Threads that last keep their own cores, where new ones tend to share their parent's.
+
+    They do not survive a fork, so each `process` has its own.
+    """
+    return ThreadPoolExecutor(threads, "vgrowth")
+
+
+def side_by_side(function: Callable[[int], T], items: range, threads: int) -> Iterator[T]:
+    """`map` in threads. `function` must not call this itself. Leaving early cancels the rest."""
+    apply = _pool(threads, os.getpid()).map if len(items) > 1 else map
+    return apply(function, items)
 
 
 @cache

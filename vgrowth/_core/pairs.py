@@ -3,9 +3,11 @@
 Every operation is then a vector operation across series, and the 2 × 2 solve is written out.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from . import trend
 from .likelihood import binomial_loglik
@@ -15,6 +17,8 @@ from .trend import Estimate, Settings
 
 Panel = Float[Array, "period series"]
 Times = Float[Array, "period #series"]
+
+_TILE_CELLS = 1 << 14
 
 
 def _moments(values: Panel, u: Times, count: int) -> Float[Array, "power series"]:
@@ -49,13 +53,19 @@ def _derivatives(
     return jax.jvp(slope, (z,), (-jnp.ones_like(z),))
 
 
-def _start(x: Float[Array, "2 period series"], u: Times) -> Float[Array, "2 series"]:
+def _rough_log_ratio(a: Panel, b: Panel) -> Panel:
+    """log(a / b) to within 0.06, from float32's bits. XLA's own logarithm is not vectorised."""
+    bits = jax.lax.bitcast_convert_type(a, jnp.int32) - jax.lax.bitcast_convert_type(b, jnp.int32)
+    return bits.astype(jnp.float32) * (math.log(2) / 2**23)
+
+
+def _start(old: Panel, new: Panel, u: Times) -> Float[Array, "2 series"]:
     """Weighted least squares on the observed log odds, then a few steps short enough to be safe.
 
     This is only a start, so it runs in float32, where it costs a third as much. It is usually close
     enough that one step in float64 ends the fit.
     """
-    (old, new), u = x.astype(jnp.float32), u.astype(jnp.float32)
+    old, new, u = (one.astype(jnp.float32) for one in (old, new, u))
     n = old + new
     weight = jnp.where(n > 0, (old + 0.25) * (new + 0.25) / (n + 0.5), 0)
 
@@ -69,45 +79,63 @@ def _start(x: Float[Array, "2 period series"], u: Times) -> Float[Array, "2 seri
             count + 1,
         )
 
-    squares = _newton_point(weight * jnp.log((new + 0.25) / (old + 0.25)), weight, u).step
+    squares = _newton_point(weight * _rough_log_ratio(new + 0.25, old + 0.25), weight, u).step
     state = squares, jnp.asarray(True), jnp.asarray(0)
-    return jax.lax.while_loop(lambda state: state[1] & (state[2] < 6), refine, state)[0].astype(
-        x.dtype
-    )
+    theta, *_ = jax.lax.while_loop(lambda state: state[1] & (state[2] < 6), refine, state)
+    return theta.astype(float)
+
+
+def tile_size(periods: int) -> int:
+    """The number of series whose working arrays stay in a core's own cache."""
+    return max(8, _TILE_CELLS >> (periods - 1).bit_length())
 
 
 def fit_pairs(
-    x: Float[Array, "2 period series"], t: Times, bandwidth: Float[Array, ""], settings: Settings
+    counts: Float[Array, "series period 2"],
+    times: Float[Array, "#series period"],
+    wanted: Bool[Array, "series"],
+    bandwidth: Float[Array, ""],
+    settings: Settings,
 ) -> Estimate:
-    """The same estimate as `fit_general`, for counts of the pivot and of one other variant."""
-    u, centre, scale = trend.standardise(t)
-    new, n = x[1], x[0] + x[1]
-    theta, converged = newton(
-        lambda at: _newton_point(*_derivatives(at, new, n, u), u), _start(x, u), trend.reach
+    """The same estimate as `fit_general`, for counts of the pivot and of one other variant.
+
+    A CPU takes the series a tile at a time, and skips the tiles in which none is `wanted`.
+    """
+    series, periods, _ = counts.shape
+    size = math.gcd(series, tile_size(periods)) if jax.default_backend() == "cpu" else series
+    no = jnp.zeros(size, bool)
+    nothing = Estimate(jnp.zeros((size, 2)), jnp.zeros((size, 2, 2)), no, no[:, None])
+
+    def fit_tile(tile: tuple[Array, Array, Array | None]) -> Estimate:
+        x, needed, t = tile
+        # The branch also has the counts transposed once, rather than anew for each use.
+        return jax.lax.cond(
+            needed.any(),
+            lambda old, new, t: _fit(old, new, t, bandwidth, settings),
+            lambda *_: nothing,
+            x[..., 0].T,
+            x[..., 1].T,
+            times.T if t is None else t.T,
+        )
+
+    tiles = jax.tree.map(
+        lambda one: one.reshape(-1, size, *one.shape[1:]),
+        (counts, wanted, times if len(times) > 1 else None),
+    )
+    return jax.tree.map(
+        lambda one: one.reshape(series, *one.shape[2:]), jax.lax.map(fit_tile, tiles)
     )
 
-    residual, weight = _derivatives(theta, new, n, u)
-    aa, ab, bb = _inverse(weight, u)
-    fallback = jnp.zeros_like(converged)
-    if settings.cov != "fisher":
-        (m00, m10), (m01, m11) = (
-            _moments(
-                residual * half_smooth(score, t, bandwidth, settings.kernel, settings.lags), u, 2
-            )
-            for score in (residual, residual * u)
-        )
 
-        def sandwich(a: tuple[Array, Array], b: tuple[Array, Array]) -> Array:
-            return 2 * (a[0] * b[0] * m00 + a[1] * b[1] * m11) + (a[0] * b[1] + a[1] * b[0]) * (
-                m01 + m10
-            )
-
-        on_a, on_b = (aa, ab), (ab, bb)
-        robust = sandwich(on_a, on_a), sandwich(on_a, on_b), sandwich(on_b, on_b)
-        fallback = has_collapsed(robust[2], bb, _moments(jnp.sign(n), u, 1)[0])
-        aa, ab, bb = (
-            r + jnp.where(fallback, f, 0) for r, f in zip(robust, (aa, ab, bb), strict=True)
-        )
+def _fit(
+    old: Panel, new: Panel, t: Times, bandwidth: Float[Array, ""], settings: Settings
+) -> Estimate:
+    u, centre, scale = trend.standardise(t)
+    n = old + new
+    theta, converged = newton(
+        lambda at: _newton_point(*_derivatives(at, new, n, u), u), _start(old, new, u), trend.reach
+    )
+    aa, ab, bb, fallback = _covariance(*_derivatives(theta, new, n, u), t, u, bandwidth, settings)
     cov = jnp.stack([jnp.stack([aa, ab]), jnp.stack([ab, bb])])
     centre, scale = (jnp.broadcast_to(value, aa.shape) for value in (centre, scale))
     return Estimate(
@@ -116,3 +144,35 @@ def fit_pairs(
         converged,
         fallback[:, None],
     )
+
+
+def _covariance(
+    residual: Panel,
+    weight: Panel,
+    t: Times,
+    u: Times,
+    bandwidth: Float[Array, ""],
+    settings: Settings,
+) -> tuple[Array, Array, Array, Bool[Array, "series"]]:
+    """The entries αα, αβ and ββ, and where the robust variance gave way to Fisher's."""
+    aa, ab, bb = fisher = _inverse(weight, u)
+    if settings.cov == "fisher":
+        return aa, ab, bb, jnp.zeros(aa.shape, bool)
+    (m00, m10), (m01, m11) = (
+        _moments(
+            residual * half_smooth(residual, t, bandwidth, settings.kernel, settings.lags, factor),
+            u,
+            2,
+        )
+        for factor in (None, u)
+    )
+
+    def sandwich(a: tuple[Array, Array], b: tuple[Array, Array]) -> Array:
+        across = (a[0] * b[1] + a[1] * b[0]) * (m01 + m10)
+        return 2 * (a[0] * b[0] * m00 + a[1] * b[1] * m11) + across
+
+    on_a, on_b = (aa, ab), (ab, bb)
+    robust = sandwich(on_a, on_a), sandwich(on_a, on_b), sandwich(on_b, on_b)
+    fallback = has_collapsed(robust[2], bb, _moments((weight > 0).astype(u.dtype), u, 1)[0])
+    aa, ab, bb = (r + jnp.where(fallback, f, 0) for r, f in zip(robust, fisher, strict=True))
+    return aa, ab, bb, fallback

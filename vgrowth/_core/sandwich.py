@@ -31,23 +31,27 @@ def half_smooth(
     bandwidth: Float[Array, ""],
     kernel: str,
     lags: int,
+    factor: Float[Array, "period #column"] | None = None,
 ) -> Float[Array, "period column"]:
     """U such that ψ'U + U'ψ = Σ_ts k(|t − s| / (K + 1)) ψ_t ψ_s'.
 
     The paper's text has k(j/K), but its tables use k(j/(K+1)). `lags` is the most rows apart that
-    two periods with any weight can be.
+    two periods with any weight can be. ψ is `influence` times `factor`, which is folded into the
+    weights to spare a pass over the array.
     """
     periods = len(t)
     lags = min(lags, periods - 1)
-    later = jnp.pad(influence, ((0, lags), (0, 0)))
-    later_t = jnp.pad(t, ((0, lags), (0, 0)))
+    factor = jnp.ones_like(t) if factor is None else factor
+    padded = [jnp.pad(one, ((0, lags), (0, 0))) for one in (influence, t, factor)]
+
+    def later(lag: int | Array) -> list[Array]:
+        return [jax.lax.dynamic_slice_in_dim(one, lag, periods) for one in padded]
 
     def add(lag: int | Array, total: Array) -> Array:
-        distance = jnp.abs(jax.lax.dynamic_slice_in_dim(later_t, lag, periods) - t)
-        weight = KERNELS[kernel](distance / (bandwidth + 1))
-        return total + weight * jax.lax.dynamic_slice_in_dim(later, lag, periods)
+        values, times, factors = later(lag)
+        return total + KERNELS[kernel](jnp.abs(times - t) / (bandwidth + 1)) * factors * values
 
-    total = influence / 2
+    total = factor / 2 * later(0)[0]
     if lags > MOST_UNROLLED_LAGS:
         return jax.lax.fori_loop(1, lags + 1, add, total)
     for lag in range(1, lags + 1):

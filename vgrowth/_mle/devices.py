@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
@@ -16,12 +15,18 @@ from jaxtyping import Int
 
 from .._core.trend import Settings
 from .._errors import DataError
-from .._threads import cores
+from .._threads import cores, side_by_side
 
 Kernel = Callable[..., Sequence[jax.Array]]
 
 # A CPU wants blocks that stay in its cache; an accelerator wants them this many times larger.
 _ACCELERATOR_BLOCKS = 256
+# Each core works on a block of its own. Splitting a block's loops over cores, as XLA would,
+# only moves its data between their caches.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+}
 # The number of processes that share the work in hand, and this one's rank.
 _TEAM = ContextVar("team", default=(1, 0))
 
@@ -44,10 +49,19 @@ def compiled(kernel: Kernel, settings: Settings | None, axes: tuple[int | None, 
             out_specs=PartitionSpec("series"),
             check_vma=False,
         )
-    # Each core works on a block of its own. Splitting a block's loops over cores, as XLA would,
-    # only moves its data between their caches.
-    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-    return jax.jit(function, compiler_options=options if jax.default_backend() == "cpu" else None)
+    return jax.jit(function, compiler_options=_compiler_options())
+
+
+@cache
+def _compiler_options() -> dict[str, Any] | None:
+    """Options for a CPU. They only save time, so a version of XLA that lacks one goes without."""
+    if jax.default_backend() != "cpu":
+        return None
+    try:
+        jax.jit(lambda: None, compiler_options=_CPU_OPTIONS).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return None
+    return _CPU_OPTIONS
 
 
 def run_blocks(
@@ -86,12 +100,9 @@ def run_blocks(
         return min(size, share - begin) * processes
 
     # Threads overlap one block's copying with another's arithmetic, and use every core.
-    first, pool = Lock(), ThreadPoolExecutor(cores() if on_cpu and devices == 1 else 2)
-    try:
-        for done in (pool.map if share > size else map)(solve, range(0, share, size)):
-            advance(done)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    first, threads = Lock(), cores() if on_cpu and devices == 1 else 2
+    for done in side_by_side(solve, range(0, share, size), threads):
+        advance(done)
     if processes > 1:
         joined = [_from_all(part).reshape(-1, *part.shape[1:])[:count] for part in joined]
     return joined
@@ -101,7 +112,7 @@ def _from_all(part: np.ndarray) -> np.ndarray:
     from jax.experimental.multihost_utils import process_allgather
 
     with jax.enable_x64(True):
-        return np.asarray(process_allgather(part))
+        return np.array(process_allgather(part))
 
 
 @contextmanager

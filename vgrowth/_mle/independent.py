@@ -1,5 +1,6 @@
 """Fit every location on its own, all in the same compiled calls."""
 
+import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
@@ -9,7 +10,7 @@ from jaxtyping import Float, Int
 
 from .._core.general import fit_general
 from .._core.padding import padded_periods
-from .._core.pairs import fit_pairs
+from .._core.pairs import fit_pairs, tile_size
 from .._core.small_sample import small_sample
 from .._core.trend import Settings
 from .._data.sightings import Sightings, find_sightings, label_groups
@@ -23,7 +24,7 @@ from .solution import Block, Solution
 # Less than this takes no time but compiling, which a progress bar cannot follow.
 _LONG_CELLS = 100_000
 _SLAB_CELLS = 1 << 17
-_PAIR_CELLS = 1 << 16
+_PAIR_TILES = 10
 _GENERAL_CELLS = 1 << 15
 
 
@@ -88,8 +89,10 @@ def _solve_shape(
     plain = settings.method == "newton" and not settings.firth
 
     def pair_arguments(rows: np.ndarray) -> tuple[Any, ...]:
-        counts, times = gather_series(x, t, location[rows], variants[rows], periods, (1, 2, 0))
-        return counts, times.T, bandwidth
+        pair = variants[rows]
+        pair = np.where(pair[:, :1] > pair[:, 1:], pair[:, ::-1], pair)
+        counts, times = gather_series(x, t, location[rows], pair, periods)
+        return counts, times, np.diff(rows, prepend=-1) > 0, bandwidth
 
     def general_arguments(rows: np.ndarray) -> tuple[Any, ...]:
         counts, times = gather_series(x, t, location[rows], variants[rows], periods)
@@ -97,14 +100,17 @@ def _solve_shape(
         return counts, times, variants[rows] >= 0, label != label[:, :1], bandwidth
 
     if width == 2 and plain:
-        function = compiled(fit_pairs, settings, (2, 1 if own_times else None, None))
-        arguments, size = pair_arguments, max(8, _PAIR_CELLS // periods // 8 * 8)
+        function = compiled(fit_pairs, settings, (0, 0 if own_times else None, 0, None))
+        arguments, size = pair_arguments, _PAIR_TILES * tile_size(periods)
     else:
         function = compiled(fit_general, settings, (0, 0 if own_times else None, 0, 0, None))
         cells = width * (periods + 4 * width) * (1 if plain else 8)
         arguments, size = general_arguments, max(1, _GENERAL_CELLS // cells)
     with serial_blas() if width > 2 and len(which) > size else nullcontext():
         theta, cov, converged, fallback = run_blocks(function, arguments, len(which), size, advance)
+    if arguments is pair_arguments:
+        # A pair is quickest to copy in the counts' own order, and swapping it only changes a sign.
+        theta[variants[:, 0] > variants[:, 1]] *= -1
     converged = converged & np.isfinite(np.einsum("sii->s", cov))
     return Block(which, variants, theta, cov, converged, fallback)
 
@@ -149,33 +155,37 @@ def gather_series(
     location: Int[np.ndarray, "series"],
     variants: Int[np.ndarray, "series slot"],
     periods: int,
-    order: tuple[int, int, int] = (0, 2, 1),
-) -> tuple[np.ndarray, Float[np.ndarray, "#series padded"]]:
+) -> tuple[Float[np.ndarray, "series padded slot"], Float[np.ndarray, "#series padded"]]:
     """Counts and times, padded to `periods` with empty periods at the last time.
 
     With fewer `periods` than dates, each series keeps only the dates on which it has sequences.
-    `order` arranges the axes (series, slot, period).
     """
     counts: np.ndarray
     if variants.shape[1] == x.shape[2] and (variants == variants[0]).all() and variants.min() >= 0:
         # The common case needs no gathering cell by cell.
-        block = x[location[0] : location[-1] + 1] if (np.diff(location) == 1).all() else x[location]
-        counts = block.transpose(0, 2, 1)
-        slots = variants[0]
+        counts = (
+            x[location[0] : location[-1] + 1] if (np.diff(location) == 1).all() else x[location]
+        )
+        if (np.diff(variants[0]) < 0).any():
+            counts = counts.take(variants[0], axis=2)
     else:
-        counts, slots = x[location[:, None], :, variants], np.arange(variants.shape[1])
+        counts = x[location[:, None], :, variants]
         counts[variants < 0] = 0
+        counts = counts.mT
     if periods < len(t):
-        sampled = counts.any(axis=1)
+        sampled = counts.any(axis=2)
         kept = np.argsort(~sampled, axis=1, kind="stable")[:, :periods]
         times = np.where(np.take_along_axis(sampled, kept, axis=1), t[kept], -np.inf)
-        counts = np.take_along_axis(counts, kept[:, None, :], axis=2)
+        counts = np.take_along_axis(counts, kept[:, :, None], axis=1)
         times = np.maximum.accumulate(times, axis=1)
     else:
         times = t.take(np.arange(periods), mode="clip")[None]
-    shape = (*variants.shape, periods)
-    padded = np.empty([shape[axis] for axis in order])
-    view = padded.transpose(np.argsort(order))
-    view[:, np.argsort(slots), : counts.shape[2]] = counts
-    view[:, :, counts.shape[2] :] = 0
+    padded = _aligned(len(counts), periods, counts.shape[2])
+    padded[:, : counts.shape[1]], padded[:, counts.shape[1] :] = counts, 0
     return padded, times
+
+
+def _aligned(*shape: int) -> np.ndarray:
+    """An empty array that starts on a multiple of 64 bytes, which JAX takes without a copy."""
+    spare = np.empty(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
