@@ -5,8 +5,10 @@ from xml.etree import ElementTree
 import matplotlib as mpl
 import numpy as np
 import pytest
+from helpers import weekly
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
+from scipy import special
 
 import vgrowth as vg
 
@@ -134,6 +136,26 @@ def test_the_report_leads_with_the_findings(command, tmp_path):
 def test_the_report_dates_nothing_before_the_counts(tmp_path):
     page = vg.fit(vg.simulate(3, 0.1), "v0").report(tmp_path / "r.html").read_text("utf-8")
     assert "already dominant" in page and not re.search(r"[a-z] 2023", page)
+
+
+def test_a_sweep_that_the_trend_puts_before_the_counts_is_not_told(tmp_path):
+    """The logits put b above half from about t = −8 to −3, and never within the counts."""
+    t = np.arange(1, 11)
+    x = np.round(1e6 * special.softmax([-0.5 * t - 4, 0 * t, 0.5 * t + 1.5], axis=0).T)
+    counts = weekly(a=x[:, 0], b=x[:, 1], c=x[:, 2])
+    page = vg.fit(counts, "c").report(tmp_path / "r.html").read_text("utf-8")
+    assert "dominant" not in re.search("<h3>b</h3>(.*?)</section>", page)[1]
+
+
+def test_the_report_counts_locations_that_were_dominant_from_the_start(tmp_path):
+    t = np.arange(1, 11)
+    share = special.expit(np.array([[6.0], [-1.5], [-9]]) + 0.3 * t)
+    x = np.round(1e5 * np.stack([1 - share, share], axis=2))
+    counts = vg.Counts.from_array(x, vg.simulate(0, 0, periods=10).dates, ["a", "b"])
+    page = vg.fit(counts, "a").report(tmp_path / "r.html").read_text("utf-8")
+    said = re.search("<h3>b</h3>(.*?)</section>", page)[1]
+    assert "in 2 of the 3 locations" in said and "In 1 of the locations it has risen" in said
+    assert page.count("<td>the start</td>") == 3
 
 
 def test_the_report_escapes_users_text(awkward, tmp_path):

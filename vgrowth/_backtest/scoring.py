@@ -8,8 +8,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from .._data.counts import Counts
-from .._results.base import Result, chunks
-from .._results.derived import count_band, observe
+from .._results.fitted import Fitted, chunks
+from .._results.observation import count_band, observe
 from .._results.paths import expit
 
 _DRAWS = 1000
@@ -68,7 +68,7 @@ def recent_average(counts: Counts) -> Float[np.ndarray, "location variant"]:
 
 
 def score_origin(
-    result: Result | None,
+    result: Fitted | None,
     known: Counts,
     y: np.ndarray,
     dates: pd.DatetimeIndex,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln
 
-from .._results.derived import observe
+from .._results.observation import observe
 from .._results.paths import log_softmax
 from .model import (
     Observed,

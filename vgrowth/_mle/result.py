@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Self
 
 import jax
 import numpy as np
@@ -88,10 +89,10 @@ class Fit(Result):
             tables.append(table)
         return pd.concat(tables, ignore_index=True)
 
-    def _with(self, cov: str, bandwidth: float = 0) -> "Fit":
+    def _with(self, cov: str, bandwidth: float = 0) -> Self:
         options = self._options._replace(cov=cov, bandwidth=float(bandwidth))
         solution = solve(self.counts, self._reference, options)
-        return Fit(self.counts, self._reference, self.generation_time, options, solution)
+        return type(self)(self.counts, self._reference, self.generation_time, options, solution)
 
     def _series(self, location: str | None) -> tuple[Block, pd.MultiIndex]:
         """The reference's group in one location, without padding, and its parameters' names."""
@@ -146,14 +147,14 @@ class Fit(Result):
     def _cautions(self) -> list[str]:
         return diagnostics.cautions(self.counts, self._solution)
 
-    def _second_opinion(self) -> "Fit | None":
+    def _second_opinion(self) -> Self | None:
         periods = self._solution.sightings.periods
         short = ((periods > 1) & (periods < _LONG_SERIES)).any()
         wanted = short and self._options.cov != "small-sample" and self._options.pool == "none"
         return self._small_sample if wanted else None
 
     @cached_property
-    def _small_sample(self) -> "Fit":
+    def _small_sample(self) -> Self:
         return self._with("small-sample")
 
     def _log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:

@@ -18,6 +18,7 @@ class Facts(NamedTuple):
 
     intervals: Result
     advantage: pd.DataFrame
+    first: pd.DataFrame
     today: pd.DataFrame
     later: pd.DataFrame
     crossing: pd.DataFrame
@@ -37,7 +38,7 @@ def gather(result: Result, reproduction: dict[str, Any] | None) -> Facts:
     today = counts._last_sampled()
     dates = today, today + pd.Timedelta(days=HORIZON)
     trusted, latest = result._second_opinion() or result, None
-    shares = trusted.forecast(dates=dates)
+    shares = trusted.forecast(dates=sorted({counts.dates[0], *dates}))
     if reproduction is not None:
         table = trusted.reproduction(**reproduction).dropna(subset="R")
         latest = indexed(table.drop_duplicates(["location", "variant"], keep="last"))
@@ -46,9 +47,10 @@ def gather(result: Result, reproduction: dict[str, Any] | None) -> Facts:
     return Facts(
         trusted,
         indexed(trusted.summary(level=LEVEL)),
+        indexed(shares[shares["date"] == counts.dates[0]]),
         indexed(shares[shares["date"] == dates[0]]),
         indexed(shares[shares["date"] == dates[1]]),
-        indexed(crossing(trusted, 0.5, LEVEL, *search)),
+        indexed(crossing(trusted, 0.5, LEVEL, *search, before=0)),
         latest,
         dates,
     )
@@ -89,6 +91,7 @@ def sentences(result: Result, facts: Facts, variant: str) -> list[str]:
     tell = _one_place if len(result.counts.locations) == 1 else _many_places
     found = {
         "advantage": _rows(facts.advantage, variant, "advantage"),
+        "first": _rows(facts.first, variant, "share"),
         "today": _rows(facts.today, variant, "share"),
         "later": _rows(facts.later, variant, "share"),
         "crossing": _rows(facts.crossing, variant, "date"),
@@ -122,12 +125,9 @@ def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> 
             f"Its share was {now} on {day(today)}, the latest date with sequences. If the trend "
             f"holds, it will be {then} in four weeks, on {day(later)}."
         )
+    if (found["first"]["share"] >= 0.5).any():
+        said.append("It was already dominant, at over half of sequences, when the counts begin.")
     for _, row in found["crossing"][found["crossing"]["direction"] == "rises"].iterrows():
-        if row["date"] < result.counts.dates[0]:
-            said.append(
-                "It was already dominant, at over half of sequences, when the counts begin."
-            )
-            continue
         verb = "became" if row["date"] <= today else "is expected to become"
         low, high = (day(row[side]) if pd.notna(row[side]) else None for side in ("lower", "upper"))
         span = f"{low} to {high}" if low and high else "though the counts leave the date open"
@@ -159,14 +159,18 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
             f"Its typical share was {now} on {day(today)}, the latest date with sequences. If the "
             f"trend holds, it will be {then} in four weeks, on {day(later)}."
         )
-    rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
-    rises = rises[rises >= result.counts.dates[0]] if len(rises) else rises
-    if len(rises) and (rises <= later).any():
-        soon = rises[rises <= later]
+    leads, will_lead = ((found[key]["share"] >= 0.5).sum() for key in ("today", "later"))
+    if leads or will_lead:
         said.append(
-            "It became dominant, at over half of sequences, or is expected to within four weeks, "
-            f"in {len(soon):,} of {len(result.counts.locations):,} locations, typically around "
-            f"{day(soon.median())}."
+            f"It was dominant, at over half of sequences, in {leads:,} of the "
+            f"{len(found['today']):,} locations with a share on {day(today)}, and is expected to "
+            f"be in {will_lead:,} in four weeks."
+        )
+    rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
+    if len(rises) and len(soon := rises[rises <= later]):
+        said.append(
+            f"In {len(soon):,} of the locations it has risen past half, or will within four weeks, "
+            f"typically around {day(soon.median())}."
         )
     if len(rows := found["R"]):
         said.append(

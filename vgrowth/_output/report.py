@@ -199,8 +199,8 @@ def _tables(result: Result, facts: Facts, styles: Styles) -> str:
             table[f"Share on {day(date)}"] = column(shares, "share", share)
         rises = passes["date"].where(passes["direction"] == "rises")
         table["Dominant from"] = [
-            "–" if pd.isna(date) else "the start" if date < result.counts.dates[0] else day(date)
-            for date in rises
+            "the start" if first >= 0.5 else "–" if pd.isna(date) else day(date)
+            for first, date in zip(facts.first["share"].reindex(index), rises, strict=True)
         ]
         if facts.reproduction is not None:
             table["Latest R"] = column(facts.reproduction, "R", ratio)

@@ -1,6 +1,6 @@
 """Quantities derived from a result's bands and draws."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,16 @@ from jaxtyping import Float, Int
 from .._data.calendar import as_dates
 from .._data.tables import labelled, tidy
 from .._errors import DataError
+from .fitted import Fitted
 from .paths import Band, Rates
-
-if TYPE_CHECKING:
-    from .base import Result
 
 
 def crossing(
-    result: "Result", share: float, level: float, step: int, beyond: int = 365
+    result: Fitted, share: float, level: float, step: int, after: int = 365, before: int = 365
 ) -> pd.DataFrame:
-    """The band is worked out every `step` days, to `beyond` days either side of the counts."""
-    counts, margin = result.counts, pd.Timedelta(days=beyond)
-    grid = as_dates(pd.date_range(counts.dates[0] - margin, counts.dates[-1] + margin))
+    """The band is worked out every `step` days, to so many days after and before the counts."""
+    counts, one = result.counts, pd.Timedelta(days=1)
+    grid = as_dates(pd.date_range(counts.dates[0] - before * one, counts.dates[-1] + after * one))
     target = np.log(share / (1 - share))
     coarse = as_dates(pd.date_range(grid[0], grid[-1] + pd.Timedelta(days=step), freq=f"{step}D"))
     at, past = np.divmod(np.arange(len(grid)), step)
@@ -86,38 +84,3 @@ def probability_positive(rates: Rates) -> Float[np.ndarray, "location variant"]:
     from scipy.special import ndtr
 
     return ndtr(rates.mean / np.where(rates.sd > 0, rates.sd, np.nan))
-
-
-def sample_sizes(sequences: Any, shape: tuple[int, int]) -> Int[np.ndarray, "location date"]:
-    try:
-        n = np.broadcast_to(np.asarray(sequences, float), shape)
-        if np.isfinite(n).all() and ((n >= 0) & (n % 1 == 0)).all() and n.any():
-            return n.astype(np.int64)
-    except (TypeError, ValueError):
-        pass
-    raise DataError(
-        f"sequences must be a whole number above zero, or an array of them of shape {shape}, "
-        "for [location, date]."
-    )
-
-
-def observe(
-    shares: Float[np.ndarray, "draw location date variant"],
-    sequences: Int[np.ndarray, "location date"],
-    concentration: Float[np.ndarray, "#draw location"] | None,
-    rng: np.random.Generator,
-) -> Float[np.ndarray, "draw location date variant"]:
-    """Counts drawn from the shares, by way of a Dirichlet if there is overdispersion."""
-    weight = np.nan_to_num(shares)
-    if concentration is not None:
-        noisy = rng.gamma(weight * np.nan_to_num(concentration, nan=1)[..., None, None])
-        weight = np.where(noisy.any(axis=-1, keepdims=True), noisy, weight)
-    total = weight.sum(axis=-1, keepdims=True)
-    drawn = rng.multinomial(sequences, weight / np.where(total > 0, total, 1))
-    return np.where(np.isnan(shares) | (total == 0), np.nan, drawn)
-
-
-def count_band(draws: Float[np.ndarray, "draw *rest"], level: float) -> Band:
-    """Whole-number quantiles, so the interval holds at least `level` of the draws."""
-    levels = (0.5, 0.5 - level / 2, 0.5 + level / 2)
-    return Band(*np.quantile(draws, levels, axis=0, method="inverted_cdf"))

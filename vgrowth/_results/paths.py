@@ -12,9 +12,9 @@ from .status import Status
 
 
 class Band(NamedTuple):
-    centre: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
+    centre: Float[np.ndarray, "*batch variant"]
+    lower: Float[np.ndarray, "*batch variant"]
+    upper: Float[np.ndarray, "*batch variant"]
 
     @staticmethod
     def join(parts: Iterable["Band"]) -> "Band":

@@ -1,7 +1,7 @@
 """The overall reproduction number, and each variant's from it."""
 
 import numbers
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ from .._data.counts import Counts
 from .._data.tables import tidy
 from .._errors import DataError, check_number, listing, warn
 from .._read.series import read_cases, read_reproduction
+from .fitted import Fitted
 from .paths import Band, Paths, quantile_band
 from .setup import as_counts
-
-if TYPE_CHECKING:
-    from .base import Result
 
 Grid = Float[np.ndarray, "location date"]
 
@@ -154,7 +152,7 @@ def _daily_growth(
 
 
 def variant_reproduction(
-    result: "Result", total: Overall, level: float, share: str, generation_sd: float, chance: bool
+    result: Fitted, total: Overall, level: float, share: str, generation_sd: float, chance: bool
 ) -> tuple[Band, np.ndarray | None]:
     """R_j with its band, and if `chance`, the probability that it is above 1."""
     simple = share == "fitted" and not generation_sd and not np.nansum(total.sd)
@@ -179,7 +177,7 @@ def variant_reproduction(
 
 
 def _log_draws(
-    result: "Result", rows: slice, total: Overall, share: str, generation_sd: float
+    result: Fitted, rows: slice, total: Overall, share: str, generation_sd: float
 ) -> Float[np.ndarray, "draw location date variant"]:
     """R and the generation time are log-normal, with the given median and deviation."""
     from scipy.special import ndtri
