@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 from numpyro.infer.util import log_density
 
 from .._core.likelihood import loglik, overdispersed_loglik
@@ -32,11 +32,11 @@ class Design:
 class Observed(NamedTuple):
     """A row for each location and date with sequences. `days` is 0 in the middle of the data."""
 
-    x: Any  # [row, variant]
-    location: Any  # [row]
-    days: Any  # [row]
-    active: Any  # [location, variant]; a variant that is not active has no share
-    cells: Any  # [cell]; the flat positions of the counts above zero
+    x: Float[Any, "row variant"]
+    location: Int[Any, "row"]
+    days: Float[Any, "row"]
+    active: Bool[Any, "location variant"]  # A variant that is not active has no share.
+    cells: Int[Any, "cell"]  # The flat positions of the counts above zero.
 
 
 def centred_days(counts: Counts, dates: Any = None) -> Float[np.ndarray, "date"]:

@@ -37,13 +37,13 @@ class Single(NamedTuple):
     `noise_share` is the part of its variance that is overdispersion at `log_phi`.
     """
 
-    centre: Any  # [parameter]
-    root: Any  # [parameter, parameter]
-    anchor: Any  # [curve]
-    basis: Any  # [curve, curve]
-    noise_share: Any  # [curve]
-    log_phi: Any  # [1]
-    converged: Any  # []
+    centre: Float[Any, "*lane parameter"]
+    root: Float[Any, "*lane parameter parameter"]
+    anchor: Float[Any, "*lane curve"]
+    basis: Float[Any, "*lane curve curve"]
+    noise_share: Float[Any, "*lane curve"]
+    log_phi: Float[Any, "*lane 1"]
+    converged: Bool[Any, "*lane"]
 
     def colour(self, white: Any, design: Design) -> tuple[dict[str, Any], Any]:
         """The model's sample sites, and the log Jacobian up to a constant.

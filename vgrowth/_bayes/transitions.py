@@ -22,10 +22,10 @@ RECORDED = ("error", "potential", "steps", "step_size")
 
 
 class Chain(NamedTuple):
-    position: Any  # [parameter]
-    gradient: Any  # [parameter]
-    potential: Any  # []
-    log_step: Any  # []
+    position: Float[Any, "*lane parameter"]
+    gradient: Float[Any, "*lane parameter"]
+    potential: Float[Any, "*lane"]
+    log_step: Float[Any, "*lane"]
 
 
 @jax.jit

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from . import linalg
 from .hierarchy import Hierarchy, condition
@@ -28,9 +28,9 @@ _MOST_REACH = 8.0
 class Panel(NamedTuple):
     """A variant that is not `active` has no share."""
 
-    x: Array  # [location, period, variant]
-    basis: Array  # [period, function]
-    active: Array  # [variant]
+    x: Cube
+    basis: Float[Array, "period function"]
+    active: Bool[Array, "variant"]
 
 
 class Prior(NamedTuple):
@@ -40,23 +40,23 @@ class Prior(NamedTuple):
     value that is normal with mean `concentration[0]` and deviation `concentration[1]`.
     """
 
-    components: Array  # [component, function, function]
-    is_shared: Array  # [component]
-    centre: Array  # [component]
-    width: Array  # [component]
-    concentration: Array  # [3]
+    components: Float[Array, "component function function"]
+    is_shared: Bool[Array, "component"]
+    centre: Float[Array, "component"]
+    width: Float[Array, "component"]
+    concentration: Float[Array, "3"]
 
 
 class Mode(NamedTuple):
     """`scale_sd` is the posterior deviation of each log scale, roughly."""
 
-    shared: Array
-    local: Array
-    log_scale: Array
-    scale_sd: Array
+    shared: Float[Array, "parameter"]
+    local: Coefficients
+    log_scale: Float[Array, "component"]
+    scale_sd: Float[Array, "component"]
     concentration: Hierarchy
-    converged: Array
-    rounds: Array
+    converged: Bool[Array, ""]
+    rounds: Int[Array, ""]
 
 
 def contrasts(variants: int) -> Float[np.ndarray, "variant contrast"]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 Parameters = Float[Array, "parameter *batch"]
 
@@ -22,18 +22,18 @@ _PENALISED_TOLERANCE = 1e-8
 class Point(NamedTuple):
     """What Newton needs at a point. `value` may be NaN where it is not worth computing."""
 
-    value: Array
-    gradient: Array
-    step: Array
+    value: Float[Array, "*batch"]
+    gradient: Parameters
+    step: Parameters
 
 
 class _State(NamedTuple):
-    theta: Array
+    theta: Parameters
     point: Point
-    radius: Array
-    started: Array
-    converged: Array
-    steps: Array
+    radius: Float[Array, "*batch"]
+    started: Bool[Array, "*#batch"]
+    converged: Bool[Array, "*batch"]
+    steps: Int[Array, "*#batch"]
 
 
 def newton(

@@ -26,7 +26,7 @@ class Curvature(NamedTuple):
 
     colour: Callable[[Array], Array]
     solve: Callable[[Array], Array]
-    half_logdet: Array
+    half_logdet: Float[Array, ""]
 
 
 def dense_curvature(information: Float[Array, "parameter parameter"]) -> Curvature:

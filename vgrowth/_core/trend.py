@@ -35,10 +35,10 @@ class Settings(NamedTuple):
 class Estimate(NamedTuple):
     """`fallback` marks the variants whose robust variance gave way to Fisher's."""
 
-    theta: Array
-    cov: Array
-    converged: Array
-    fallback: Array
+    theta: Float[Array, "*batch parameter"]
+    cov: Float[Array, "*batch parameter parameter"]
+    converged: Bool[Array, "*batch"]
+    fallback: Bool[Array, "*batch other"]
 
 
 def design(t: Float[Array, "period"]) -> Float[Array, "period 2"]:

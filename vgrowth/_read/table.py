@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Int, Shaped
 
 from .._errors import DataError, unknown
 
@@ -47,7 +47,7 @@ def text(value: Any) -> str:
 class Column(NamedTuple):
     name: str
     codes: Int[np.ndarray, "row"]
-    values: np.ndarray
+    values: Shaped[np.ndarray, "value"]
 
     def texts(self) -> np.ndarray:
         return np.array([text(value) for value in self.values], object)
