@@ -60,6 +60,16 @@ def test_vintages_and_submission_dates_say_what_was_known():
         assert (result.scores.horizon.min(), result.scores.horizon.max()) == (-28, 28)
 
 
+def test_no_origin_sees_past_as_of():
+    frame = COUNTS.to_frame()
+    submitted = frame.assign(date_submitted=frame.date + pd.Timedelta(days=10))
+    with pytest.warns(vg.EstimateWarning, match="Nothing after as_of"):
+        result = vg.backtest(
+            submitted, "mle", origins=COUNTS.dates[[5, 8]], read={"as_of": COUNTS.dates[7]}
+        )
+    assert set(result.estimates.origin) == {COUNTS.dates[5]}
+
+
 def test_scores_against_closed_forms():
     """One sequence, of the first variant, forecast with probability 0.7."""
     point, y = np.array([[0.7, 0.3]]), np.array([[1.0, 0.0]])

@@ -142,6 +142,12 @@ def test_the_command_exports(command, now, write, tmp_path):
     assert strict((tmp_path / "r.json").read_text())["metadata"]["pivot"] == "v0"
 
 
+@pytest.mark.parametrize(("to", "flag"), [("hub", "--days"), ("nextstrain", "--nowcast-date")])
+def test_a_flag_of_the_other_format_is_refused(to, flag, command, tmp_path):
+    code, _, error = command("export", "--dataset", "alpha", "--to", to, flag, 7, "-o", tmp_path)
+    assert code == 2 and f"takes no {flag}" in error
+
+
 def test_a_label_never_becomes_a_formula(tmp_path):
     labels = ["=1+1", "+a", "-b", "@c", " =d", "\te", "B.1"]
     table = pd.DataFrame({"variant": labels, "=x": -1.5})

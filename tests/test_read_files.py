@@ -43,6 +43,7 @@ PACKERS = [
     lzma.compress,
     bz2.compress,
     zipped,
+    lambda data: zipped(data, "./counts.csv", "./.DS_Store"),
     lambda data: pa.compress(data, "zstd", asbytes=True),
 ]
 CONTAINERS = {

@@ -27,6 +27,7 @@ class History:
         self, source: Any, read: Mapping[str, Any], prepare: Callable[[Counts], Counts] | None
     ) -> None:
         self._prepare, self._built = prepare or (lambda counts: counts), dict[Any, Counts]()
+        self._as_of: pd.Timestamp | None = None
         if isinstance(source, Counts):
             if read:
                 raise DataError("read= is for a file or a table, but these are Counts already.")
@@ -38,14 +39,16 @@ class History:
         except TypeError as error:
             raise DataError(f"read= takes the arguments of read_counts: {error}.") from None
         self._rows = load(source, options)
+        if options.as_of is not None:
+            self._as_of = as_dates(options.as_of, "as_of")[0]
         self.vintages = vintage_dates(self._rows)
         self.revised = self.vintages is not None or "submitted" in self._rows.layout.roles
         if self.vintages is None:
             self._latest = build(self._rows, options.as_of)
         else:
-            if options.as_of is not None:
+            if self._as_of is not None:
                 build(self._rows, options.as_of)  # This refuses a date before the first vintage.
-                known = (self.vintages <= as_dates(options.as_of, "as_of")[0]).sum()
+                known = (self.vintages <= self._as_of).sum()
                 self.vintages = self.vintages[: max(1, known)]
             self._latest = self._vintage(self.vintages[-1])
         self.final = self._prepare(self._latest)
@@ -80,6 +83,8 @@ class History:
         return self.final.dates[max(3, 2 * step - 1) : -1 : step]
 
     def known(self, origin: pd.Timestamp, delay: float, window: float | None) -> Counts:
+        if self._as_of is not None and origin > self._as_of:
+            raise DataError(f"Nothing after as_of, {self._as_of:%Y-%m-%d}, may be used.")
         end = origin - pd.Timedelta(days=delay)
         if self.vintages is not None:
             counts = self._vintage(origin)

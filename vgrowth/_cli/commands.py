@@ -131,6 +131,9 @@ def backtest(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
+    others = ("days",) if arguments.to == "hub" else ("nowcast_date", "name", "clades")
+    for name in given(arguments, *others):
+        raise DataError(f"--to {arguments.to} takes no --{name.replace('_', '-')}. Leave it out.")
     if arguments.to == "nextstrain":
         _result(arguments).to_nextstrain(arguments.output, **given(arguments, "days"))
     else:

@@ -56,6 +56,7 @@ class Nowcast(Result):
         self._first, self._last = int(sampled[0]), int(sampled[-1])
         self._length = max(_WINDOW_DAYS, round(_WINDOW_PERIODS * counts.period))
         self._windows: dict[int, Window] = {}
+        self._rates_against: dict[int, Rates] = {}
         self._window(0)
 
     def diagnostics(self) -> pd.DataFrame:
@@ -108,12 +109,12 @@ class Nowcast(Result):
         return rates._replace(draws=None)
 
     def _rates(self, reference: int) -> Rates:
-        parts = [
-            self._current(self.counts.locations[rows], rows, reference)
-            for rows in self._chunks(40_000)
-        ]
-        joined = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
-        return Rates(self.counts.locations, *joined)
+        if reference not in self._rates_against:
+            places = self.counts.locations
+            parts = [self._current(places[rows], rows, reference) for rows in self._chunks(40_000)]
+            joined = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
+            self._rates_against[reference] = Rates(places, *joined)
+        return self._rates_against[reference]
 
     def _pooled_rates(self) -> Rates | None:
         places = self.counts.locations

@@ -124,7 +124,7 @@ def _zip_member(file: Any, stack: ExitStack) -> tuple[Any, int] | None:
             member
             for member in archive.infolist()
             if not member.is_dir()
-            and not re.search(r"(^|/)(\.|__MACOSX|readme|licen[cs]e)", member.filename, re.I)
+            and not re.search(r"(^|/)(\.[^./]|__MACOSX|readme|licen[cs]e)", member.filename, re.I)
         ]
         if len(found) != 1:
             inside = listing(member.filename for member in found) or "none"
