@@ -69,7 +69,7 @@ def test_scores_and_hessian_match_the_analytic_forms(m):
 def test_closed_form_information_is_the_autodiff_hessian():
     rng = np.random.default_rng(1)
     x = rng.poisson(20.0, (9, 5)) * np.array([1.0, 1, 1, 1, 0])
-    series = trend.Series(jnp.array(x), jnp.linspace(-1, 1, 9), jnp.arange(5) < 4)
+    series = trend.Series(jnp.array(x.T), jnp.linspace(-1, 1, 9), jnp.arange(5) < 4)
     theta, padding = jnp.array(rng.normal(size=8)), np.diag([0, 0, 0, 1] * 2)
     expected = padding - jax.hessian(trend.total_loglik)(theta, series)
     assert_allclose(trend.information(theta, series), expected, atol=1e-11)

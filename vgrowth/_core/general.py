@@ -23,7 +23,7 @@ def fit_general(
     return jax.vmap(
         lambda x, t, active, separated: _fit(Series(x, t, active), separated, bandwidth, settings),
         in_axes=(0, None if shared else 0, 0, 0),
-    )(x, t[0] if shared else t, active, separated)
+    )(x.mT, t[0] if shared else t, active, separated)
 
 
 def _fit(
@@ -49,7 +49,7 @@ def _fit(
     if settings.cov != "fisher":
         influence = trend.scores(theta, series) @ fisher
         robust = hac(influence, data.t, bandwidth, settings.kernel, settings.lags)
-        periods = (data.x.sum(axis=1) > 0).sum()
+        periods = (data.x.sum(axis=0) > 0).sum()
         collapsed = has_collapsed(jnp.diagonal(robust)[free:], jnp.diagonal(fisher)[free:], periods)
         fallback = (collapsed | separated[1:]) & data.active[1:]
         cov = with_fallback(robust, fisher, jnp.tile(fallback, 2))

@@ -42,7 +42,7 @@ def fit_pooled(
     covariances allow for noise that the series have in common.
     """
     u, centre, scale = trend.standardise(t)
-    batch = Series(x, jnp.broadcast_to(u, x.shape[:2]), active)
+    batch = Series(x.mT, jnp.broadcast_to(u, x.shape[:2]), active)
     count, free, slopes = contrast.shape
 
     def split(theta: Array) -> tuple[Array, Array]:

@@ -34,15 +34,15 @@ def small_sample(
 ) -> tuple[Float[Array, "series parameter parameter"]]:
     """The covariance of each series' estimate θ, given Fisher's."""
     axes = Series(0, None if len(t) == 1 else 0, 0)  # type: ignore[arg-type]
-    series = Series(x, t[0] if len(t) == 1 else t, active)
+    series = Series(x.mT, t[0] if len(t) == 1 else t, active)
     return (jax.vmap(_covariance, in_axes=(axes, 0, 0))(series, theta, fisher),)
 
 
 def _covariance(series: Series, theta: Array, fisher: Array) -> Array:
-    shares = jax.nn.softmax(trend.logits(theta, series), axis=1)
-    expected = shares * series.x.sum(axis=1, keepdims=True)
+    x, shares = series.x.T, jax.nn.softmax(trend.logits(theta, series), axis=0).T
+    expected = shares * x.sum(axis=1, keepdims=True)
     weight = expected * (1 - shares)
-    variance = _noise(series.x - expected, weight, series.t)
+    variance = _noise(x - expected, weight, series.t)
     variance = variance * _own_fraction(variance.sum(axis=0), shares, weight)[None]
     extra = fisher @ _meat(variance, expected, shares, series.t) @ fisher
     return fisher + (extra + extra.T) / 2

@@ -17,7 +17,9 @@ Theta = Float[Array, "parameter"]
 
 
 class Series(NamedTuple):
-    x: Float[Array, "*batch period variant"]
+    """Periods come last, so that sums over the variants are vector operations."""
+
+    x: Float[Array, "*batch variant period"]
     t: Float[Array, "*batch period"]
     active: Bool[Array, "*batch variant"]
 
@@ -45,20 +47,27 @@ def design(t: Float[Array, "period"]) -> Float[Array, "period 2"]:
     return jnp.stack([jnp.ones_like(t), t], axis=1)
 
 
-def logits(theta: Theta, series: Series) -> Float[Array, "period variant"]:
+def logits(theta: Theta, series: Series) -> Float[Array, "variant period"]:
     alpha, beta = jnp.pad(theta.reshape(2, -1), ((0, 0), (1, 0)))
-    line = alpha[None, :] + series.t[:, None] * beta[None, :]
-    return jnp.where(series.active[None, :], line, -jnp.inf)
+    line = alpha[:, None] + beta[:, None] * series.t[None, :]
+    return jnp.where(series.active[:, None], line, -jnp.inf)
 
 
 def total_loglik(theta: Theta, series: Series) -> Float[Array, ""]:
-    return loglik(logits(theta, series), series.x).sum()
+    return loglik(logits(theta, series), series.x, axis=0).sum()
+
+
+def _by_parameter(
+    values: Float[Array, "variant period"], t: Float[Array, "period"]
+) -> Float[Array, "parameter period"]:
+    """Chain a value for each logit through the design."""
+    return jnp.concatenate([values[1:], values[1:] * t[None, :]])
 
 
 def scores(theta: Theta, series: Series) -> Float[Array, "period parameter"]:
     """Each period's score: autodiff with respect to the logits, chained through the design."""
-    residual = jax.grad(lambda z: loglik(z, series.x).sum())(logits(theta, series))[:, 1:]
-    return jnp.concatenate([residual, residual * series.t[:, None]], axis=1)
+    residual = jax.grad(lambda z: loglik(z, series.x, axis=0).sum())(logits(theta, series))
+    return _by_parameter(residual, series.t).T
 
 
 def hessian(theta: Theta, series: Series) -> Float[Array, "parameter parameter"]:
@@ -69,33 +78,33 @@ def hessian(theta: Theta, series: Series) -> Float[Array, "parameter parameter"]
 
 def information(theta: Theta, series: Series) -> Float[Array, "parameter parameter"]:
     """Minus `hessian`, in the closed form that the solvers use."""
-    return _information(jax.nn.softmax(logits(theta, series), axis=1), series)
+    return _information(jax.nn.softmax(logits(theta, series), axis=0), series)
 
 
 def _information(
-    shares: Float[Array, "period variant"], series: Series
+    shares: Float[Array, "variant period"], series: Series
 ) -> Float[Array, "parameter parameter"]:
-    """A block diagonal minus one matrix product. Padding gets a unit diagonal."""
-    t = series.t[:, None]
-    basis = jnp.concatenate([shares[:, 1:], shares[:, 1:] * t], axis=1)
-    expected = basis * series.x.sum(axis=1, keepdims=True)
-    free = shares.shape[1] - 1
-    # Row a holds Σ_t t^a N λ_j, then Σ_t t^(a+1) N λ_j.
-    moments = jnp.repeat(design(series.t).T @ expected, free, axis=0)
+    """A block diagonal minus a matrix product, which gives both. Padding gets a unit diagonal."""
+    free = len(shares) - 1
+    basis = _by_parameter(shares, series.t)
+    expected = basis * series.x.sum(axis=0, keepdims=True)
+    products = expected @ jnp.concatenate([basis, design(series.t).T]).T
+    # Column a holds Σ_t t^a N λ_j, then Σ_t t^(a+1) N λ_j.
+    moments = jnp.repeat(products[:, -2:], free, axis=1)
     same_variant = jnp.tile(jnp.eye(free), (2, 2))
     padding = jnp.diag(jnp.tile(~series.active[1:], 2))
-    return same_variant * moments - expected.T @ basis + padding
+    return same_variant * moments - products[:, :-2] + padding
 
 
 def start(series: Series) -> Theta:
     """Weighted least squares on the observed log shares, moved a little away from zero."""
-    sampled = series.x.sum(axis=1, keepdims=True) > 0
+    sampled = series.x.sum(axis=0, keepdims=True) > 0
     nudge = jnp.minimum(0.25, series.x.max() / 4)
-    x = jnp.where(series.active[None, :] & sampled, series.x + nudge, 0)
-    shares = x / jnp.where(sampled, x.sum(axis=1, keepdims=True), 1)
+    x = jnp.where(series.active[:, None] & sampled, series.x + nudge, 0)
+    shares = x / jnp.where(sampled, x.sum(axis=0, keepdims=True), 1)
     z = jnp.log(jnp.where(x > 0, x, 1).astype(jnp.float32)).astype(x.dtype)
-    working = x * (z - (shares * z).sum(axis=1, keepdims=True))
-    target = (design(series.t).T @ working[:, 1:]).ravel()
+    working = x * (z - (shares * z).sum(axis=0, keepdims=True))
+    target = _by_parameter(working, series.t).sum(axis=1)
     return linalg.solve(_information(shares, series._replace(x=x)), target)
 
 

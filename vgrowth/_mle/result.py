@@ -124,7 +124,7 @@ class Fit(Result):
         t, place = self._times(self.counts.dates), self._solution.groups.location[block.group]
         x, _ = gather_series(self.counts.x, t, place, block.variants, len(t))
         with jax.enable_x64(True):
-            series = trend.Series(*jax.device_put((x[0], t, block.variants[0] >= 0)))
+            series = trend.Series(*jax.device_put((x[0].T, t, block.variants[0] >= 0)))
             return np.asarray(jax.jit(function)(block.theta[0], series)), labels
 
     def _project(self, rows: slice, dates: pd.DatetimeIndex) -> Projection:
