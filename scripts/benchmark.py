@@ -3,8 +3,9 @@
 python scripts/benchmark.py [peers] [scaling] [command] [nowcast]
 
 Each contender runs in a new process, on whatever device JAX finds. Cold is its first pass, with
-compiling but not importing; warm is the median of the later ones. Peers that are not installed
-(statsmodels; R with nnet) are left out, and slow ones are timed on the first locations only.
+compiling but not importing; warm is the median of the later ones. The table has medians over five
+such rounds, and the ratio's range. Peers that are not installed (statsmodels; R with nnet) are left
+out, and slow ones are timed on the first locations only.
 """
 
 import importlib.util
@@ -21,6 +22,7 @@ import vgrowth as vg
 
 HERE = Path(__file__).parent
 NO_CACHE = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+ROUNDS = 5
 # Locations × periods × variants, and how many of the locations each peer fits.
 CASES = {
     (10_000, 52, 2): {"statsmodels": 300, "glm": 1000, "numpy": None, "vmap": None, "floor": None},
@@ -95,40 +97,44 @@ def duration(seconds):
     return f"{seconds * scale:.3g} {unit}"
 
 
-def peers(folder):
-    def rows():
-        for shape, others in CASES.items():
-            x = counts_for(*shape)
-            for name, subset in {"vgrowth": None, **others}.items():
-                if not installed(name):
-                    continue
-                seconds, memory, found = contend(name, x[:subset], folder)
-                warm = statistics.median(seconds[1:]) / len(x[:subset])
-                if name == "vgrowth":
-                    ours, our_time = found, warm
-                    assert np.isfinite(ours).all()
-                gap = ""
-                if found.size and name != "vgrowth":
-                    mine = ours[:, : found.shape[1]]
-                    largest = (np.abs(found - mine[: len(found)]) / mine[1]).max()
-                    assert largest < (1e-2 if name == "nnet" else 1e-4), (name, largest)
-                    gap = f"{largest:.0e}"
-                label = " × ".join(f"{n:,}" for n in shape) if name == "vgrowth" else ""
-                fits = f"{len(x[:subset]):,}"
-                yield (
-                    label,
-                    name,
-                    fits,
-                    duration(seconds[0]),
-                    duration(warm),
-                    f"{warm / our_time:,.2f}",
-                    f"{memory:,.0f} MB",
-                    gap,
-                )
+def gap_in_se(name, found, ours):
+    mine = ours[:, : found.shape[1]]
+    largest = (np.abs(found - mine[: len(found)]) / mine[1]).max()
+    assert largest < (1e-2 if name == "nnet" else 1e-4), (name, largest)
+    return f"{largest:.0e}"
 
+
+def race(shape, others, folder):
+    """A row for each contender. They take turns, so that a slow spell falls on all alike."""
+    x = counts_for(*shape)
+    data = {name: x[:n] for name, n in {"vgrowth": None, **others}.items() if installed(name)}
+    rounds = [{name: contend(name, data[name], folder) for name in data} for _ in range(ROUNDS)]
+    warm = {
+        name: np.array([statistics.median(one[name][0][1:]) for one in rounds]) / len(data[name])
+        for name in data
+    }
+    ours = rounds[0]["vgrowth"][2]
+    assert np.isfinite(ours).all()
+    for name in data:
+        seconds, memory, found = zip(*(one[name] for one in rounds), strict=True)
+        low, middle, high = np.quantile(warm[name] / warm["vgrowth"], (0, 0.5, 1))
+        peer = name != "vgrowth"
+        yield (
+            "" if peer else " × ".join(f"{n:,}" for n in shape),
+            name,
+            f"{len(data[name]):,}",
+            duration(statistics.median(one[0] for one in seconds)),
+            duration(np.median(warm[name])),
+            f"{middle:,.2f} ({low:,.2f}–{high:,.2f})" if peer else "",
+            f"{max(memory):,.0f} MB",
+            gap_in_se(name, found[0], ours) if peer and found[0].size else "",
+        )
+
+
+def peers(folder):
     table(
         ["case", "fitter", "fits", "cold, all", "warm, a fit", "times ours", "peak", "gap in se"],
-        rows(),
+        (row for shape, others in CASES.items() for row in race(shape, others, folder)),
     )
 
 

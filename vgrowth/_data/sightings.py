@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from .._threads import cores, side_by_side
+
 _CELLS_AT_ONCE = 1 << 19
 
 
@@ -33,13 +35,16 @@ def find_sightings(x: Float[np.ndarray, "location period variant"]) -> Sightings
     sampled = np.empty(places, np.int32)
     rank = np.arange(1, periods + 1, dtype=np.min_scalar_type(periods))[:, None, None]
     step = max(1, _CELLS_AT_ONCE // (periods * variants))
-    for begin in range(0, places, step):
+
+    def scan(begin: int) -> None:
         rows = slice(begin, begin + step)
         # With locations last, each reduction is a vector operation.
         seen = np.ascontiguousarray((x[rows] > 0).transpose(1, 2, 0)).view(np.uint8)
         last[rows] = (seen * rank).max(axis=0).T
         first[rows] = periods - (seen * rank[::-1]).max(axis=0).T
         sampled[rows] = seen.max(axis=1).sum(axis=0, dtype=rank.dtype)
+
+    list(side_by_side(scan, range(0, places, step), cores()))
     return Sightings(first, last - 1, sampled)
 
 

@@ -1,6 +1,8 @@
 """Tidy DataFrames from arrays with labelled axes."""
 
+import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,9 @@ def tidy(axes: Mapping[str, pd.Index], columns: Mapping[str, Any]) -> pd.DataFra
     shape = tuple(len(labels) for labels in axes.values())
     data = {}
     for axis, (name, labels) in enumerate(axes.items()):
+        if len(labels) == math.prod(shape):
+            data[name] = labels.array.copy()
+            continue
         position = np.arange(len(labels)).reshape(-1, *[1] * (len(shape) - axis - 1))
         data[name] = labels.array.take(np.broadcast_to(position, shape).ravel())
     for name, values in columns.items():
@@ -21,4 +26,9 @@ def tidy(axes: Mapping[str, pd.Index], columns: Mapping[str, Any]) -> pd.DataFra
 
 def labelled(names: list[str], codes: np.ndarray) -> Any:
     """A flat text column, from codes into a few names."""
-    return pd.Index(names).array.take(codes.ravel())
+    return _text(*names).take(codes.ravel())
+
+
+@lru_cache(64)
+def _text(*names: str) -> Any:
+    return pd.Index(names).array

@@ -89,9 +89,7 @@ def _solve_shape(
     plain = settings.method == "newton" and not settings.firth
 
     def pair_arguments(rows: np.ndarray) -> tuple[Any, ...]:
-        pair = variants[rows]
-        pair = np.where(pair[:, :1] > pair[:, 1:], pair[:, ::-1], pair)
-        counts, times = gather_series(x, t, location[rows], pair, periods)
+        counts, times = gather_series(x, t, location[rows], in_order.take(rows, 0), periods)
         return counts, times, np.diff(rows, prepend=-1) > 0, bandwidth
 
     def general_arguments(rows: np.ndarray) -> tuple[Any, ...]:
@@ -100,6 +98,8 @@ def _solve_shape(
         return counts, times, variants[rows] >= 0, label != label[:, :1], bandwidth
 
     if width == 2 and plain:
+        # A pair is quickest to copy in the counts' own order, and swapping it only changes a sign.
+        in_order = np.column_stack([np.minimum(*variants.T), np.maximum(*variants.T)])
         function = compiled(fit_pairs, settings, (0, 0 if own_times else None, 0, None))
         arguments, size = pair_arguments, _PAIR_TILES * tile_size(periods)
     else:
@@ -109,7 +109,6 @@ def _solve_shape(
     with serial_blas() if width > 2 and len(which) > size else nullcontext():
         theta, cov, converged, fallback = run_blocks(function, arguments, len(which), size, advance)
     if arguments is pair_arguments:
-        # A pair is quickest to copy in the counts' own order, and swapping it only changes a sign.
         theta[variants[:, 0] > variants[:, 1]] *= -1
     converged = converged & np.isfinite(np.einsum("sii->s", cov))
     return Block(which, variants, theta, cov, converged, fallback)
@@ -161,7 +160,11 @@ def gather_series(
     With fewer `periods` than dates, each series keeps only the dates on which it has sequences.
     """
     counts: np.ndarray
-    if variants.shape[1] == x.shape[2] and (variants == variants[0]).all() and variants.min() >= 0:
+    if (
+        variants.shape[1] == x.shape[2]
+        and (variants[1:] == variants[:-1]).all()
+        and variants.min() >= 0
+    ):
         # The common case needs no gathering cell by cell.
         counts = (
             x[location[0] : location[-1] + 1] if (np.diff(location) == 1).all() else x[location]
