@@ -85,9 +85,9 @@ def ranks(rng, places, overdispersed, pooled):
 def rows():
     rng = np.random.default_rng(0)
     for model, runs, *options in (
-        ("plain", 1, 1000, False, False),
-        ("overdispersed", 1, 1000, True, False),
-        ("hierarchical", 200, 4, True, True),
+        ("plain", 5, 1000, False, False),
+        ("overdispersed", 5, 1000, True, False),
+        ("hierarchical", 500, 4, True, True),
     ):
         found = [one for _ in range(runs) if (one := ranks(rng, *options))]
         for name in found[0]:
