@@ -128,6 +128,7 @@ def test_the_report_leads_with_the_findings(command, tmp_path):
         "5 April 2021",
         "around 10 February 2021",
         "R was 1.07",
+        "when the counts begin, but is no longer",
     ):
         assert part in findings
     assert not re.search(r"(src|href)=\"(?!data:)", page)
@@ -154,7 +155,7 @@ def test_the_report_counts_locations_that_were_dominant_from_the_start(tmp_path)
     counts = vg.Counts.from_array(x, vg.simulate(0, 0, periods=10).dates, ["a", "b"])
     page = vg.fit(counts, "a").report(tmp_path / "r.html").read_text("utf-8")
     said = re.search("<h3>b</h3>(.*?)</section>", page)[1]
-    assert "in 2 of the 3 locations" in said and "In 1 of the locations it has risen" in said
+    assert "in 1 at the start and in 2 on 4 March 2024" in said
     assert page.count("<td>the start</td>") == 3
 
 

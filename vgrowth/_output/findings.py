@@ -126,7 +126,11 @@ def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> 
             f"holds, it will be {then} in four weeks, on {day(later)}."
         )
     if (found["first"]["share"] >= 0.5).any():
-        said.append("It was already dominant, at over half of sequences, when the counts begin.")
+        said.append(
+            "It was dominant, at over half of sequences, when the counts begin, but is no longer."
+            if (found["today"]["share"] < 0.5).any()
+            else "It was already dominant, at over half of sequences, when the counts begin."
+        )
     for _, row in found["crossing"][found["crossing"]["direction"] == "rises"].iterrows():
         verb = "became" if row["date"] <= today else "is expected to become"
         low, high = (day(row[side]) if pd.notna(row[side]) else None for side in ("lower", "upper"))
@@ -159,19 +163,17 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
             f"Its typical share was {now} on {day(today)}, the latest date with sequences. If the "
             f"trend holds, it will be {then} in four weeks, on {day(later)}."
         )
-    leads, will_lead = ((found[key]["share"] >= 0.5).sum() for key in ("today", "later"))
-    if leads or will_lead:
+    began, leads, will = ((found[key]["share"] >= 0.5).sum() for key in ("first", "today", "later"))
+    if began or leads or will:
+        rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
+        soon = rises[rises <= later] if len(rises) else rises
         said.append(
-            f"It was dominant, at over half of sequences, in {leads:,} of the "
-            f"{len(found['today']):,} locations with a share on {day(today)}, and is expected to "
-            f"be in {will_lead:,} in four weeks."
+            f"Of the {len(result.counts.locations):,} locations, it was dominant, at over half of "
+            f"sequences, in {began:,} at the start and in {leads:,} on {day(today)}. In four weeks "
+            f"it is expected to be in {will:,}."
         )
-    rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
-    if len(rises) and len(soon := rises[rises <= later]):
-        said.append(
-            f"In {len(soon):,} of the locations it has risen past half, or will within four weeks, "
-            f"typically around {day(soon.median())}."
-        )
+        if len(soon):
+            said[-1] += f" Where it rises past half, that is typically around {day(soon.median())}."
     if len(rows := found["R"]):
         said.append(
             f"Its latest reproduction number R is typically {ratio(np.median(rows['R']))}, and "
