@@ -214,3 +214,10 @@ def test_the_size_limit_is_checked_before_allocating():
     )
     with pytest.raises(vg.DataError, match="limit of 500,000,000"):
         vg.read_counts(frame)
+
+
+@pytest.mark.parametrize("other", ["EAST", "east.", "\uff45ast"])
+def test_labels_that_look_alike_stay_apart_with_a_note(other, write):
+    rows = f"2023-01-02,east,A,1\n2023-01-09,{other},B,2\n"
+    counts = vg.read_counts(write("date,location,variant,count\n" + rows))
+    assert len(counts.locations) == 2 and "look like one name" in str(counts.report)

@@ -72,10 +72,13 @@ class Rows:
         """Each kept row's position among the sorted labels."""
         labels = pd.Index(self.present(column))
         recode = labels.get_indexer(column.texts()).astype(np.int32)
-        folded = labels.str.casefold()
+        folded = labels.str.normalize("NFKC").str.casefold().str.rstrip(".")
         if folded.has_duplicates:
             alike = listing(labels[folded.duplicated(keep=False)])
-            self.notes.append(f"These differ only in letter case, and were kept apart: {alike}.")
+            self.notes.append(
+                f"These look like one name, but were kept apart: {alike}. If they are one, spell "
+                "them alike."
+            )
         return recode[column.codes[self.keep]], labels
 
     def locations(self) -> tuple[Int[np.ndarray, "kept"], pd.Index]:
