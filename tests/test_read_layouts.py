@@ -217,7 +217,10 @@ def test_the_size_limit_is_checked_before_allocating():
 
 
 @pytest.mark.parametrize("other", ["EAST", "east.", "\uff45ast"])
-def test_labels_that_look_alike_stay_apart_with_a_note(other, write):
-    rows = f"2023-01-02,east,A,1\n2023-01-09,{other},B,2\n"
-    counts = vg.read_counts(write("date,location,variant,count\n" + rows))
-    assert len(counts.locations) == 2 and "look like one name" in str(counts.report)
+def test_labels_that_look_alike_are_one_unless_asked(other, write):
+    rows = f"2023-01-02,east,A,1\n2023-01-02,east,B,1\n2023-01-09,{other},b,2\n"
+    path = write("date,location,variant,count\n" + rows)
+    counts = vg.read_counts(path)
+    assert (list(counts.locations), list(counts.variants)) == (["east"], ["A", "B"])
+    assert counts.x.tolist() == [[[1, 1], [0, 2]]] and "look like one name" in str(counts.report)
+    assert vg.read_counts(path, exact_labels=True).x.shape == (2, 2, 3)

@@ -71,15 +71,28 @@ def test_totals_match_an_independent_count(shared, england):
     path = shared / "data/england/sgtf_regionepicurve.csv"
     assert vg.read_counts(path).x.sum() == pd.read_csv(path).n.sum()
     path = shared / "data/europe/variants.csv"
-    for source, total in (
-        pd.read_csv(path)
-        .query("indicator == 'detections'")
-        .groupby("datasource")
-        .value.sum()
-        .items()
-    ):
-        assert vg.read_counts(path, where={"datasource": source}).x.sum() == total
+    detections = pd.read_csv(path).query("indicator == 'detections'")
+    for source, rows in detections.groupby("datasource"):
+        where = {"datasource": source}
+        assert vg.read_counts(path, where=where, keep_unknown=True).x.sum() == rows.value.sum()
+        assert (
+            vg.read_counts(path, where=where).x.sum() == rows.query("variant != 'unk'").value.sum()
+        )
     for name, column in (("counts", "observation"), ("oracle", "oracle_value")):
         path = shared / f"data/us-hub/{name}.parquet"
         total = pd.read_parquet(path).query("nowcast_date == '2024-10-09'")[column].sum()
         assert vg.read_counts(path, where={"nowcast_date": "2024-10-09"}).x.sum() == total
+
+
+def test_shares_are_ecdcs_own(shared):
+    path = shared / "data/europe/variants.csv"
+    frame = vg.read_counts(path, where={"datasource": "GISAID"}).to_frame()
+    frame["ours"] = (
+        100 * frame["count"] / frame.groupby(["location", "date"])["count"].transform("sum")
+    )
+    own = pd.read_csv(path).query("indicator == 'proportion' and datasource == 'GISAID'")
+    own = own.assign(
+        location=own.countryname, date=pd.to_datetime(own.yearweek + "1", format="%G-W%V%u")
+    )
+    both = own.merge(frame, on=["location", "date", "variant"])
+    assert len(both) > 10_000 and (both.ours - both.value).abs().max() < 0.06

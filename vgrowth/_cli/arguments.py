@@ -45,13 +45,21 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         _add(group, f"--{name}", f"the column of {what}", "COLUMN")
     _switch(group, "--line-list", "each row is one sequence", "count", False)
     _add(group, "--cases", "the column of cases, or a second file", "COLUMN|FILE")
+    _list(group, "--ignore", "columns to give no role", "COLUMN")
+    for flag, about in {
+        "--shares": "whether the numbers are shares",
+        "--nested": "whether a lineage's count includes its children's",
+    }.items():
+        _add(group, flag, about, action=argparse.BooleanOptionalAction)
+    _switch(group, "--keep-unknown", "keep labels such as 'Unassigned'", "keep_unknown", True)
+    _switch(group, "--exact-labels", "keep apart 'Delta' and 'delta'", "exact_labels", True)
     _add(group, "--where", "keep these rows; may be repeated", "COLUMN=VALUE", action="append")
-    _add(group, "--period", "day, week, month or a number of days", "LENGTH")
+    _add(group, "--period", "day, week, month, quarter, year or a number of days", "LENGTH")
     _add(group, "--origin", "the date of period number 1", "DATE")
     _switch(group, "--dayfirst", "01/02/2023 is 1 February", "dayfirst", True)
     _switch(group, "--monthfirst", "01/02/2023 is 2 January", "dayfirst", False)
     _add(group, "--date-format", "a strptime pattern", "PATTERN")
-    _add(group, "--weeks", "how weeks are numbered (iso)", choices=("iso", "cdc"))
+    _add(group, "--weeks", "how weeks are numbered (iso; cdc for MMWR)", choices=("iso", "cdc"))
     _add(group, "--location-depth", "cut 'Europe / Denmark / Zealand' to N parts", "N", type=int)
     _add(group, "--decimal", "the decimal mark: . or ,", "MARK")
     _add(group, "--encoding", "of a text file", "NAME")

@@ -48,7 +48,8 @@ def reading(arguments: Namespace) -> dict[str, Any]:
     for item in arguments.where or ():
         column, value = _pair(item, "--where", "COLUMN=VALUE")
         where.setdefault(column, []).append(value)
-    return {**options, "where": where, "variants": split(arguments.variants)}
+    lists = {name: split(getattr(arguments, name)) for name in ("variants", "ignore")}
+    return {**options, "where": where, **lists}
 
 
 def _renaming(items: list[str]) -> dict[str, str]:

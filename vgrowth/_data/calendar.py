@@ -13,7 +13,20 @@ from jaxtyping import Float
 from .._errors import DataError, check_number
 
 MONTH = 365.25 / 12
-_NAMED_PERIODS = {"day": 1.0, "week": 7.0, "fortnight": 14.0, "month": MONTH}
+QUARTER, YEAR = 3 * MONTH, 12 * MONTH
+_NAMED_PERIODS = {
+    "day": 1.0,
+    "week": 7.0,
+    "fortnight": 14.0,
+    "month": MONTH,
+    "quarter": QUARTER,
+    "year": YEAR,
+}
+
+
+def months_in(period: float) -> int:
+    """The calendar months that make up a period, or 0 if it is a number of days."""
+    return {MONTH: 1, QUARTER: 3, YEAR: 12}.get(period, 0)
 
 
 def period_days(period: str | float, name: str = "period") -> float:
@@ -71,7 +84,8 @@ def infer_period(dates: pd.DatetimeIndex, gaps: np.ndarray | None = None) -> flo
     if not len(gaps):
         return 1.0
     if (dates.day == dates[0].day).all() or dates.is_month_end.all():
-        return MONTH
+        months = np.gcd.reduce(np.diff(dates.year * 12 + dates.month))
+        return YEAR if months % 12 == 0 else QUARTER if months % 3 == 0 else MONTH
     step, typical = int(np.gcd.reduce(gaps)), float(np.median(gaps))
     return float(round(typical)) if step == 1 and typical >= 5 else float(step)
 
@@ -87,9 +101,9 @@ def time_index(
 
 def dates_after(last: pd.Timestamp, period: float, days: float) -> pd.DatetimeIndex:
     """One date each period for `days` days after `last`, and at least one."""
-    if period == MONTH:
-        steps = range(1, max(1, int((days + 2.5) / MONTH)) + 1)
+    if months := months_in(period):
+        steps = range(1, max(1, int((days + 2.5) / period)) + 1)
         offset = pd.offsets.MonthEnd if last.is_month_end else lambda n: pd.DateOffset(months=n)
-        return as_dates([last + offset(step) for step in steps])
+        return as_dates([last + offset(step * months) for step in steps])
     ahead = np.arange(1, max(1, int(days / period + 1e-9)) + 1) * period
     return as_dates(last + pd.to_timedelta(np.unique(np.ceil(ahead - 1e-9)), unit="D"))

@@ -1,7 +1,7 @@
 """Counts of sequences by location, date and variant."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -55,6 +55,12 @@ class Counts:
     period: float
     cases: pd.DataFrame | None = None
     report: Ledger = field(default_factory=Ledger)
+    # Locations that include others. They are on no axis, but `select` can ask for them by name.
+    _wholes: dict[str, Float[np.ndarray, "period variant"]] = field(default_factory=dict)
+    # Whether "other" is the rest of a total, as in the paper, and not a lump of the table's own.
+    _has_remainder: bool = False
+    # Why the cases that came with the counts could not be read.
+    _fault_in_cases: str = ""
 
     def __post_init__(self) -> None:
         self.x.flags.writeable = False
@@ -126,6 +132,13 @@ class Counts:
             keep &= self.dates <= as_dates(end, "end")[0]
         if not keep.any():
             raise DataError(f"No date lies between start and end. The counts cover {self._span()}.")
+        if self._wholes and locations is not None:
+            every = self.locations.append(pd.Index(list(self._wholes)))
+            stacked = np.concatenate([self.x, list(self._wholes.values())])
+            chosen = positions("location", locations, every)
+            if chosen.max() >= len(self.locations):
+                both = replace(self, x=stacked[chosen], locations=every[chosen], _wholes={})
+                return both.select(variants, None, start, end)
         rows = positions("location", locations, self.locations)
         columns = positions("variant", variants, self.variants)
         x, places, cases = self.x[np.ix_(rows, keep, columns)], self.locations[rows], self.cases
@@ -139,6 +152,7 @@ class Counts:
             dates=self.dates[keep],
             variants=self.variants[columns],
             cases=cases,
+            _wholes=self._each_whole(lambda whole: whole[np.ix_(keep, columns)]),
             report=self.report
             if left_out is None
             else self.report.noting(f"The selection leaves out {left_out:,.0f} sequences."),
@@ -158,6 +172,7 @@ class Counts:
             x=np.add.reduceat(self.x, first, axis=1),
             dates=starts[first],
             period=days,
+            _wholes=self._each_whole(lambda whole: np.add.reduceat(whole, first)),
             report=self.report.noting(f"Summed to {period}s, each dated by its first day."),
         )
 
@@ -243,7 +258,11 @@ class Counts:
         first = np.searchsorted(codes[order], np.arange(len(variants)))
         x = np.add.reduceat(np.take(self.x, order, axis=2), first, axis=2)
         report = self.report.noting(f"{verb}: {listing(changed)}.{extra}")
-        return replace(self, x=x, variants=variants, report=report)
+        wholes = self._each_whole(lambda whole: np.add.reduceat(whole[:, order], first, axis=1))
+        return replace(self, x=x, variants=variants, report=report, _wholes=wholes)
+
+    def _each_whole(self, change: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: change(whole) for name, whole in self._wholes.items()}
 
     def _last_sampled(self) -> pd.Timestamp:
         """The last date with sequences. A hub's table runs on beyond it, with zeros."""

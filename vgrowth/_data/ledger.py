@@ -12,12 +12,14 @@ class Ledger:
         rows_merged: Rows added to an earlier row of the same location, date and variant.
         rows_dropped: The number of rows left out, by reason.
         notes: Each choice that the reader made, and each step of preparation.
+        cautions: Those of the notes that may make a result wrong. Results repeat them.
     """
 
     rows_read: int = 0
     rows_merged: int = 0
     rows_dropped: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     def noting(self, note: str) -> "Ledger":
         return replace(self, notes=(*self.notes, note))

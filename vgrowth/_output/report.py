@@ -37,7 +37,8 @@ def write_report(
         raise DataError(
             f"A report has no option {listing(extra)}. It takes title, cases, R and exponent."
         )
-    counts, styles, problems = result.counts, Styles(result.counts), result._cautions()
+    counts, styles = result.counts, Styles(result.counts)
+    problems = [*counts.report.cautions, *result._cautions()]
     asked = any(reproduction.get(name) is not None for name in ("cases", "R"))
     options: dict[str, Any] | None = reproduction if asked or counts.cases is not None else None
     with warnings.catch_warnings(record=True) as caught:

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,79 +11,20 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from .._data.calendar import MONTH, as_dates, period_days
+from .._data.calendar import MONTH, QUARTER, YEAR, as_dates, months_in, period_days
 from .._errors import DataError
 from .numerals import is_missing
 from .options import Options
-from .table import Column, key
+from .remedies import doubt, remedy
+from .spellings import Form, bare, form_of
+from .table import Column, narrow
+from .words import words_of
 
 # Day numbers that stand for no date.
 MISSING, PARTIAL, UNREADABLE = (-(2**31) + i for i in range(3))
 
 _EPOCH = dt.date(1970, 1, 1)
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {name[:size]: i + 1 for i, name in enumerate(_MONTH_NAMES.split()) for size in (3, 4, 9)}
-_TIME = re.compile(
-    r"(?:[t, ]| at )\s*\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"  # The clock,
-    r"\s*(?:[ap]m)?\s*(?:[a-z]{1,4})?\s*(?:[-+]\d\d:?(?:\d\d)?)?$"  # and the zone.
-)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_GAP = r"\s*[-/. ]\s*"
-_YMD = re.compile(rf"(\d{{4}}){_GAP}(\d\d?){_GAP}(\d\d?)\.?|(\d{{4}})(\d\d)(\d\d)(?:t\d{{4,6}}z?)?")
-_YEAR_LAST = re.compile(rf"(\d\d?){_GAP}(\d\d?){_GAP}(\d{{4}}|\d\d)")
-_WEEK = re.compile(r"(?P<y>\d{4})[-_/ ]?(?:w|week ?|ew)(?P<w>\d\d?)(?:-(?P<d>[1-7]))?")
-_WEEK_FIRST = re.compile(r"(?:w|week ?)(?P<w>\d\d?),?[-/ ](?P<y>\d{4})(?P<d>)")
-_YEAR_PART = re.compile(r"(?P<y>\d{4})[-/_m](?P<n>\d\d?)|(?P<n2>\d\d?)[-/](?P<y2>\d{4})")
-_PARTIAL = re.compile(r"(?:\d{4}|\d{0,3}x+)(?:-(?:\d\d|xx|\?\?))?-(?:xx|\?\?|00)|\d{4}-xx-\d\d")
-
-
-class Form(NamedTuple):
-    """One value's spelling, and its numbers."""
-
-    kind: str
-    parts: tuple[float, ...] = ()
-
-
-def _bare(cell: str) -> str:
-    return _WEEKDAY.sub("", _TIME.sub("", cell.casefold())).strip()
-
-
-def _form(cell: str) -> Form:
-    if is_missing(cell) or cell in ("nat", "unknown"):
-        return Form("missing")
-    if _PARTIAL.fullmatch(cell):
-        return Form("partial")
-    if match := _YMD.fullmatch(cell):
-        return Form("day", tuple(int(part) for part in match.groups() if part))
-    if match := _YEAR_LAST.fullmatch(cell):
-        kind = "short" if len(match[3]) == 2 and "-" in cell else "year last"
-        return Form(kind, (_year(match[3]), int(match[1]), int(match[2])))
-    if match := _WEEK.fullmatch(cell) or _WEEK_FIRST.fullmatch(cell):
-        return Form("week", (int(match["y"]), int(match["w"]), int(match["d"] or 1)))
-    if match := _YEAR_PART.fullmatch(cell):
-        return Form("part", (int(match["y"] or match["y2"]), int(match["n"] or match["n2"])))
-    if re.fullmatch(r"-?\d{1,19}([.,]\d+)?", cell, re.ASCII):
-        return Form("number", (float(cell.replace(",", ".")),))
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", cell))
-    digits = re.findall(r"[0-9]+", cell)
-    if len(words) == 1 and words[0] in _MONTHS:
-        month, sizes = _MONTHS[words[0]], [len(part) for part in digits]
-        if sizes == [4]:
-            return Form("month", (int(digits[0]), month))
-        if sizes in ([1, 2], [2, 2], [1, 4], [2, 4], [4, 1], [4, 2]):
-            day, year = digits[::-1] if sizes[0] == 4 else digits
-            return Form("day", (_year(year), month, int(day)))
-    return Form("unreadable")
-
-
-def _year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
-
-
-def looks_like_date(cell: str) -> bool:
-    return _form(_bare(cell)).kind not in ("missing", "number", "unreadable")
+_LONG = {"month": MONTH, "quarter": QUARTER, "year": YEAR}
 
 
 class Dates(NamedTuple):
@@ -93,27 +35,61 @@ class Dates(NamedTuple):
 
 
 def read_dates(
-    column: Column, options: Options, where: Callable[[int], str], notes: list[str]
+    column: Column,
+    options: Options,
+    day_zero: dt.date,
+    where: Callable[[int], str],
+    notes: list[str],
 ) -> Dates:
-    cells = column.texts()
+    cells = column.texts
     if options.date_format is not None:
-        days = [_by_format(cell, options.date_format) for cell in cells]
+        days = [_by_format(narrow(cell), options.date_format) for cell in cells]
         return Dates(np.array(days, np.int32)[column.codes], None)
-    recode, spellings = pd.factorize(np.array([_bare(cell) for cell in cells], object))
-    forms = [_form(cell) for cell in spellings]
-    codes = recode.astype(column.codes.dtype)[column.codes]
+    recode, spellings = pd.factorize(np.array([bare(cell) for cell in cells], object))
+    forms = [form_of(cell) for cell in spellings]
 
     def example(test: Callable[[Form], bool]) -> str | None:
-        rows = np.array([test(form) for form in forms], bool)[codes]
-        return (
-            f"{column.at(int(rows.argmax()))!r} ({where(int(rows.argmax())).lower()})"
-            if rows.any()
-            else None
-        )
+        passed = np.array([test(form) for form in forms], bool)[recode]
+        if not passed.any():
+            return None
+        row = int(passed[column.codes].argmax())
+        return f"{column.at(row)!r} ({where(row).lower()})"
 
-    forms, period = _settle(forms, column.name, options, example, notes)
+    if options.weeks is None and words_of(column.name).has("mmwr"):
+        options = replace(options, weeks="cdc")
+    forms, period = _settle(forms, column.name, options, day_zero, example, notes)
     days = [_day(form, options.weeks) for form in forms]
-    return Dates(np.array(days, np.int32)[codes], period)
+    return Dates(np.array(days, np.int32)[recode][column.codes], period)
+
+
+def joined(year: Column, part: Column, day: Column | None) -> Column:
+    """One column from those of years, of weeks, months or quarters, and perhaps of days."""
+    columns = [year, part] if day is None else [year, part, day]
+    sizes = [len(column.values) for column in columns]
+    codes, distinct = pd.factorize(np.ravel_multi_index([one.codes for one in columns], sizes))
+    cells = [c.texts[at] for c, at in zip(columns, np.unravel_index(distinct, sizes), strict=True)]
+    words = words_of(part.name)
+    letter = "W" if words.has("week") else "Q" if words.has("quarter") else "" if day else "M"
+
+    def spell(year: str, part: str, *day: str) -> str:
+        number = re.search(r"\d+", part)
+        pieces = [year, letter + number[0] if number else part, *day]
+        return "-".join(pieces) if year and part and all(day) else ""
+
+    name = f"{year.name} {part.name}"
+    return Column(name, codes, np.array(list(map(spell, *cells)), object))
+
+
+def unreadable(cell: str, options: Options) -> str:
+    """Why a cell is no date, and the remedy."""
+    form = form_of(bare(cell))
+    if form.kind in ("week", "part") and form.parts[1] == 53:
+        for weeks in ("iso", "cdc"):
+            if _day(Form("week", (*form.parts[:2], 1)), weeks) != UNREADABLE:
+                return f"is a week only where they are numbered by {remedy(weeks=weeks)}."
+    if form.kind == "unreadable" or options.date_format is not None:
+        return "is not a date. Correct it, or give its spelling with date_format= (--date-format)."
+    return "is not a date that exists. Correct it."
 
 
 def _by_format(cell: str, pattern: str) -> int:
@@ -127,7 +103,12 @@ Example = Callable[[Callable[[Form], bool]], str | None]
 
 
 def _settle(
-    forms: list[Form], name: str, options: Options, example: Example, notes: list[str]
+    forms: list[Form],
+    name: str,
+    options: Options,
+    day_zero: dt.date,
+    example: Example,
+    notes: list[str],
 ) -> tuple[list[Form], float | None]:
     """Turn every form whose meaning depends on the others into a day, a week or a month."""
     kinds = {form.kind for form in forms}
@@ -141,32 +122,45 @@ def _settle(
         ]
     if "number" in kinds:
         spelled = bool(kinds - {"number", "missing", "unreadable"})
-        forms = _numbers(forms, name, spelled, options, notes)
+        forms = _numbers(forms, name, spelled, options, day_zero, notes)
     kinds = {form.kind for form in forms}
     if "part" in kinds:
-        weekly = (
-            "week" in key(name) or period_days(options.period or 1) == 7 or options.weeks != "iso"
-        )
-        high = sum(f.parts[1] > 12 for f in forms if f.kind == "part") > 1
-        kind = "week" if (weekly or high) and "day" not in kinds else "month"
+        kind = "week" if "day" not in kinds and _weekly(forms, name, options) else "month"
         forms = [Form(kind, (*f.parts, 1)) if f.kind == "part" else f for f in forms]
         kinds.add(kind)
     if "day" in kinds:
-        return [Form("partial") if form.kind == "month" else form for form in forms], None
+        return [Form("partial") if form.kind in _LONG else form for form in forms], None
     if "week" in kinds:
-        start = "Monday" if options.weeks == "iso" else "Sunday"
-        notes.append(f"Read {options.weeks.upper()} weeks, each dated by its {start}.")
+        system, start = ("CDC", "Sunday") if options.weeks == "cdc" else ("ISO", "Monday")
+        notes.append(f"Read {system} weeks, each dated by its {start}.")
         return forms, 7.0 if all(f.parts[2] == 1 for f in forms if f.kind == "week") else None
-    return forms, MONTH if "month" in kinds else None
+    return forms, next((days for kind, days in _LONG.items() if kind in kinds), None)
+
+
+def _weekly(forms: list[Form], name: str, options: Options) -> bool:
+    """Whether 2021-03 is a week or a month."""
+    parts, words = [form.parts for form in forms if form.kind == "part"], words_of(name)
+    if words.has("week") or period_days(options.period or 1) == 7 or options.weeks == "cdc":
+        return True
+    if sum(number > 12 for _, number in parts) > 1:
+        return True
+    one_year = len({year for year, _ in parts}) == 1 < len(parts)
+    if one_year and options.period is None and not words.has("month", "date", "day", "year"):
+        raise doubt(
+            f"{name!r} has dates such as {parts[0][0]:g}-{parts[0][1]:02g}.",
+            ("they are weeks", {"period": "week"}),
+            ("they are months", {"period": "month"}),
+        )
+    return False
 
 
 def _dayfirst(forms: list[Form], options: Options, example: Example) -> bool:
     if options.dayfirst is not None:
         return options.dayfirst
-    remedy = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)"
+    choose = "Say which with dayfirst=True or False (--dayfirst or --monthfirst)"
     if short := example(lambda form: form.kind == "short"):
         raise DataError(
-            f"The date {short} may be day-first, month-first or year-first. {remedy}, or give "
+            f"The date {short} may be day-first, month-first or year-first. {choose}, or give "
             "date_format= (--date-format)."
         )
     day = example(lambda form: form.kind == "year last" and form.parts[1] > 12)
@@ -176,19 +170,24 @@ def _dayfirst(forms: list[Form], options: Options, example: Example) -> bool:
     either = example(lambda form: form.kind == "year last" and form.parts[1] != form.parts[2])
     if either and not (day or month):
         raise DataError(
-            f"Dates such as {either} are ambiguous: day-first or month-first? {remedy}."
+            f"Dates such as {either} are ambiguous: day-first or month-first? {choose}."
         )
     return not month
 
 
 def _numbers(
-    forms: list[Form], name: str, spelled: bool, options: Options, notes: list[str]
+    forms: list[Form],
+    name: str,
+    spelled: bool,
+    options: Options,
+    day_zero: dt.date,
+    notes: list[str],
 ) -> list[Form]:
     """Spreadsheet serials, Unix times, yyyyww, yyyymm, bare years or period numbers."""
 
     def dated(value: float) -> Form:
         if 20_000 <= value < 150_000:
-            return Form("day", (value // 1 - 25_569,))
+            return Form("day", (value // 1 + (day_zero - _EPOCH).days,))
         if 190_000 < value < 230_000 and value % 1 == 0:
             return Form("part", divmod(value, 100))
         for unit in (1, 1e3, 1e6, 1e9):
@@ -199,46 +198,48 @@ def _numbers(
     values = [form.parts[0] for form in forms if form.kind == "number"]
     if spelled or np.median(values) >= 20_000:
         if any(20_000 <= value < 150_000 for value in values):
-            notes.append("Read numbers as spreadsheet dates, counted from 1899-12-30.")
+            notes.append(f"Read numbers as spreadsheet dates, counted from {day_zero}.")
         return [dated(form.parts[0]) if form.kind == "number" else form for form in forms]
+    years = all(1900 <= value < 2200 and value % 1 == 0 for value in values)
+    if years and period_days(options.period or "year") == YEAR:
+        return [Form("year", (*f.parts, 1)) if f.kind == "number" else f for f in forms]
+    for unit, last in (("week", 53), ("month", 12)):
+        wraps = any(a - b > last / 2 and b <= 2 for a, b in pairwise(values))
+        rising = sum(b > a for a, b in pairwise(values)) >= len(values) - 2
+        if words_of(name).has(unit) and max(values) <= last and wraps and rising:
+            raise DataError(
+                f"The {unit}s in {name!r} start again at 1. Add a column 'year', or write full "
+                "dates."
+            )
     if options.period is None:
         raise DataError(
             f"The column {name!r} has plain numbers, such as {values[0]:g}, not dates. If they "
             "number the periods, give the length of one: period='week' or period=7 (--period)."
         )
-    if (
-        "week" in key(name)
-        and any(a >= 52 and b == 1 for a, b in pairwise(values))
-        and max(values) <= 53
-    ):
-        raise DataError(
-            f"The weeks in {name!r} start again at 1. Add a column 'year', or write them as "
-            "2021-W01."
-        )
     length = period_days(options.period)
     origin = as_dates("2000-01-03" if options.origin is None else options.origin, "origin")[0]
     notes.append(f"Read period numbers, with 1 at {origin:%Y-%m-%d}; origin= (--origin) moves it.")
     first = (origin.date() - _EPOCH).days
-    if length % 1 and length != MONTH:
+    if length % 1 and not months_in(length):
         raise DataError(f"Numbered periods must be whole days or months long, not {length:g} days.")
 
     def numbered(value: float) -> Form:
         if value % 1 or abs(value * length) > 100_000:
             return Form("unreadable")
-        if length == MONTH:
-            year, month = divmod(origin.year * 12 + origin.month + value - 2, 12)
+        if months := months_in(length):
+            year, month = divmod(origin.year * 12 + origin.month - 1 + (value - 1) * months, 12)
             return Form("month", (year, month + 1))
         return Form("day", (first + (value - 1) * length,))
 
     return [numbered(form.parts[0]) if form.kind == "number" else form for form in forms]
 
 
-def _day(form: Form, weeks: str) -> int:
+def _day(form: Form, weeks: str | None) -> int:
     parts = [int(part) for part in form.parts]
     try:
         if form.kind == "day":
             return parts[0] if len(parts) == 1 else (dt.date(*parts) - _EPOCH).days
-        if form.kind == "month":
+        if form.kind in _LONG:
             return (dt.date(parts[0], parts[1], 1) - _EPOCH).days
         if form.kind == "week":
             # In both systems week 1 holds January 4th, and a week belongs to its fourth day's year.

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -45,8 +46,10 @@ def from_text(stream: Stream, date: str | None) -> Table:
         )
     # Latin-1 maps bytes to characters one to one, so the structure is found before the encoding.
     content = stream.head.decode("latin-1")
-    found = []
+    found: list[tuple[Any, str, int, list[list[bytes]], list[int]]] = []
     for rank, separator in enumerate(_SEPARATORS):
+        if found and separator not in content[:100_000]:
+            continue
         rows, ends = _split(content, separator)
         cells = [[cell.encode("latin-1") for cell in row] for row in rows]
         loose = as_sample([cell.decode(errors="ignore") for cell in row] for row in cells)
@@ -72,22 +75,23 @@ def from_text(stream: Stream, date: str | None) -> Table:
         notes.append(f"The header is row {at + 1}; the rows above it were passed over.")
     stream.read(ends[at])
 
-    def load(wanted: list[int]) -> list[Column]:
-        columns = _Parser(separator, len(header), max(width, len(header)), at + 2).parse(
-            stream, wanted, notes
-        )
-        code, guessed = encodings.guess([value for column in columns for value in column.values])
+    def load(wanted: list[int], spare: Collection[int]) -> list[Column]:
+        parser = _Parser(separator, len(header), max(width, len(header)), at + 2)
+        columns = dict(zip(wanted, parser.parse(stream, wanted, notes), strict=True))
+        needed = [value for i in wanted if i not in spare for value in columns[i].values]
+        code, guessed = encodings.guess(needed)
+        if all(value.isascii() for value in needed):
+            with suppress(DataError):
+                code, guessed = encodings.guess([v for i in spare for v in columns[i].values])
         notes.extend([guessed] if guessed else [])
         return [
-            Column(
-                header[i],
-                column.codes,
-                np.array([_unquote(v.decode(code)) for v in column.values], object),
+            Column(header[i], column.codes, column.values).relabelled(
+                _unquote(value.decode(code, "replace")) for value in column.values
             )
-            for i, column in zip(wanted, columns, strict=True)
+            for i, column in columns.items()
         ]
 
-    return Table(header, sample, load, at + 2, separator, notes)
+    return Table(header, sample, load, at + 2, separator, notes, small=len(content) < CHUNK)
 
 
 def _unquote(cell: str) -> str:
@@ -172,7 +176,8 @@ class _Parser:
         for i, part in zip(read, parts, strict=True):
             if odd:
                 part.append((np.arange(len(odd)), np.array([row[i] for row in mended], object)))
-            _, codes, values = join("", part)
+            joined = join("", part)
+            codes, values = joined.codes, joined.values
             part.clear()
             codes = np.insert(codes[:count], places, codes[count:]) if odd else codes
             columns.append(

@@ -1,7 +1,7 @@
 """Find the header among the first rows, below any title."""
 
 from . import names
-from .dates import looks_like_date
+from .spellings import looks_like_date
 from .table import key
 
 

@@ -1,4 +1,7 @@
-"""The names by which columns are recognised, as `table.key` spells them, best first."""
+"""The whole names of columns in well-known files, as `table.key` spells them, best first.
+
+They settle which of several columns has a role. Any other name is read by its `words`.
+"""
 
 import re
 
@@ -6,18 +9,8 @@ DATE = (
     *("date", "targetdate", "collectiondate", "specimendate", "sampledate", "samplingdate"),
     *("datecollected", "samplecollectiondate", "weekenddate", "weekending", "weekend", "weekstart"),
     *("weekstartdate", "weekbeginning", "datum", "dato", "fecha", "yearweek", "isoweek", "epiweek"),
-    *(
-        "mmwrweek",
-        "yearmonth",
-        "datetime",
-        "timestamp",
-        "day",
-        "week",
-        "month",
-        "period",
-        "time",
-        "t",
-    ),
+    *("mmwrweek", "yearmonth", "datetime", "timestamp", "day", "week", "month", "period", "time"),
+    "t",
 )
 VARIANT = (
     *("variant", "clade", "nextstrainclade", "cladenextstrain", "lineage", "pangolineage"),
@@ -28,18 +21,8 @@ VARIANT = (
 VARIANT_IF_TEXT = ("sgtf", "voc")
 COUNT = (
     *("count", "sequences", "counts", "observation", "oraclevalue", "n", "detections", "seqs"),
-    *(
-        "numberdetectionsvariant",
-        "nsequences",
-        "numsequences",
-        "numseqs",
-        "nseqs",
-        "num",
-        "number",
-        "sequencecount",
-        "genomes",
-        "value",
-    ),
+    *("numberdetectionsvariant", "nsequences", "numsequences", "numseqs", "nseqs", "num", "number"),
+    *("sequencecount", "genomes", "value"),
 )
 LOCATION = (
     *("location", "ltla", "countryname", "country", "state", "ukhsaregion", "region", "division"),
@@ -58,12 +41,8 @@ VINTAGE = ("asof", "nowcastdate")
 OVERLAPPING = ("nowcastdate", "asof", "datasource", "source", "pathogen")
 STRATA = ("age", "agegroup", "sex")
 SEQUENCE_ID = (
-    "strain",
-    "accession",
-    "accessionid",
-    "gisaidepiisl",
-    "genbankaccession",
-    "virusname",
+    *("strain", "accession", "accessionid", "gisaidepiisl", "genbankaccession", "virusname"),
+    *("seqname", "taxon"),
 )
 NEVER_COUNTS = (
     *("id", "index", "row", "rowid", "rownumber", "level0", "indexlevel0", "year", "isoyear"),

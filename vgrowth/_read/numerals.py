@@ -2,14 +2,14 @@
 
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from .._errors import DataError
-from .table import Column, text
+from .table import Column, narrow
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "–", "—", ".", "..", "?"}
 _LARGEST = 1e15
@@ -27,11 +27,16 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING
+    return narrow(cell).casefold() in _MISSING
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+    cell = narrow(cell)
+    return _digits(cell) or any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
+def _digits(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit()
 
 
 def mostly_numbers(cells: list[str]) -> bool:
@@ -40,6 +45,8 @@ def mostly_numbers(cells: list[str]) -> bool:
 
 
 def _value(cell: str, decimal: str) -> float:
+    if _digits(cell):
+        return float(cell)
     bare = re.sub(rf"[^-+\deE{decimal}]", "", cell.replace("−", "-"))
     return float(bare.replace(",", "."))
 
@@ -49,6 +56,42 @@ class Numbers(NamedTuple):
 
     values: Float[np.ndarray, "row"]
     percent: bool
+
+
+def _is_real(cell: object) -> bool:
+    return not isinstance(cell, str | bool) and isinstance(cell, numbers.Real)
+
+
+def rough_numbers(column: Column, decimal: str | None) -> Float[np.ndarray, "value"]:
+    """A column's distinct values, as evidence: whatever is not a number is NaN, not an error.
+
+    Where nothing settles it, 1.234 has thousands, so that a column of counts is taken for one and
+    `read_numbers` gets to ask.
+    """
+    if column.values.dtype != object:
+        return column.values.astype(float)
+    cells = [narrow(cell) for cell in column.texts]
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    mark = decimal or _settled_mark(marked) or ("," if any("." in c for c in marked) else ".")
+    return np.array(
+        [
+            float(str(value))
+            if _is_real(value)
+            else _value(cell, mark)
+            if _digits(cell) or _PATTERNS[mark].fullmatch(cell)
+            else np.nan
+            for value, cell in zip(column.values, cells, strict=True)
+        ]
+    )
+
+
+def _settled_mark(cells: Iterable[str]) -> str | None:
+    """Any number that reads only one way settles it; 1.234 alone does not."""
+    for cell in cells:
+        fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+        if len(fits) == 1:
+            return fits[0]
+    return None
 
 
 def read_numbers(
@@ -66,11 +109,11 @@ def read_numbers(
         plain = column.values.dtype != object
         values.append(column.values.astype(float) if plain else np.full(len(column.values), np.nan))
         typed.append({})
-        for code in () if plain else np.unique(column.codes[rows]):
+        for code in () if plain else np.flatnonzero(np.bincount(column.codes[rows])).tolist():
             cell = column.values[code]
-            if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+            if _is_real(cell):
                 values[-1][code] = float(str(cell))
-            elif not is_missing(written := text(cell)):
+            elif not is_missing(written := narrow(column.texts[code])):
                 typed[-1][code] = written
 
     def fault(index: int, code: int, problem: str) -> DataError:
@@ -86,8 +129,8 @@ def read_numbers(
     mark = decimal or _decimal_mark(typed, separator, fault, notes)
     for index, (cells, parsed) in enumerate(zip(typed, values, strict=True)):
         for code, cell in cells.items():
-            if not _PATTERNS[mark].fullmatch(cell):
-                remedy = "Write all numbers one way, or give decimal= (--decimal)."
+            if not (_digits(cell) or _PATTERNS[mark].fullmatch(cell)):
+                remedy = "Write all numbers one way."
                 raise fault(index, code, f"but the decimal mark is {mark!r}. {remedy}")
             parsed[code] = _value(cell, mark)
         for bad, problem in ((parsed < 0, "negative"), (parsed > _LARGEST, "impossibly large")):
@@ -108,17 +151,14 @@ def _decimal_mark(
     fault: Callable[[int, int, str], DataError],
     notes: list[str],
 ) -> str:
-    """Any number that reads only one way settles it; 1.234 alone does not."""
     marked = [
         (index, code, cell)
         for index, cells in enumerate(typed)
         for code, cell in cells.items()
         if "." in cell or "," in cell
     ]
-    for *_, cell in marked:
-        fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
-        if len(fits) == 1:
-            return fits[0]
+    if mark := _settled_mark(cell for *_, cell in marked):
+        return mark
     if not marked:
         return "."
     index, code, cell = marked[0]

@@ -26,8 +26,13 @@ class Options:
     origin: Any = None
     dayfirst: bool | None = None
     date_format: str | None = None
-    weeks: str = "iso"
+    weeks: str | None = None
     location_depth: int | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    ignore: Sequence[str] | None = None
+    shares: bool | None = None
+    nested: bool | None = None
+    keep_unknown: bool = False
+    exact_labels: bool = False

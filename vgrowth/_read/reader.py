@@ -1,20 +1,25 @@
 """The entry point for reading."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from .._data.calendar import period_days
-from .._data.counts import ALL, Counts, spacing
+from .._data.counts import Counts, spacing
 from .._errors import DataError, check_choice, check_whole, listing
-from .cells import sum_long, sum_wide
-from .layout import find_layout
+from . import rules
+from .gather_long import gather_long, gather_sequences
+from .gather_wide import gather_wide
+from .layout import Layout
 from .options import Options
+from .remedies import remedy
 from .rows import Rows
-from .series import read_cases, sum_repeats, values_by_date
+from .rules import header, places
+from .rules.evidence import Evidence
+from .series import cases_beside, placed_cases
 from .sources import open_table
 from .vintages import keep_known, refuse_overlap
 
@@ -39,11 +44,16 @@ def read_counts(
     origin: Any = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
-    weeks: str = "iso",
+    weeks: str | None = None,
     location_depth: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    ignore: Sequence[str] | None = None,
+    shares: bool | None = None,
+    nested: bool | None = None,
+    keep_unknown: bool = False,
+    exact_labels: bool = False,
 ) -> Counts:
     """Read a long table, a wide table or a line list. `Counts.report` accounts for every row.
 
@@ -52,7 +62,8 @@ def read_counts(
             Parquet and JSON are read, compressed or not.
         date, variant, count, location: The columns, where they are not recognised. `count=False`
             says that each row is one sequence.
-        total: The column of all sequences. What the variants leave of it is "other".
+        total: The column, or the label, of all sequences. What the variants leave of it is
+            "other".
         variants: In a wide table, the columns that are variants; in a long one, those to keep.
         cases: The column of cases, or a second file or table of `date, cases` and perhaps
             `location` and `tested`.
@@ -61,16 +72,22 @@ def read_counts(
         start, end: Keep only these dates, ends included.
         as_of: Keep only what was known on this date: the rows submitted by then, or the table's
             latest vintage.
-        period: The length of a period: days, or "day", "week" or "month". Numbered periods need
-            it. By default it comes from the dates.
+        period: The length of a period: days, or "day", "week", "month", "quarter" or "year".
+            Numbered periods need it. By default it comes from the dates.
         origin: The date of period number 1.
         dayfirst: Whether 01/02/2023 is 1 February, where no other date settles it.
         date_format: A `strptime` pattern, for a spelling that is not recognised.
-        weeks: "iso", or "cdc" for weeks that start on Sunday.
+        weeks: "iso", or "cdc" for weeks that start on Sunday. The default is "cdc" in a column
+            named for MMWR, and else "iso".
         location_depth: Cut locations such as "Europe / Denmark / Zealand" to this many parts.
         decimal: The decimal mark, "." or ",", where no number settles it.
         encoding: That of a text file, if it is guessed wrongly.
         sheet: The sheet of a workbook.
+        ignore: Columns to give no role. Rows that differ only in them are summed.
+        shares: Whether the numbers are shares, where they could be counts.
+        nested: Whether a lineage's count includes those of its children.
+        keep_unknown: Keep labels such as "Unassigned" and "?" as variants and locations.
+        exact_labels: Keep apart labels that differ only in case, width or a final full stop.
     """
     arguments = dict(locals())
     return build(load(arguments.pop("source"), Options(**arguments)), as_of)
@@ -78,61 +95,84 @@ def read_counts(
 
 def load(source: Any, options: Options) -> Rows:
     """Read the table once. `build` can then make the counts known on any date."""
-    check_choice("weeks", options.weeks, ("iso", "cdc"))
+    options = _checked(options)
+    with open_table(source, options) as table:
+        layout = Layout.of(table)
+        header.given(layout, options)
+        for rule in rules.HEADER:
+            rule(layout, options)
+        return Rows(layout, options, header.spare(layout))
+
+
+def _checked(options: Options) -> Options:
+    check_choice("weeks", options.weeks, (None, "iso", "cdc"))
     check_choice("decimal", options.decimal, (None, ".", ","))
-    check_choice("dayfirst", options.dayfirst, (None, True, False))
+    for name in ("dayfirst", "shares", "nested", "keep_unknown", "exact_labels"):
+        check_choice(name, getattr(options, name), (None, True, False))
     if options.where is not None and not isinstance(options.where, Mapping):
         raise DataError("where must map columns to values, such as {'country': 'Denmark'}.")
     if options.location_depth is not None:
         check_whole("location_depth", options.location_depth)
-    if options.variants is not None:
-        listed = [options.variants] if isinstance(options.variants, str) else options.variants
-        options = replace(options, variants=[str(name) for name in listed])
-    with open_table(source, options) as table:
-        layout = find_layout(table, options)
-        rows = Rows(layout, options)
-    used = set(layout.used())
-    if ignored := [name for i, name in enumerate(table.header) if name and i not in used]:
-        rows.notes.append(f"Ignored the columns {listing(ignored)}.")
-    return rows
+    for name in ("variants", "ignore"):
+        if (listed := getattr(options, name)) is not None:
+            listed = [listed] if isinstance(listed, str) else listed
+            options = replace(options, **{name: [str(one) for one in listed]})  # type: ignore[arg-type]
+    return options
 
 
 def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
-    rows, options = copy.copy(loaded), loaded.options
-    rows.notes = list(loaded.notes)
+    rows, options = loaded.copy(), loaded.options
     if as_of is not None:
         keep_known(rows, as_of, by_round)
     refuse_overlap(rows)
-    rows.settle()
-    cases = _cases(rows)
-    x, locations, dates, variants, merged = (sum_wide if rows.layout.wide else sum_long)(rows)
-    if cases is not None and ("location" not in cases or list(locations) == [ALL]):
-        if len(locations) > 1 or ("location" in cases and cases["location"].nunique() > 1):
-            raise DataError(
-                "Of the counts and the cases, only one has several locations. Give both a location "
-                "column, or neither."
-            )
-        cases = cases.assign(location=locations[0])
-    period = (
-        rows.period or spacing(x, dates) if options.period is None else period_days(options.period)
+    rows.settle_dates()
+    evidence = Evidence(rows)
+    for rule in rules.COLUMNS:
+        rule(evidence)
+    rows.settle_places()
+    rows.refuse_stray_dates()
+    cases, fault = cases_beside(rows)
+    counts, merged = (_from_sequences if rows.layout.line_list else _from_counts)(evidence)
+    rows.notes[:0] = rows.layout.account()
+    named = None if options.period is None else period_days(options.period)
+    return replace(
+        counts,
+        period=named or rows.period or spacing(counts.x, counts.dates),
+        cases=placed_cases(cases, counts),
+        report=rows.ledger(merged),
+        _fault_in_cases=fault,
     )
-    return Counts(x, locations, dates, variants, period, cases, rows.ledger(merged))
 
 
-def _cases(rows: Rows) -> pd.DataFrame | None:
-    """Taken before rows with unknown counts are dropped: cases run ahead of sequences."""
-    if "cases" not in rows.layout.roles:
-        if rows.options.cases is None:
-            return None
-        table, account = read_cases(rows.options.cases, rows.options)
-        rows.notes.extend(account)
-        return table
-    table = values_by_date(rows, ["cases", "tested"])
-    if rows.layout.wide:
-        return sum_repeats(table)
-    # A long table repeats a date's cases on the row of each variant.
-    by_date = table.groupby(["location", "date"])
-    if (by_date.nunique() > 1).any(axis=None):
-        rows.notes.append("Ignored the cases, which differ between rows of one location and date.")
-        return None
-    return by_date.first().reset_index()
+def _from_sequences(evidence: Evidence) -> tuple[Counts, int]:
+    x, grid, variants = gather_sequences(evidence.rows)
+    places.summed_over(evidence, None)
+    cube = x.reshape(len(grid.locations), len(grid.dates), -1)
+    merged = len(grid.cell) - int(np.count_nonzero(x))
+    return Counts(cube, grid.locations, grid.dates, variants, 1), merged
+
+
+def _from_counts(evidence: Evidence) -> tuple[Counts, int]:
+    rows = evidence.rows
+    sheet = (gather_wide if rows.layout.wide else gather_long)(evidence)
+    for rule in rules.LABELS:
+        rule(sheet)
+    x, locations = sheet.cube(), sheet.locations
+    place = sheet.cell[sheet.unit] // len(sheet.dates)
+    whole = places.wholes(sheet, x)
+    aside = dict(zip(locations[whole], x[whole], strict=True))
+    if aside:
+        sheet.drop_rows(whole[place], f"{listing(aside)}, which includes other locations")
+        chosen = remedy(where={rows.layout.roles["location"].name: next(iter(aside))})
+        rows.notes.append(f"To fit a location that includes others, choose it: {chosen}.")
+    markers = rows.unknown(rows.role("location"), "place") if len(locations) > 1 else set()
+    if markers:
+        rows.drop_unknown(rows.role("location").where(markers.__contains__), "location", markers)
+    stay = ~(whole | locations.isin(markers))
+    places.summed_over(evidence, sheet.x[rows.keep[sheet.row]] if sheet.label is None else None)
+    counts = Counts(
+        *(x if stay.all() else x[stay], locations[stay], sheet.dates, pd.Index(sheet.labels), 1),
+        _wholes=aside,
+        _has_remainder=sheet.remainder,
+    )
+    return counts, sheet.merged()

@@ -5,20 +5,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.counts import ALL, Counts
 from .._errors import DataError
 from . import names
 from .layout import Layout
 from .options import Options
 from .rows import Rows
+from .rules import header
 from .sources import open_table
 from .vintages import refuse_overlap
+from .words import folded
+
+_WORDS = {"location": "place", "cases": "cases", "tested": "tests"}
+
+
+class BadValue(DataError):
+    """A cell among the cases or tests, which matters only to whoever asks for R."""
 
 
 def values_by_date(rows: Rows, roles: list[str]) -> pd.DataFrame:
     """A row for each kept row: its location, its date and the values in these roles."""
     roles = [role for role in roles if role in rows.layout.roles]
     (place, locations), (day, dates) = rows.locations(), rows.dates()
-    values = rows.numbers([rows.role(role) for role in roles])
+    try:
+        values = rows.numbers([rows.role(role) for role in roles])
+    except DataError as error:
+        raise BadValue(*error.args) from None
     columns = {role: one.values for role, one in zip(roles, values, strict=True)}
     return pd.DataFrame({"location": locations[place], "date": dates[day], **columns})
 
@@ -40,12 +52,14 @@ def _read(
     if isinstance(source, pd.Series):
         source = source.rename(what)
     with open_table(source, options) as table:
-        layout = Layout(table)
+        layout = Layout.of(table)
         for role, name in hints.items():
-            layout.name(role, name if name in table.header else None)
-        layout.find_date()
+            layout.give(role, name if name in table.header else None)
+        header.date(layout, options)
         for role, known in {"location": names.LOCATION, **roles}.items():
-            layout.recognise(role, layout.matching(known))
+            worded = [one for one in layout.free() if one.words.only(_WORDS.get(role, ""), "count")]
+            worded = [one for one in worded if one.words.has(_WORDS.get(role, ""))]
+            layout.recognise(role, layout.matching(known) or worded, table.notes)
         if what not in layout.roles:
             raise layout.lacking(what, f"Name it {what!r}.")
         layout.filters = layout.matching([*names.OVERLAPPING, *names.STRATA])
@@ -55,7 +69,9 @@ def _read(
     except DataError as error:
         cause = str(error).partition(" Choose one")[0]
         raise DataError(f"In the table of {what}: {cause} Keep the rows of one.") from None
-    rows.settle()
+    rows.settle_dates()
+    rows.settle_places()
+    rows.refuse_stray_dates()
     return values_by_date(rows, list(roles)), rows
 
 
@@ -69,7 +85,16 @@ def read_cases(source: Any, like: Options | None = None) -> tuple[pd.DataFrame, 
     Dates and numbers are taken to be spelled as `like` says of the counts.
     """
     like = like or Options()
-    shared = ("period", "origin", "dayfirst", "date_format", "weeks", "decimal", "location_depth")
+    shared = (
+        "period",
+        "origin",
+        "dayfirst",
+        "date_format",
+        "weeks",
+        "decimal",
+        "location_depth",
+        "exact_labels",
+    )
     options = Options(**{name: getattr(like, name) for name in shared})
     hints = {"date": like.date, "location": like.location, "tested": like.tested}
     table, rows = _read(source, {"cases": names.CASES, "tested": names.TESTED}, options, hints)
@@ -94,3 +119,55 @@ def read_reproduction(source: Any) -> tuple[pd.DataFrame, list[str]]:
     return _without_invented_location(table, rows), [
         f"R: {line}" for line in rows.ledger(0).lines()
     ]
+
+
+def cases_beside(rows: Rows) -> tuple[pd.DataFrame | None, str]:
+    """The cases that come with the counts, or else the fault that spoils them, if any.
+
+    They are taken before rows with unknown counts are dropped: cases run ahead of sequences.
+    """
+    try:
+        if "cases" in rows.layout.roles:
+            return _own_cases(rows), ""
+        if rows.options.cases is None:
+            return None, ""
+        table, account = read_cases(rows.options.cases, rows.options)
+    except BadValue as error:
+        rows.notes.append(f"Left out the cases and tests, so there is no R. {error}")
+        return None, str(error)
+    rows.notes.extend(account)
+    return table, ""
+
+
+def _own_cases(rows: Rows) -> pd.DataFrame | None:
+    table = values_by_date(rows, ["cases", "tested"])
+    if rows.layout.wide:
+        return sum_repeats(table)
+    # A long table repeats a date's cases on the row of each variant.
+    by_date = table.groupby(["location", "date"])
+    if (by_date.nunique() > 1).any(axis=None):
+        rows.notes.append("Ignored the cases, which differ between rows of one location and date.")
+        return None
+    return by_date.first().reset_index()
+
+
+def placed_cases(cases: pd.DataFrame | None, counts: Counts) -> pd.DataFrame | None:
+    """The cases, with locations spelled as those of the counts are."""
+    if cases is None:
+        return None
+    locations = counts.locations
+    if "location" in cases and list(locations) != [ALL]:
+        return spelled_as(cases, locations)
+    if len(locations) > 1 or ("location" in cases and cases["location"].nunique() > 1):
+        raise DataError(
+            "Of the counts and the cases, only one has several locations. Give both a location "
+            "column, or neither."
+        )
+    return cases.assign(location=locations[0])
+
+
+def spelled_as(table: pd.DataFrame, locations: pd.Index) -> pd.DataFrame:
+    own = table["location"].unique()
+    unmatched = {folded(name): name for name in locations.difference(own)}
+    usual = {name: unmatched[folded(name)] for name in own if folded(name) in unmatched}
+    return table.assign(location=table["location"].replace(usual)) if usual else table

@@ -1,16 +1,17 @@
 """Open any container as a Table. Formats are told by their content, not by the file's name."""
 
 import bz2
+import datetime
 import gzip
 import io
-import json
 import lzma
 import os
 import re
 import sys
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -22,8 +23,9 @@ from .._progress import progress
 from . import encodings
 from .delimited import from_text
 from .header import find_header
+from .nested_json import from_json
 from .options import Options
-from .streams import Stream, check_fits_in_memory
+from .streams import CHUNK, Stream, check_fits_in_memory
 from .table import SAMPLE_ROWS, Column, Table, as_sample, check_rows, encode, from_frame, join
 
 _DECOMPRESS: dict[bytes, Any] = {
@@ -33,7 +35,11 @@ _DECOMPRESS: dict[bytes, Any] = {
     b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(pa.PythonFile(file, "r"), "zstd"),
 }
 _MOST_LAYERS = 3
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+_DAMAGE = (
+    *(OSError, EOFError, zlib.error, lzma.LZMAError),
+    *(zipfile.BadZipFile, tarfile.TarError, pa.ArrowException),
+)
+_NO_TABLE = re.compile(r"(^|/)(\.[^./]|__MACOSX|readme|licen[cs]e)|\.fa(sta)?$", re.IGNORECASE)
 
 
 @contextmanager
@@ -92,6 +98,8 @@ def _open(stream: Stream, seekable: Any, options: Options, stack: ExitStack, lay
         if head.startswith(mark) or (mark[:3] == head[:3] == b"BZh" and head[4:7] == mark[4:]):
             inner = stack.enter_context(decompress(stream))
             return _open(Stream.of(inner), None, options, stack, layer + 1)
+    if head[257:262] == b"ustar":
+        return _open(Stream(_tar_member(stream)), None, options, stack, layer + 1)
     if head.startswith((b"PAR1", b"PK\3\4", b"PK\5\6", b"\xd0\xcf\x11\xe0")):
         file = seekable or io.BytesIO(stream.whole())
         if head.startswith(b"PAR1"):
@@ -107,10 +115,32 @@ def _open(stream: Stream, seekable: Any, options: Options, stack: ExitStack, lay
     if not stream.head.strip():
         raise DataError("The file is empty. Check the step that wrote it.")
     if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', stream.head):
-        return _json(stream.whole())
+        return from_json(stream.whole())
     if re.match(rb"\s*<(!doctype|html|\?xml)", stream.head[:200].lower()):
         raise DataError("The file is a web page or XML, not a table. Download the raw file.")
     return from_text(stream, options.date)
+
+
+def _tar_member(stream: Stream) -> Iterator[bytes]:
+    """The archive's one table. A tar is read in order, so a second is met only after the first."""
+    found: list[str] = []
+    with tarfile.open(fileobj=stream, mode="r|", bufsize=CHUNK) as archive:
+        for member in archive:
+            if member.isfile() and not _NO_TABLE.search(member.name):
+                found.append(member.name)
+                if len(found) > 1 or (file := archive.extractfile(member)) is None:
+                    break
+                while chunk := file.read(CHUNK):
+                    yield chunk
+    if len(found) != 1:
+        raise _not_one_table("tar", found)
+    for _ in stream.chunks:
+        pass  # A compressed stream's checksum is at its end.
+
+
+def _not_one_table(kind: str, found: list[str]) -> DataError:
+    inside = listing(found) or "none"
+    return DataError(f"The {kind} must hold one table, but has {inside}. Unpack the one to read.")
 
 
 def _zip_member(file: Any, stack: ExitStack) -> tuple[Any, int] | None:
@@ -123,14 +153,10 @@ def _zip_member(file: Any, stack: ExitStack) -> tuple[Any, int] | None:
         found = [
             member
             for member in archive.infolist()
-            if not member.is_dir()
-            and not re.search(r"(^|/)(\.[^./]|__MACOSX|readme|licen[cs]e)", member.filename, re.I)
+            if not member.is_dir() and not _NO_TABLE.search(member.filename)
         ]
         if len(found) != 1:
-            inside = listing(member.filename for member in found) or "none"
-            raise DataError(
-                f"The zip must hold one table, but has {inside}. Unpack the one to read."
-            )
+            raise _not_one_table("zip", [member.filename for member in found])
         return stack.enter_context(archive.open(found[0])), found[0].file_size
     except DataError:
         raise
@@ -153,7 +179,7 @@ def _parquet(file: Any, stack: ExitStack) -> Table:
         except (ValueError, OverflowError) as error:
             raise OSError(error) from None
 
-    def load(wanted: list[int]) -> list[Column]:
+    def load(wanted: list[int], _: Collection[int]) -> list[Column]:
         parts: dict[str, list[Any]] = {header[i]: [] for i in wanted}
         for batch in parquet.iter_batches(1 << 18, columns=list(parts)):
             for name, part in parts.items():
@@ -197,32 +223,18 @@ def _workbook(file: Any, options: Options) -> Table:
         )
     rows, at = sheets[best[0]], headers[best[0]][1]
     table = from_frame(pd.DataFrame(rows[at + 1 :], columns=rows[at], dtype=object), at + 2)
+    if _counts_from_1904(file):
+        table.day_zero = datetime.date(1904, 1, 1)
     if len(book.sheet_names) > 1:
         table.notes.append(f"Used the sheet {best[0]!r}; choose another with sheet= (--sheet).")
     return table
 
 
-def _json(data: bytes) -> Table:
-    """Records, alone, under "data" or one to a line; or columns, as pandas writes them."""
-    content = data.decode(encodings.guess([data])[0])
-    try:
-        try:
-            value = json.loads(content)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            value = [json.loads(line) for line in content.split("\n") if line.strip()]
-    except (ValueError, RecursionError) as error:
-        raise DataError(
-            f"The JSON is damaged or cut short: {error}. Fetch or save it again."
-        ) from None
-    columns = None
-    if isinstance(value, dict) and "data" in value:
-        value, columns = value["data"], value.get("columns")
-    records = isinstance(value, list) and all(isinstance(row, dict) for row in value)
-    try:
-        if records or columns or isinstance(value, dict):
-            return from_frame(pd.DataFrame(value, columns=columns, dtype=object))
-    except (ValueError, TypeError, AttributeError):
-        pass
-    raise DataError('The JSON is not a table. Give a list of records, or {"data": [records]}.')
+def _counts_from_1904(file: Any) -> bool:
+    """Cells formatted as dates come converted; this is for those left as numbers."""
+    if not zipfile.is_zipfile(file):
+        return False
+    with zipfile.ZipFile(file) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return False
+        return bool(re.search(rb"date1904=.(1|true)", archive.read("xl/workbook.xml")))

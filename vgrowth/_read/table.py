@@ -1,26 +1,34 @@
 """A table of any origin: its header, a sample of its rows, and its columns on request."""
 
 import datetime
+import operator
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int, Shaped
+from jaxtyping import Bool, Int, Shaped
 
 from .._errors import DataError, unknown
 
 MOST_ROWS = 100_000_000
 SAMPLE_ROWS = 200
+_FULL_WIDTH = {0x3000: 0x20, **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
 def key(name: object) -> str:
     """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(name).casefold().replace("%", "percent"))
+    return re.sub(r"[\W_]+", "", narrow(str(name)).casefold().replace("%", "percent"))
+
+
+def narrow(cell: str) -> str:
+    """With full-width digits, letters and signs as ordinary ones."""
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
 
 
 def text(value: Any) -> str:
@@ -44,22 +52,28 @@ def text(value: Any) -> str:
     return str(value)
 
 
-class Column(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Column:
     name: str
     codes: Int[np.ndarray, "row"]
     values: Shaped[np.ndarray, "value"]
 
-    def texts(self) -> np.ndarray:
+    @cached_property
+    def texts(self) -> Shaped[np.ndarray, "value"]:
         return np.array([text(value) for value in self.values], object)
 
-    def where(self, test: Callable[[str], object]) -> np.ndarray:
-        """The rows whose text passes the test."""
-        return np.array([bool(test(value)) for value in self.texts()], bool)[self.codes]
+    def relabelled(self, labels: Iterable[str]) -> "Column":
+        return Column(self.name, self.codes, np.array(list(labels), object))
 
-    def filled(self) -> np.ndarray:
-        return (
-            self.where(bool) if self.values.dtype == object else pd.notna(self.values)[self.codes]
-        )
+    def where(self, test: Callable[[str], object]) -> Bool[np.ndarray, "row"]:
+        """The rows whose text passes the test."""
+        passed = np.array([bool(test(value)) for value in self.texts], bool)
+        return passed[self.codes] if passed.any() else np.zeros(len(self.codes), bool)
+
+    def filled(self) -> Bool[np.ndarray, "row"]:
+        if self.values.dtype == object:
+            return ~self.where(operator.not_)
+        return pd.notna(self.values)[self.codes]
 
     def at(self, row: int) -> str:
         return text(self.values[self.codes[row]])
@@ -67,17 +81,22 @@ class Column(NamedTuple):
 
 @dataclass
 class Table:
-    """`load` reads the columns at the given positions, and may be called once.
+    """`load` reads the columns at the given positions, and may be called once. Its second
+    argument marks those that the reading is not yet known to need, whose text may be damaged.
 
-    `first_row` is the number by which a user knows the first row below the header.
+    `first_row` is the number by which a user knows the first row below the header, and `day_zero`
+    is the day from which a spreadsheet counts its dates. In a `small` table, any column is
+    cheap to load.
     """
 
     header: list[str]
     sample: list[list[str]]
-    load: Callable[[list[int]], list[Column]]
+    load: Callable[[list[int], Collection[int]], list[Column]]
     first_row: int
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    day_zero: datetime.date = datetime.date(1899, 12, 30)
+    small: bool = False
 
     def position(self, name: object) -> int:
         """The column that the user named, in any letter case."""
@@ -138,6 +157,7 @@ def from_frame(frame: pd.DataFrame, first_row: int = 1) -> Table:
     return Table(
         header,
         as_sample(frame.head(SAMPLE_ROWS).itertuples(index=False)),
-        lambda wanted: [Column(header[i], *encode(frame.iloc[:, i])) for i in wanted],
+        lambda wanted, _: [Column(header[i], *encode(frame.iloc[:, i])) for i in wanted],
         first_row,
+        small=len(frame) <= 20_000,
     )

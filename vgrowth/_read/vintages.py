@@ -10,13 +10,15 @@ from .._data.calendar import as_dates, day_numbers
 from .._errors import DataError, listing
 from . import names
 from .dates import PARTIAL, UNREADABLE, read_dates, to_index
+from .remedies import remedy
 from .rows import Rows
 from .table import Column
+from .words import words_of
 
 
-def _days(rows: Rows, column: Column) -> np.ndarray:
+def days_of(rows: Rows, column: Column) -> np.ndarray:
     options = replace(rows.options, period=None)
-    days = read_dates(column, options, rows.where, []).days
+    days = read_dates(column, options, rows.layout.table.day_zero, rows.where, []).days
     if (bad := rows.keep & (days == UNREADABLE)).any():
         row = int(bad.argmax())
         raise DataError(
@@ -30,7 +32,7 @@ def vintage_dates(rows: Rows) -> pd.DatetimeIndex | None:
     column = rows.filter_column(*names.VINTAGE[::-1])
     if column is None:
         return None
-    days = np.sort(pd.unique(_days(rows, column)[rows.keep]))
+    days = np.sort(pd.unique(days_of(rows, column)[rows.keep]))
     return to_index(days[days > UNREADABLE])
 
 
@@ -42,13 +44,13 @@ def keep_known(rows: Rows, as_of: Any, by_round: bool) -> None:
     date = as_dates(as_of, "as_of")
     limit, label = day_numbers(date)[0], f"{date[0]:%Y-%m-%d}"
     if (column := rows.filter_column(*names.VINTAGE[:: -1 if by_round else 1])) is not None:
-        days = _days(rows, column)
+        days = days_of(rows, column)
         known = rows.keep & (days > UNREADABLE) & (days <= limit)
         if not known.any():
             raise DataError(f"No {column.name!r} is as early as {label}. Choose a later as_of.")
         rows.drop(days != days[known].max(), f"not the latest {column.name} by {label}")
     elif "submitted" in rows.layout.roles:
-        days = _days(rows, rows.role("submitted"))
+        days = days_of(rows, rows.role("submitted"))
         rows.drop(days <= PARTIAL, "no full date of submission")
         rows.drop(days > limit, f"submitted after {label}")
     else:
@@ -74,9 +76,14 @@ def refuse_overlap(rows: Rows) -> None:
             continue
         if name == "source" and column.name in (rows.options.where or ()):
             continue
+        if name == "indicator" and any(words_of(value).has("share") for value in values):
+            continue  # The rule on measures knows which rows are the counts.
         choice = (totals or values)[-1 if name in names.VINTAGE else 0]
-        raise DataError(
-            f"The table has {len(values)} values of {column.name!r} ({listing(values, 4)}), whose "
-            f"counts may overlap and must not be summed. Choose one: where={{{column.name!r}: "
-            f"{choice!r}}} (--where {column.name}={choice})."
-        )
+        raise overlapping(column.name, values, choice)
+
+
+def overlapping(name: str, values: list[str], choice: str) -> DataError:
+    return DataError(
+        f"The table has {len(values)} values of {name!r} ({listing(values, 4)}), whose counts may "
+        f"overlap and must not be summed. Choose one: {remedy(where={name: choice})}."
+    )

@@ -65,7 +65,7 @@ def view(result: "Result", per: str | float = "generation", level: float = 0.95)
         for status, count in summary["status"].value_counts().items()
         if status != "ok"
     ]
-    notes += result._cautions()
+    notes += [*counts.report.cautions, *result._cautions()]
     if dropped := sum(counts.report.rows_dropped.values()):
         notes.append(
             f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the counts' "

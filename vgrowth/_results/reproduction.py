@@ -11,7 +11,7 @@ from .._data.calendar import MONTH, as_dates, day_numbers, infer_period
 from .._data.counts import Counts
 from .._data.tables import tidy
 from .._errors import DataError, check_number, listing, warn
-from .._read.series import read_cases, read_reproduction
+from .._read.series import read_cases, read_reproduction, spelled_as
 from .fitted import Fitted
 from .paths import Band, Paths, quantile_band
 from .setup import as_counts
@@ -62,6 +62,8 @@ def overall(
         spread = grids["sd"].fillna(sd) if "sd" in grids else frame * 0 + sd
     else:
         table = counts.cases if cases is None else _told(*read_cases(cases))
+        if table is None and counts._fault_in_cases:
+            raise DataError(f"The cases or tests could not be read. {counts._fault_in_cases}")
         if table is None:
             raise DataError(
                 "These counts carry no cases. Give cases= (--cases), a table of date and cases, "
@@ -112,6 +114,7 @@ def _by_location(
         table = table.merge(pd.DataFrame({"location": places}), how="cross")
     elif list(places) == ["all"] and table["location"].nunique() == 1:
         table = table.assign(location="all")
+    table = spelled_as(table, places)
     missing = places.difference(table["location"].unique())
     if len(missing) == len(places):
         raise DataError(

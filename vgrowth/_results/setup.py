@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._data.calendar import day_numbers
-from .._data.counts import Counts
-from .._errors import DataError, check_number, unknown
+from .._data.counts import OTHER, Counts
+from .._errors import DataError, check_number, unknown, warn
 from .._read.reader import read_counts
+from .._read.words import is_lump, is_partly_typed
 
 
 def as_counts(source: Any) -> Counts:
@@ -21,7 +22,10 @@ def variant_index(counts: Counts, name: object, kind: str = "variant") -> int:
 
 
 def reference_index(counts: Counts, reference: str | None) -> int:
-    """By default, the variant counted most in the first half of the span; ties go by name."""
+    """By default, the variant counted most in the first half of the span; ties go by name.
+
+    A lump or a partly typed label gives way to a named variant that was established by then.
+    """
     if len(counts.variants) < 2:
         raise DataError(
             f"The counts have one variant, {counts.variants[0]!r}, and nothing to compare it with. "
@@ -34,7 +38,22 @@ def reference_index(counts: Counts, reference: str | None) -> int:
     totals = counts.x[:, :half].sum(axis=0).sum(axis=0)
     if not totals.any():
         totals = counts.x.sum(axis=(0, 1))
-    return int(min(np.flatnonzero(totals == totals.max()), key=counts.variants.__getitem__))
+    first, *rest = sorted(range(len(totals)), key=lambda i: (-totals[i], counts.variants[i]))
+    if not _is_vague(counts, first):
+        return first
+    named = (i for i in rest if not _is_vague(counts, i))
+    best = next(named, None)
+    # Against a lump, a single named variant is the one to be measured.
+    rivalled = next(named, None) is not None or is_partly_typed(counts.variants[first])
+    established = best is not None and totals[best] >= max(10, totals.sum() / 100)
+    return best if best is not None and rivalled and established else first
+
+
+def _is_vague(counts: Counts, index: int) -> bool:
+    name = counts.variants[index]
+    return is_partly_typed(name) or (
+        is_lump(name) and not (counts._has_remainder and name == OTHER)
+    )
 
 
 def set_up(source: Any, reference: str | None, generation_time: float) -> tuple[Counts, int, float]:
@@ -42,4 +61,6 @@ def set_up(source: Any, reference: str | None, generation_time: float) -> tuple[
     index = reference_index(counts, reference)
     if not (counts.x[0].any() or counts.x.any()):
         raise DataError("Every count is zero. Check the selection and the column of counts.")
+    for caution in counts.report.cautions:
+        warn(caution)
     return counts, index, check_number("generation_time", generation_time)

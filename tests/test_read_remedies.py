@@ -1,0 +1,135 @@
+"""Each remedy is followed as it is printed, in Python and as flags."""
+
+import ast
+import re
+import shlex
+
+import pandas as pd
+import pytest
+from test_read_roles import DATES, NEW, OLD, SHIFTING, TOTAL, long, stacked, table
+
+import vgrowth as vg
+from vgrowth._cli.arguments import build_parser
+from vgrowth._cli.inputs import load_counts
+
+VALUE = r"(?:'[^']*'|\[[^\]]*\]|\{[^}]*\}|True|False)"
+REMEDY = re.compile(rf"((?:\w+={VALUE}(?:, )?)+) \((--(?:[^()']|'[^']*')*)\)")
+SLOW = NEW // 9
+AGES = {"F": {"count": NEW, "total": TOTAL}, "M": {"count": NEW, "total": TOTAL + 1}}
+
+# Each table, and the sequences that each of its remedies gives.
+CASES = {
+    "total or variant": (table(q=TOTAL, Heron=NEW), [1210, 1725]),
+    "total, variant or neither": (
+        table(**{"Prøver, alle slags": 7 * TOTAL, "Alpha": NEW, "Delta": OLD}).rename(
+            columns={"Prøver, alle slags": "q, r"}
+        ),
+        [8470, 9680, 1210],
+    ),
+    "total as a label": (long({"q r": TOTAL, "Heron": NEW}), [1210, 1725]),
+    "total or not": (long({"Heron": NEW, "Egret": OLD}, q=2 * TOTAL), [2420, 1210]),
+    "specimens": (table(specimens=2 * TOTAL, Heron=NEW, Egret=OLD), [2420, 1210]),
+    "two totals": (table(total_in=2 * TOTAL, gesamt=TOTAL, Heron=NEW), [2420, 1210]),
+    "two counts": (
+        stacked("clade", {"a": {"p": NEW, "q": 2 * NEW}, "b": {"p": OLD, "q": 3 * OLD}}),
+        [1210, 3115],
+    ),
+    "count or line list": (
+        pd.concat([long({"a": 2, "b": 3})] * 2).rename(columns={"count": "q"}),
+        [60, 24],
+    ),
+    "a number in a line list": (table(strain=list("uvwxyz"), clade="a", N=50), [6, 300]),
+    "two labels": (
+        pd.concat(
+            stacked("p", {"x": {"n": NEW * k}, "y": {"n": OLD + k}}, q=one)
+            for k, one in enumerate("uv", 1)
+        ),
+        [2953, 2953],
+    ),
+    "variants or locations": (
+        stacked("p", {"x": {"q": NEW}, "y": {"q": SLOW}}, total=1000),
+        [6000, 12000],
+    ),
+    "two dates": (
+        table(old=OLD, new=NEW, r=DATES[[0, 0, 2, 2, 4, 4]]).rename(columns={"date": "q"})[
+            ["r", "q", "old", "new"]
+        ],
+        [1210, 1210],
+    ),
+    "snapshots": (
+        stacked("Stand", {f"2024-03-0{n}": {"old": OLD * n, "new": NEW * n} for n in (1, 2)}),
+        [2420, 3630],
+    ),
+    "sources": (stacked("Quelle", {one: {"old": OLD, "new": NEW} for one in ("a b", "c")}), [1210]),
+    "all ages": (
+        stacked("age", {"all": {"old": OLD, "new": NEW}, "0-4": {"old": SLOW, "new": SLOW}}),
+        [1210],
+    ),
+    "a total for each sex": (stacked("sex", AGES, variant="a"), [1210, 2426]),
+    "totals that differ": (
+        stacked("clade", {"a": {"n": NEW, "total": NEW.cumsum()}, "b": {"n": OLD, "total": 900}}),
+        [1210],
+    ),
+    "nested or not": (
+        stacked("clade", {"J": {"n": TOTAL, "up": ""}, "J.2": {"n": SLOW, "up": "J"}}),
+        [1210, 1264],
+    ),
+    "a subtotal": (
+        table(**{"Delta": OLD, "Omicron total": NEW, "BA.2": SLOW}),
+        [749, 1264],
+    ),
+    "a constant": (table(qq=7, old=OLD, new=NEW), [1210, 1252]),
+    "decimals": (table(old=OLD, new=NEW, qq=OLD + 0.5), [1210, 1908]),
+    "a percentage": (table(old=OLD, new=NEW, qq="4%"), [1210]),
+    "fractional counts": (table(a=NEW / 4, b=OLD / 4), [302.5]),
+    "weeks or months": (
+        table(old=OLD, new=NEW)
+        .assign(date=[f"2021-0{n}" for n in range(1, 7)])
+        .rename(columns={"date": "q"}),
+        [1210, 1210],
+    ),
+    "week 53": (pd.DataFrame({"year": 2025, "week": [52, 53], "old": 5, "new": [1, 2]}), [13]),
+    "a stray date": (table(old=OLD, new=NEW).replace(DATES[0], "2014-01-06"), [1000, 1210]),
+}
+
+
+def remedies(message):
+    for arguments, flags in REMEDY.findall(message):
+        call = ast.parse(f"f({arguments})", mode="eval").body
+        yield {one.arg: ast.literal_eval(one.value) for one in call.keywords}, shlex.split(flags)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_remedy_works(name, write):
+    frame, expected = CASES[name]
+    path = write(frame.to_csv(index=False))
+    with pytest.raises(vg.DataError) as refusal:
+        vg.read_counts(path)
+    offered = list(remedies(str(refusal.value)))
+    assert [vg.read_counts(path, **options).x.sum() for options, _ in offered] == expected
+    commands = (build_parser().parse_args(["fit", str(path), *flags]) for _, flags in offered)
+    assert [load_counts(one).x.sum() for one in commands] == expected
+
+
+def test_the_remedy_for_a_misleading_sum_removes_it():
+    for frame in (stacked("sex", SHIFTING), stacked("sex", SHIFTING, country="Mercia")):
+        ((options, _),) = remedies(vg.read_counts(frame).report.cautions[0])
+        advantage = vg.fit(vg.read_counts(frame, **options)).summary().advantage
+        assert list(advantage) == pytest.approx([1] * len(advantage))
+
+
+def test_listing_the_variants_mends_counts_above_their_total():
+    frame = long({"Heron": NEW, "Waders": TOTAL - 5, "Egret": SLOW}, total=TOTAL)
+    with pytest.raises(vg.DataError, match=r"more than the total.*variants="):
+        vg.read_counts(frame)
+    assert vg.read_counts(frame, variants=["Heron", "Egret"]).x.sum() == 1210
+
+
+def test_week_numbers_that_wrap_are_not_sent_to_period():
+    with pytest.raises(vg.DataError, match="start again"):
+        vg.read_counts(pd.DataFrame({"Woche": [51, 52, 1, 2], "old": 5, "new": 1}))
+
+
+def test_choosing_variants_does_not_turn_shares_into_sequences():
+    with pytest.raises(vg.DataError, match="no sample size"):
+        vg.read_counts(table(a=100 * NEW / TOTAL, b=100 * OLD / TOTAL), variants=["a", "b"])

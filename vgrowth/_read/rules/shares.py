@@ -1,0 +1,124 @@
+"""Tell shares from counts."""
+
+import re
+
+import numpy as np
+
+from ..._errors import DataError, listing
+from .. import names
+from ..remedies import doubt, remedy
+from ..sheet import Sheet
+from .evidence import is_fractional, places_of
+
+_READINGS = (("they are shares", {"shares": True}), ("they count sequences", {"shares": False}))
+
+
+def shares(sheet: Sheet) -> None:
+    if (whole := _whole(sheet)) is None:
+        return
+    if sheet.total is None:
+        certain = sheet.said.endswith(("percent", "share")) or sheet.rows.options.shares
+        raise DataError(
+            f"{_subject(sheet)} shares, which carry no sample size. Give counts, or add the number "
+            "of sequences in a column 'total', or name it with total= (--total)."
+            + ("" if certain else f" If they do count sequences, give {remedy(shares=False)}.")
+        )
+    sheet.rows.notes.append(
+        f"{_subject(sheet)} shares of {whole:g}, which were multiplied by the total."
+    )
+    sheet.update(sheet.x * np.nan_to_num(sheet.total)[:, None] / whole)
+    sheet.slack = 0.01
+    if sheet.label is None and sheet.said in ("share", "named percent", "percent"):
+        word = re.compile(rf"[\W_]*(?:{names.SHARE.pattern}|%)[\W_]*", re.IGNORECASE)
+        bare = [word.sub("", name) for name in sheet.labels]
+        sheet.labels = bare if all(bare) and len(set(bare)) == len(bare) else sheet.labels
+
+
+def _subject(sheet: Sheet) -> str:
+    roles = sheet.rows.layout.roles
+    if sheet.label is None:
+        return f"{listing(sheet.labels)} hold"
+    return f"{(roles.get('count') or roles['share']).name!r} holds"
+
+
+def _whole(sheet: Sheet) -> float | None:
+    """What the numbers are shares of, 1 or 100; or None if they are counts."""
+    asked, x, said = sheet.rows.options.shares, sheet.x, sheet.said
+    if asked is False or (said == "count" and not asked and sheet.by_unit.max() > 102):
+        return None
+    if not (top := x.max(initial=0)):
+        return None
+    if said == "named percent" and top <= 1 and sheet.rows.layout.table.separator is None:
+        # A spreadsheet stores the 40% that it shows as 0.4.
+        if abs(np.median(x.sum(axis=1)[x.any(axis=1)]) - 1) < 0.02 and x.shape[1] > 1:
+            return 1
+        if sheet.total is not None:
+            raise DataError(
+                f"{_subject(sheet)} nothing above 1, so they may be percentages or fractions. Give "
+                "counts; or name it 'share' for fractions, or save it as CSV for percentages."
+            )
+    if said.endswith("percent"):
+        return 100
+    if asked or said == "share":
+        return 1 if top <= 1 else 100
+    if top > 100:
+        return None
+    sampled = sheet.by_unit > 0
+    x, total = x[sampled], None if sheet.total is None else sheet.total[sampled]
+    sums = x.sum(axis=1)
+    if not (x % 1).any():
+        return _whole_percentages(sheet, sums, total)
+    if sums.max() <= 1.02 or (top <= 1 and said != "count"):
+        return 1
+    if total is not None and np.allclose(sums, total):
+        return None
+    hundred = (np.abs(sums - 100) <= 0.5).all()
+    if said == "count":
+        if hundred and total is None:
+            _caution(sheet)
+        return None
+    if hundred:
+        return 100
+    whole_column = ((x > 0).sum(axis=0) > 3) & ~(x % 1).any(axis=0)
+    whole_sums = (
+        len(sums) > 2 and x.shape[1] > 1 and np.allclose(sums, sums.round(), rtol=0, atol=1e-6)
+    )
+    if (
+        not is_fractional(x)
+        or (whole_column.any() and sheet.label is None)
+        or (whole_sums and places_of(x) > 2)
+    ):
+        return None
+    if total is not None:
+        implied = x * total[:, None] / 100
+        exact = np.allclose(implied, implied.round(), rtol=0, atol=1e-4, equal_nan=True)
+        return 100 if places_of(x) < 4 or exact or (sums > total).any() else None
+    if sums.max() > 105:
+        raise doubt(f"{_subject(sheet)} decimals that never exceed 100.", *_READINGS)
+    return 100
+
+
+def _whole_percentages(sheet: Sheet, sums: np.ndarray, total: np.ndarray | None) -> float | None:
+    """Whole numbers are percentages if they come to 100 on every date, whatever its total."""
+    if sheet.said == "count" or sheet.x.shape[1] < 2 or len(sums) < 2 or sums.max() > 102:
+        return None
+    if total is not None:
+        if np.nanmax(total) - np.nanmin(total) <= 2 or (np.abs(total - sums) <= 15).all():
+            return None
+        if sums.min() >= 99:
+            return 100
+    elif np.ptp(sums) == 0 or len(sums) < 5 or sums.min() < 98:
+        if len(sums) > 3 and sums.min() >= 90:
+            _caution(sheet)
+        return None
+    if len(sums) > 3 and sums.min() >= 85:
+        raise doubt(f"{_subject(sheet)} numbers that come to nearly 100 on every date.", *_READINGS)
+    return None
+
+
+def _caution(sheet: Sheet) -> None:
+    sheet.rows.cautions.append(
+        f"{_subject(sheet)} numbers that come to about 100 on every date, and were read as "
+        "sequences. If they are percentages, the intervals are wrong. Say which with shares=True "
+        "or False (--shares or --no-shares)."
+    )
