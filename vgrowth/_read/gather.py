@@ -97,8 +97,8 @@ def implied_totals(
     )
     if np.isnan(total[unit]).any():
         rows.cautions.append(
-            f"{first_row(rows, np.isnan(total[unit]))} has no share above zero, so its total is not "
-            "known. Such dates are left out, which makes a rare variant seem commoner. Add a "
+            f"{first_row(rows, np.isnan(total[unit]))} has no share above zero, so its total is "
+            "unknown. Such dates are left out, which makes a rare variant seem commoner. Add a "
             "column 'total'."
         )
     return total[unit]

@@ -197,7 +197,8 @@ class Rows:
 
     def _drop_furniture(self) -> None:
         """Blank rows, totals, footnotes and repeated headers."""
-        date, columns = self.role("date"), [self.columns[one] for one in self.layout.used()]
+        date, used = self.role("date"), self.layout.used()
+        columns = [c for one, c in self.columns.items() if one in used or one.kind == "number"]
         first, filled = columns[0], np.zeros(len(self.keep), np.uint16)
         for column in columns:
             filled += column.filled()

@@ -98,8 +98,8 @@ def count(evidence: Evidence) -> None:
 
 def running_only(evidence: Evidence) -> DataError:
     return DataError(
-        f"{names_of(evidence.aside(RUNNING)[:4])} are running totals. Subtract from each row the one before it, to "
-        "give each period's own counts."
+        f"{names_of(evidence.aside(RUNNING)[:4])} are running totals. Subtract from each row the "
+        "one before it, to give each period's own counts."
     )
 
 

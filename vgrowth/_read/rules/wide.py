@@ -249,7 +249,7 @@ def _with_decimals(evidence: Evidence, counts: list[Field], shares: list[Field])
 
 
 def _above_the_total(evidence: Evidence) -> None:
-    """Beside a total, a column is no variant if it exceeds it, or if the rest make it up exactly."""
+    """Beside a total, a column is no variant if it exceeds it, or if the rest make it up."""
     layout = evidence.layout
     if "total" not in layout.roles or any(map(evidence.like_share, layout.wide)):
         return
@@ -267,7 +267,7 @@ def _above_the_total(evidence: Evidence) -> None:
 
 
 def _unlike_the_rest(evidence: Evidence) -> None:
-    """A column with no variant's name that is constant in each location, or among named ones."""
+    """A column with no variant's name that never changes, or stands among named ones."""
     layout = evidence.layout
     odd = [f for f in layout.wide if evidence.unvouched(f) and not is_unknown(f.name, "variant")]
     if (
