@@ -48,6 +48,7 @@ def awkward(request):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_draws_where_it_is_told(kind, danish):
+    plt.close("all")
     _, ax = plt.subplots()
     assert danish["alpha"].plot(kind, ax=ax) is ax
     assert ax.has_data() and ax.get_title() and len(plt.get_fignums()) == 1

@@ -29,6 +29,7 @@ CASES = {
     "total as a label": (long({"q r": TOTAL, "Heron": NEW}), [1210, 1725]),
     "total or not": (long({"Heron": NEW, "Egret": OLD}, q=2 * TOTAL), [2420, 1210]),
     "specimens": (table(specimens=2 * TOTAL, Heron=NEW, Egret=OLD), [2420, 1210]),
+    "total specimens": (table(total_specimens=2 * TOTAL, Heron=NEW, Egret=OLD), [2420, 1210]),
     "two totals": (table(total_in=2 * TOTAL, gesamt=TOTAL, Heron=NEW), [2420, 1210]),
     "two counts": (
         stacked("clade", {"a": {"p": NEW, "q": 2 * NEW}, "b": {"p": OLD, "q": 3 * OLD}}),
@@ -81,7 +82,7 @@ CASES = {
     "a constant": (table(qq=7, old=OLD, new=NEW), [1210, 1252]),
     "decimals": (table(old=OLD, new=NEW, qq=OLD + 0.5), [1210, 1908]),
     "a percentage": (table(old=OLD, new=NEW, qq="4%"), [1210]),
-    "fractional counts": (table(a=NEW / 4, b=OLD / 4), [302.5]),
+    "fractional counts": (table(a=NEW / 2.25, b=OLD / 2.25), [pytest.approx(1210 / 2.25)]),
     "weeks or months": (
         table(old=OLD, new=NEW)
         .assign(date=[f"2021-0{n}" for n in range(1, 7)])

@@ -127,6 +127,18 @@ SWEEPS = {
             "Everyone": {"old": OLD, "new": NEW},
         },
     ),
+    "a column that failed": table(total=TOTAL + np.arange(6), Heron=NEW, failed_QC=range(6)),
+    "negatives": table(processed=9 * TOTAL, H3=NEW, H1=OLD, negative=8 * TOTAL),
+    "named cells": stacked("lineage_id", {"BA.2": {"n": NEW}, "BA.1": {"n": OLD}}, variant_set="x"),
+    "codes and names": stacked(
+        "code",
+        {"BA.1": {"n": TOTAL, "within": ""}, "BA.1.1": {"n": NEW, "within": "BA.1"}},
+        variant_name="Omicron",
+    ),
+    "a dagger": long({"Heron": NEW, "Egret": OLD}).pipe(
+        lambda rows: rows.assign(variant=rows.variant + np.where(rows.index == 2, "†", ""))
+    ),
+    "a column called variant": table(variant=NEW, wildtype=OLD),
     "full-width digits": table(
         old=OLD, new=[str(n).translate({48 + i: 0xFF10 + i for i in range(10)}) for n in NEW]
     ),
@@ -169,6 +181,12 @@ def test_the_dialect_changes_nothing(seed):
         {"Heron": [500, 490, 510, 480, 470, 430], "Egret": [2, 3, 9, 15, 28, 60]},
         {"old": [80] * 6, "new": 10 * 1.5 ** np.arange(6)},
         {"A": [10] * 6, "B": [20] * 6, "C": [1, 2, 3, 4, 5, 6]},
+        {"n_A": OLD, "n_B": NEW},
+        {"count1": OLD, "count2": NEW, "count_D": NEW // 2},
+        {"N501": OLD, "Y501": NEW},
+        {"S_positive": OLD, "S_negative": NEW},
+        {"VOC": [90, 85, 88, 70, 64, 55], "non_VOC": [1, 3, 4, 9, 15, 30]},
+        {"DENV1": 2.5 * OLD + 0.1, "DENV2": NEW / 20},
         {"Eta": OLD, "Mu": NEW, "strain_3": NEW // 3, "KW.1": OLD // 7},
     ],
 )
@@ -225,6 +243,54 @@ def test_locations_that_hold_others_are_not_counted_twice():
         assert list(read.locations) == list("abcd") and (read.x == counts.x).all()
         assert (read.select(locations="England").x == england).all()
         assert read.aggregate("month").select("v1", "Mercia").x.sum() == (a + b)[:, 1].sum()
+
+
+@pytest.mark.parametrize("periods", [4, 12])
+def test_a_location_that_is_merely_the_largest_stays(periods):
+    for seed in range(30):
+        sizes, places = [[5000], [2500], [1700]], ["National Capital Region", "b", "c"]
+        places[0] = "a" if seed else places[0]
+        sizes[0] = [5000 if seed else 9000]
+        counts = vg.simulate(-1, 0.2, periods=periods, sequences=sizes, locations=places, seed=seed)
+        assert len(vg.read_counts(counts.to_frame()).locations) == 3
+
+
+def test_places_of_one_name_are_not_merged_quietly():
+    rows = {"old": OLD, "new": NEW}
+    frame = pd.concat(
+        stacked("county", {"Kent": rows, name: rows}, state=name) for name in ("OR", "PA")
+    )
+    assert "more than one 'state'" in vg.read_counts(frame, location="county").report.cautions[0]
+
+
+@pytest.mark.parametrize("name", ["Ct", "Número de doses", "qq"])
+def test_numbers_in_a_line_list_are_not_counted(name):
+    rows = long({"Heron": NEW, "Egret": OLD}).reset_index(drop=True)
+    rows = rows.loc[rows.index.repeat(rows.pop("count"))]
+    rows[name] = np.random.default_rng(0).uniform(1, 30, 1210).round(name != "Número de doses")
+    assert vg.read_counts(rows.assign(Folio=[f"M{i}" for i in range(1210)])).x.sum() == 1210
+    if name == "qq":
+        with pytest.raises(vg.DataError, match="count=False"):
+            vg.read_counts(rows)
+
+
+def test_fractional_counts_within_a_small_total_are_not_percentages():
+    new = [2.5, 7.5, 15.5, 25.5, 28.5, 30.5]
+    counts = vg.read_counts(table(sequenced=[40, 35, 33, 41, 38, 36], Omicron=new))
+    assert list(counts.x[0, :, 1]) == new
+
+
+def test_merged_cells_belong_to_each_row():
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["week", "lineage", "count"])
+    for row, (date, new, old) in enumerate(zip(DATES, NEW, OLD, strict=True), 1):
+        book.active.append([date, "Heron", new])
+        book.active.append([None, "Egret", old])
+        book.active.merge_cells(f"A{2 * row}:A{2 * row + 1}")
+    book.save(buffer)
+    assert series(vg.read_counts(io.BytesIO(buffer.getvalue()))) == [list(NEW), list(OLD)]
+    unfilled = pd.read_excel(io.BytesIO(buffer.getvalue()))
+    assert "no date" in vg.read_counts(unfilled).report.cautions[0]
 
 
 def test_a_multiple_of_a_location_is_no_sum():

@@ -70,7 +70,7 @@ def said_by(evidence: Evidence, fields: list[Field], signed: bool) -> str:
     if all(map(evidence.is_share, fields)):
         return "share"
     counted = all(one.words.has("count", "sequenced") and one.key != "value" for one in fields)
-    return "count" if counted else ""
+    return "count" if counted or evidence.options.count else ""
 
 
 def implied_totals(

@@ -159,6 +159,14 @@ class Rows:
             row = int(bad.argmax())
             cell = self._date_column().at(row)
             raise DataError(f"{self.where(row)}: {cell[:40]!r} {unreadable(cell, options)}")
+        if (
+            not self.layout.line_list
+            and 5 * (self.keep & (days == MISSING)).sum() > self.keep.sum()
+        ):
+            self.cautions.append(
+                "Over a fifth of the rows have no date, and were dropped. If an empty cell means "
+                "the one above it, fill it in."
+            )
         self.drop(days == MISSING, "no date")
         self.drop(days == PARTIAL, "a partial date, such as 2021-03 or 2021-XX-XX")
         if options.start is not None:
@@ -175,6 +183,13 @@ class Rows:
         if (depth := self.options.location_depth) is not None:
             self.columns[self.layout.roles["location"]] = column.relabelled(
                 " / ".join(map(str.strip, name.split("/")[:depth])) for name in column.texts
+            )
+        if starred := {
+            name for name in column.texts if name[-1:] == "*" and name[:-1] in column.texts
+        }:
+            self.notes.append(f"Read {listing(sorted(starred))} without the footnote's star.")
+            self.columns[self.layout.roles["location"]] = column.relabelled(
+                name[:-1] if name in starred else name for name in self.role("location").texts
             )
         # "all" is vgrowth's own name for a location, so it is one.
         totals = column.where(lambda cell: cell != ALL and names.TOTALS_LABEL.fullmatch(cell))

@@ -202,7 +202,7 @@ def _workbook(file: Any, options: Options) -> Table:
     try:
         book = CalamineWorkbook.from_filelike(file)
         wanted = [name for name in book.sheet_names if options.sheet in (None, name)]
-        sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in wanted}
+        sheets = {name: _cells(book.get_sheet_by_name(name)) for name in wanted}
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # A panic in the Rust reader is not an Exception.
@@ -228,6 +228,17 @@ def _workbook(file: Any, options: Options) -> Table:
     if len(book.sheet_names) > 1:
         table.notes.append(f"Used the sheet {best[0]!r}; choose another with sheet= (--sheet).")
     return table
+
+
+def _cells(sheet: Any) -> list[list[Any]]:
+    """A date or a label that is merged down a column belongs to each row. A number does not."""
+    rows: list[list[Any]] = sheet.to_python(False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        below = rows[top + 1 : bottom + 1]
+        if below and left < len(rows[top]) and not isinstance(rows[top][left], int | float):
+            for row in below:
+                row[left] = rows[top][left]
+    return rows
 
 
 def _counts_from_1904(file: Any) -> bool:

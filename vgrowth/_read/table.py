@@ -107,7 +107,10 @@ class Table:
 
     def only(self, position: int) -> int:
         if (name := self.header[position]) and self.header.count(name) > 1:
-            raise DataError(f"Two columns are named {name!r}. Rename or remove one.")
+            raise DataError(
+                f"Two columns are named {name!r}. Give each a name of its own, in one row, such "
+                "as 'Delta' and 'Delta %'."
+            )
         return position
 
     def examples(self, position: int) -> list[str]:

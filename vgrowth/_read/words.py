@@ -14,11 +14,11 @@ _NAMED = re.compile(
     r"(?<![A-Za-z0-9])(?:"
     r"(?![Xx]\.|[Nn][Oo]\.)(?:[A-Z]{1,3}|[a-z]{1,2}|x[a-z]{2})(?:\.\d+)+"  # B.1.1.7
     r"|[A-Za-z]{1,3}(?:_\d+){2,}|[Bb]\d{3,}|(?i:ba|bq|xbb|jn|kp)_?\d+|X[A-Z]{2}"  # B_1_1_7, BA2
-    r"|(?:19|2\d)[A-M]|(?i:h\d\d?n\d\d?)|[A-Z]?\d{3}[A-Z]"  # 21K, H3N2, N501Y
+    r"|(?:19|2\d)[A-M]|(?i:h\d\d?n\d\d?)|[A-Z]?\d{3}[A-Z]|[A-Z]\d{3}"  # 21K, H3N2, N501Y
     r")(?![A-Za-z0-9])"
 )
 _PLACEHOLDER = re.compile(r"(?:col(?:umn)?|field|var|spalte|unnamed|[cfx])[\W_]*\d+", re.IGNORECASE)
-_TOKEN = re.compile(r"[^\W\d_]+|[%#]")
+_TOKEN = re.compile(r"[^\W\d_]+|[%#]|(?<!\d)\d\d?$")
 _UNKNOWN_SIGNS = {"?", "??", "-", "n/a", "#n/a", "nan", "null", "<na>"}
 _IDEOGRAPH = "\u1100"
 
@@ -55,8 +55,8 @@ def plain(name: str) -> str:
 
 
 def folded(label: str) -> str:
-    """What is left of a label without its case, its width and a final full stop."""
-    return unicodedata.normalize("NFKC", label).casefold().rstrip(".") or label
+    """What is left of a label without its case, its width and a final full stop or dagger."""
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".†‡§¶") or label
 
 
 @cache
@@ -93,9 +93,13 @@ def words_of(name: str) -> Words:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", _NAMED.sub(" ", name))
     tokens = _TOKEN.findall(plain(spaced))
     while tokens:
-        size = next((n for n in (3, 2) if "".join(tokens[:n]) in _entries()), 1)
+        joined = {n: "".join(tokens[:n]) for n in (3, 2)}
+        size = next((n for n, one in joined.items() if len(one) > 2 and one in _entries()), 1)
         word, tokens = "".join(tokens[:size]), tokens[size:]
-        meanings |= (found := _meanings(word))
+        found = _meanings(word)
+        if len(word) == 1 and not tokens and "filler" in found:
+            found = frozenset()  # The D of "count_D" is a name.
+        meanings |= found
         if not found or "named" in found:
             rest.append(word)
     return Words(frozenset(meanings - {"filler"}), " ".join(rest))
@@ -113,7 +117,8 @@ def is_unknown(label: str, kind: str) -> bool:
     if len(label) < 3 or not label[0].isalpha() or any(map(str.isdigit, label)):
         return False
     words = words_of(label)
-    return words.has("unknown") and words.only("unknown", kind, "count", "samples", "sequenced")
+    about = ("count", "samples", "sampled", "sequenced")
+    return words.has("unknown") and words.only("unknown", kind, *about)
 
 
 def is_partly_typed(label: str) -> bool:

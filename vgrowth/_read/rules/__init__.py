@@ -21,6 +21,7 @@ COLUMNS = (
     splitting.measures,  # Cells such as "count" and "percent" say what each row holds.
     splitting.repeats,  # Sources and snapshots tell apart rows that count the same sequences.
     splitting.variant,  # Text that tells apart rows that share one total, or have one number.
+    splitting.finer_variant,  # Lineages replace their groups if those have gaps, or are nested.
     splitting.location,  # A place's word, or else whatever tells apart rows that would be merged.
     splitting.subtotals,  # In a column that is summed over, a value that is the sum of the others.
     counts.count,  # In a long table, whole numbers that vary between the variants of a date.

@@ -33,7 +33,7 @@ def descriptions(evidence: Evidence) -> None:
     needed = (1 if "variant" in layout.roles else 2) - len({"count", "total"} & {*layout.roles})
     for field in numbers:
         unnamed = evidence.unvouched(field) or field.key in ("x", "i", "w")
-        unnamed = unnamed and field.key not in names.COUNT
+        unnamed = unnamed and field.key not in names.COUNT and not field.words.has("unknown")
         if unnamed and len(evidence.free("number")) > needed and _is_index(evidence, field):
             layout.set_aside([field], DESCRIBE)
 
@@ -85,7 +85,9 @@ def count(evidence: Evidence) -> None:
     known = [one for one in whole if one.key in names.COUNT and one not in moving]
     sums = [np.bincount(cells, np.nan_to_num(evidence.numbers(one)))[cells] for one in moving]
     moving += [f for f in known if not any(bounds(evidence.numbers(f), one) for one in sums)]
-    if moving:
+    if _is_line_list(evidence, moving or shares):
+        layout.line_list = True
+    elif moving:
         _choose_count(evidence, moving, shares)
     elif shares:
         shares.sort(key=lambda one: (not evidence.is_share(one), evidence.is_level(one, cells)))
@@ -94,6 +96,20 @@ def count(evidence: Evidence) -> None:
         raise running_only(evidence)
     else:
         raise _no_counts(evidence, numbers)
+
+
+def _is_line_list(evidence: Evidence, numbers: list[Field]) -> bool:
+    """Where most rows repeat a key, a number is a count or a share only if so named."""
+    plain = ("count", "sequenced", "variant", "share", "cases", "samples")
+    if not numbers or any(f.key in names.COUNT or f.words.only(*plain) for f in numbers):
+        return False
+    if 2 * (evidence.keys().max() + 1) > len(evidence):
+        return False
+    if any(_names_each_row(evidence, one) for one in evidence.layout.free("text")):
+        return True
+    if evidence.keys(*evidence.splitting(evidence.free("text"))).max() + 1 < len(evidence):
+        raise _no_counts(evidence, numbers)
+    return False
 
 
 def running_only(evidence: Evidence) -> DataError:
@@ -145,7 +161,8 @@ def _choose_count(evidence: Evidence, fields: list[Field], shares: list[Field]) 
 
 def _names_each_row(evidence: Evidence, field: Field) -> bool:
     distinct = len(set(field.examples)) == len(field.examples) > 4
-    return distinct and (field.key in names.SEQUENCE_ID or field.words.has("id", "samples"))
+    worded = field.key in names.SEQUENCE_ID or field.words.has("id", "samples")
+    return distinct and (worded or (len(field.examples) > 30 and not field.words.meanings))
 
 
 def _no_counts(evidence: Evidence, fields: list[Field]) -> DataError:

@@ -38,9 +38,10 @@ def named_share(field: Field) -> float:
 
 def variant(layout: Layout, options: Options) -> None:
     numbers = layout.free("number")
-    # Beside a total and nothing else, a column "variant" holds one variant's counts.
+    # Beside only totals and other variants, a column "variant" holds one variant's counts.
     counted = len(numbers) > 1 and all(
-        one.words.has("variant", "total", "sequenced", "cases", "tests") for one in numbers
+        one.words.has("variant", "total", "sequenced", "cases", "tests") or one.words.a_variant
+        for one in numbers
     )
     found = [f for f in layout.matching(names.VARIANT) if not (counted and f.kind == "number")]
     found += [one for one in layout.matching(names.VARIANT_IF_TEXT) if one.kind != "number"]
@@ -51,7 +52,8 @@ def variant(layout: Layout, options: Options) -> None:
         texts = [
             one
             for one in layout.free("text")
-            if not one.words.has("parent", "published", "describes", "id", "place")
+            if not one.words.has("parent", "published", "describes", "place")
+            and (not one.words.has("id") or named_share(one) >= 0.5)
             and one.key not in names.SEQUENCE_ID[1:]
         ]
         found = [

@@ -1,5 +1,6 @@
 """The rules on labels: which are sums of others, and which are no variants."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ def sums(sheet: Sheet) -> None:
             n
             for n, one in zip(sheet.labels, sheet.x.T, strict=True)
             if n != name and one.any() and bounds(column, one)
+            if not (words_of(n).has("named") and n.isalpha() and words_of(name).has("named"))
         ]
         if within and not words_of(name).has("lump"):
             raise doubt(
@@ -122,7 +124,11 @@ def hidden_total(sheet: Sheet) -> None:
     if words_of(name).a_variant or is_unknown(name, "variant") or sheet.total is not None:
         return
     large = sheet.x[:, largest]
-    if (large == sheet.by_unit).all() or not bounds(large, sheet.by_unit - large, 0.9):
+    if (large == sheet.by_unit).all() or not bounds(large, sheet.by_unit - large):
+        return
+    if not is_placeholder(name) and any(
+        _siblings(name, one) for one in sheet.labels if one != name
+    ):
         return
     small = np.delete(sheet.x, largest, axis=1)
     others = [one for one in sheet.labels if one != name]
@@ -146,6 +152,12 @@ def hidden_total(sheet: Sheet) -> None:
             f"{name!r} is never below the others, and was read as a variant. If it is the total, "
             f"give {remedy(total=name)}."
         )
+
+
+def _siblings(a: str, b: str) -> bool:
+    """As "RSV-A" and "RSV-B" are, or "VOC" and "non-VOC"."""
+    stems = [re.sub(r"^non[\W_]*|(?:[\W_][a-z]|\d+)$", "", one.casefold()) for one in (a, b)]
+    return stems[0] == stems[1] and len(stems[0]) > 2
 
 
 def running_totals(sheet: Sheet) -> None:

@@ -12,7 +12,7 @@ from ..words import words_of
 from . import splitting
 from .evidence import Evidence
 from .header import named_share
-from .sums import find_sums, fullest, proportional
+from .sums import find_sums, fullest
 
 # A country may hold this much more than its regions, from sequences whose region is not known.
 _UNPLACED = 0.25
@@ -36,14 +36,36 @@ def wholes(
     rest = ~found & (np.arange(len(x)) != top)
     if found[top] or size[top] < size[rest].sum() or (x[top] < x[rest].sum(axis=0) - 1e-9).any():
         return found
-    close = size[top] <= (1 + _UNPLACED) * size[rest].sum() and not proportional(x[rest])
-    found[top] = worded[top] or (close and np.count_nonzero(x[top]) >= 8 and size[top] >= 100)
+    close = size[top] <= (1 + _UNPLACED) * size[rest].sum()
+    if worded[top] and (close or not words_of(locations[top]).rest):
+        found[top] = True
+    elif close and _chance_of_agreeing(cube[rest]) > 0.01:
+        chance = _chance_of_agreeing(np.stack([cube[top], cube[rest].sum(axis=0)]))
+        found[top] = chance < 1e-4
+        if 1e-4 <= chance < 0.02:
+            sheet.rows.cautions.append(
+                f"{locations[top]!r} may include the other locations. If so, leave it out before "
+                "they are summed or pooled, with select (--locations)."
+            )
     return found
+
+
+def _chance_of_agreeing(x: Float[np.ndarray, "location date variant"]) -> float:
+    """That independent samples agree so well in their shares. Shared sequences agree better."""
+    from scipy.special import chdtr
+
+    sizes, totals = x.sum(axis=2, keepdims=True), x.sum(axis=0, keepdims=True)
+    expected = sizes * totals / np.maximum(totals.sum(axis=2, keepdims=True), 1e-300)
+    places, variants = (sizes > 0).sum(axis=0)[:, 0], (totals > 0).sum(axis=2)[0]
+    freedom = (np.maximum(places - 1, 0) * np.maximum(variants - 1, 0)).sum()
+    pearson = ((x - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
+    return float(chdtr(freedom, pearson)) if freedom else 0.0
 
 
 def summed_over(evidence: Evidence, x: Float[np.ndarray, "kept variant"] | None) -> None:
     """`x` has each row's counts in a wide table."""
     rows, roles = evidence.rows, evidence.layout.roles
+    _namesakes(evidence)
     fields = [
         one
         for one in splitting.summed_over(evidence)
@@ -71,4 +93,16 @@ def summed_over(evidence: Evidence, x: Float[np.ndarray, "kept variant"] | None)
             rows.cautions.append(
                 f"Rows were summed over {field.name!r}, and that changes the advantage, because "
                 f"its groups differ in their shares. Keep them apart, as with {apart}."
+            )
+
+
+def _namesakes(evidence: Evidence) -> None:
+    """Two places of one name, such as counties of different states, would be merged."""
+    if (own := evidence.layout.roles.get("location")) is None:
+        return
+    for field in evidence.splitting([f for f in evidence.free("text") if f.words.has("place")]):
+        if len(evidence.labels(field)) < len(evidence.labels(own)):
+            evidence.rows.cautions.append(
+                f"A name in {own.name!r} comes in more than one {field.name!r}, and those rows "
+                "were summed. If they are different places, give them different names."
             )

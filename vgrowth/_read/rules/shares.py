@@ -90,12 +90,24 @@ def _whole(sheet: Sheet) -> float | None:
     ):
         return None
     if total is not None:
-        implied = x * total[:, None] / 100
-        exact = np.allclose(implied, implied.round(), rtol=0, atol=1e-4, equal_nan=True)
-        return 100 if places_of(x) < 4 or exact or (sums > total).any() else None
-    if sums.max() > 105:
+        return 100 if _are_percentages_of(sheet, x, total) else None
+    if sums.max() > 105 or (sums.max() < 85 and x.shape[1] > 1):
         raise doubt(f"{_subject(sheet)} decimals that never exceed 100.", *_READINGS)
     return 100
+
+
+def _are_percentages_of(sheet: Sheet, x: np.ndarray, total: np.ndarray) -> bool:
+    """Percentages of a total give back whole numbers, as nearly as their rounding allows."""
+    implied, slack = x * total[:, None] / 100, total[:, None] * 0.0051 / 10 ** places_of(x)
+    if not (np.abs(implied - implied.round()) > slack + 1e-4).any() or (x.sum(1) > total).any():
+        return True
+    if places_of(x) > 3 or np.nanmedian(total) <= 100:
+        return False
+    sheet.rows.cautions.append(
+        f"{_subject(sheet)} decimals that were read as percentages of the total. If they count "
+        f"sequences, give {remedy(shares=False)}."
+    )
+    return True
 
 
 def _whole_percentages(sheet: Sheet, sums: np.ndarray, total: np.ndarray | None) -> float | None:

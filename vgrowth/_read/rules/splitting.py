@@ -8,7 +8,7 @@ import pandas as pd
 from ..._errors import DataError, listing
 from .. import names
 from ..layout import Field
-from ..remedies import doubt
+from ..remedies import doubt, remedy
 from ..vintages import days_of, overlapping
 from ..words import words_of
 from .evidence import DESCRIBE, TELL_APART, Evidence, bounds, upstream
@@ -63,7 +63,7 @@ def repeats(evidence: Evidence) -> None:
     suspects = [
         one
         for one in evidence.free() + evidence.aside(DESCRIBE)
-        if (one.kind == "date" or one.words.has("source", "published"))
+        if (one.kind == "date" or one.words.has("published") or one.words.only("source", "date"))
         and one.key not in names.OVERLAPPING
     ]
     for field in evidence.splitting(suspects):
@@ -152,6 +152,28 @@ def variant(evidence: Evidence) -> None:
             ),
         )
     layout.recognise("variant", found, evidence.rows.notes)
+
+
+def finer_variant(evidence: Evidence) -> None:
+    """A column of lineages beside one of their groups, such as WHO's names."""
+    layout, rows = evidence.layout, evidence.rows
+    if "variant" not in layout.roles or layout.line_list or evidence.options.variant is not None:
+        return
+    chosen, texts = layout.roles["variant"], evidence.free("text")
+    for field in (one for one in texts if named_share(one) >= 0.5 and not one.words.has("parent")):
+        labels = set(evidence.labels(field))
+        if "" in labels or len(labels) < len(evidence.labels(chosen)):
+            continue
+        parents = [one for one in texts if one is not field and labels & set(evidence.labels(one))]
+        if "" in evidence.labels(chosen) or any("" in evidence.labels(one) for one in parents):
+            layout.roles["variant"] = field
+            layout.set_aside([chosen], f"{field.name!r} names the variants more fully")
+            return
+        if evidence.splitting([field]):
+            rows.notes.append(
+                f"The lineages in {field.name!r} were summed by {chosen.name!r}; "
+                f"{remedy(variant=field.name)} keeps them apart."
+            )
 
 
 def _explained(evidence: Evidence, count: Field, numbers: list[Field], cells: np.ndarray) -> bool:

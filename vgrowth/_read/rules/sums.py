@@ -74,11 +74,11 @@ def _parts(
     return parts if _equal(x[parts].sum(axis=0), x[whole]) else smaller[:0]
 
 
-def proportional(parts: Float[np.ndarray, "part cell"]) -> bool:
+def _proportional(parts: Float[np.ndarray, "part cell"]) -> bool:
     return _equal(parts * parts.sum(), np.outer(parts.sum(axis=1), parts.sum(axis=0)))
 
 
 def _beyond_chance(parts: Float[np.ndarray, "part cell"]) -> bool:
     shared = (parts > 0).sum(axis=0) > 1
     enough = np.count_nonzero(parts.any(axis=0)) >= 3 and shared.sum() >= 2
-    return bool(enough and parts.sum() >= 30 and not proportional(parts))
+    return bool(enough and parts.sum() >= 30 and not _proportional(parts))

@@ -89,6 +89,9 @@ def _by_name(
     complete = any(one.has("lump") for one in labels)
     vague = first.words.has("samples") or bool(first.words.rest)
     sure = best == 4 or (best > 1 and not (complete and vague)) or (best == 1 and len(labels) == 1)
+    if first.words.has("samples") and best < 4 and len(labels) > 1:
+        # Specimens may include those that tested negative, unless the variants nearly fill them.
+        sure = sure and not bounds(0.8 * evidence.numbers(first), summed)
     if sure and not rivals:
         return first
     if best == 0 and complete:

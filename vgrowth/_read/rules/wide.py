@@ -46,6 +46,12 @@ def variants(evidence: Evidence) -> None:
             f for f in counts if f not in layout.percents and implied.proves(evidence.numbers(f))
         ]
         candidates, counts = candidates + proved, [one for one in counts if one not in proved]
+    if len(chosen) > 1:
+        # Listing variants leaves out the rest, unless a column is plainly their total.
+        weak = [one for one in candidates if strength(one.words) < 3]
+        candidates, counts = [one for one in candidates if one not in weak], counts + weak
+        if implied is not None and implied.proves(evidence.sum(chosen + counts)):
+            shares, implied, layout.percents = [*shares, *layout.percents.values()], None, {}
     if chosen:
         unknown = [one for one in counts if is_unknown(one.name, "variant")]
         layout.set_aside(
@@ -121,6 +127,8 @@ def _without_upstream(evidence: Evidence, pool: list[Field], chosen: int) -> lis
         others = evidence.sum(rest)
         if len(unit) != 1 or not rest or not bounds(evidence.numbers(unit[0]), others):
             found = [one for one in found if one not in unit]
+    if found:
+        found += [one for one in rest if one.words.has("negative") and not one.words.a_variant]
     if "cases" not in layout.roles and evidence.options.cases is None:
         for role, word in (("cases", "cases"), ("tested", "tests")):
             plain = [one for one in found if one.words.only(word, "count")]
