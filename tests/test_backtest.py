@@ -73,9 +73,9 @@ def test_no_origin_sees_past_as_of():
 def test_scores_against_closed_forms():
     """One sequence, of the first variant, forecast with probability 0.7."""
     point, y = np.array([[0.7, 0.3]]), np.array([[1.0, 0.0]])
-    overall = score(
-        np.tile(point, (200_000, 1, 1)), point, None, y, 0.9, np.random.default_rng(0)
-    ).overall
+    rng = np.random.default_rng(0)
+    drawn = rng.multinomial(1, point, (200_000, 1))
+    overall = score(drawn, point, point, y, 0.9, rng).overall
     assert overall["absolute_error"] == approx(0.3)
     assert overall["brier"] == approx(0.09)
     assert overall["energy"] == approx(2**0.5 * (0.3 - 0.7 * 0.3), abs=0.005)

@@ -13,7 +13,8 @@ from pytest import approx
 from scipy import linalg, special, stats
 
 import vgrowth as vg
-from vgrowth._core import hierarchy, latent, likelihood
+from vgrowth._core import hierarchy, likelihood
+from vgrowth._core.designs.curves import contrasts
 
 az = pytest.importorskip("arviz")
 numpyro = pytest.importorskip("numpyro")
@@ -114,11 +115,11 @@ def test_the_posterior_matches_numerical_integration(overdispersion):
 @pytest.mark.parametrize("overdispersion", [False, True])
 def test_the_map_is_centred_on_the_mode_and_has_its_jacobian(overdispersion):
     counts = vg.simulate([-2, -1], [0.4, 0.1], periods=12, sequences=400, noise=0.3)
-    design = model.design_for(counts, overdispersion, "none", None)
+    design = model.form_for(counts, overdispersion, "none", None)
     active = model.active_variants(counts, False)
     (one,) = problems.make_problems(counts.x, model.centred_days(counts), active, design)
     at, data = problems.take((transport.find_transport(one, design, 2), one.data), 0)
-    zero, Z = np.zeros(len(at.centre)), latent.contrasts(3)
+    zero, Z = np.zeros(len(at.centre)), contrasts(3)
 
     def free(white):
         sites = at.colour(white, design)[0]

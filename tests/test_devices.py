@@ -14,9 +14,10 @@ import pandas as pd
 import pytest
 
 import vgrowth as vg
-from vgrowth._core import general, latent, pairs, pooled, small_sample
-from vgrowth._core.trend import Settings
+from vgrowth._core import general, laplace, pairs, pooled, small_sample
+from vgrowth._core.maximise import Settings
 from vgrowth._mle import devices, shapes
+from vgrowth._nowcast import window
 
 PROGRAM = """
 import sys, jax, numpy as np, pandas as pd, vgrowth as vg
@@ -92,7 +93,7 @@ def kernels():
         Settings("optax", True, "hac", "bartlett", 16),
     )
     block = f(5, 32, 3), f(5, 32), b(5, 3)
-    prior = latent.Prior(f(4, 2, 2), b(4), f(4), f(4), f(3))
+    prior = laplace.Prior(f(4, 2, 2), b(4), f(4), f(4), f(3))
     return {
         "pairs": (partial(pairs.fit_pairs, settings=plain), f(5, 32, 2), f(1, 32), b(5), f()),
         "general": (partial(general.fit_general, settings=plain), *block, b(5, 3), f()),
@@ -107,11 +108,7 @@ def kernels():
             f(),
         ),
         "small-sample": (small_sample.small_sample, *block, f(5, 4), f(5, 4, 4)),
-        "nowcast": (
-            partial(latent.find_mode, noise="discount", learn=True, tolerance=0.02),
-            latent.Panel(block[0], f(32, 2), b(3)),
-            prior,
-        ),
+        "nowcast": (window._solve, block[0], f(32, 2), b(3), prior),
     }
 
 

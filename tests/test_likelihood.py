@@ -8,7 +8,10 @@ from scipy import stats
 from scipy.special import expit, gammaln, softmax
 
 import vgrowth as vg
-from vgrowth._core import trend
+from vgrowth._core.designs.curves import Curves
+from vgrowth._core.designs.line import Line
+from vgrowth._core.model import Design, Model
+from vgrowth._core.observations.counts import Multinomial
 
 
 @pytest.fixture(autouse=True)
@@ -66,10 +69,14 @@ def test_scores_and_hessian_match_the_analytic_forms(m):
     assert_allclose(scores.sum(axis=0), 0, atol=1e-5)
 
 
-def test_closed_form_information_is_the_autodiff_hessian():
+@pytest.mark.parametrize("kind", ["line", "curves"])
+def test_closed_form_information_is_the_autodiff_hessian(kind):
     rng = np.random.default_rng(1)
-    x = rng.poisson(20.0, (9, 5)) * np.array([1.0, 1, 1, 1, 0])
-    series = trend.Series(jnp.array(x.T), jnp.linspace(-1, 1, 9), jnp.arange(5) < 4)
-    theta, padding = jnp.array(rng.normal(size=8)), np.diag([0, 0, 0, 1] * 2)
-    expected = padding - jax.hessian(trend.total_loglik)(theta, series)
-    assert_allclose(trend.information(theta, series), expected, atol=1e-11)
+    x = jnp.array(rng.poisson(20.0, (9, 5)) * np.array([1.0, 1, 1, 1, 0]))
+    active, padding = jnp.arange(5) < 4, np.diag([0, 0, 0, 1] * 2) if kind == "line" else 0
+    line = Line(jnp.linspace(-1, 1, 9), active)
+    design = line if kind == "line" else Curves(jnp.array(rng.normal(size=(9, 3))), active)
+    model, theta = Model(design, Multinomial(), x), jnp.array(rng.normal(size=design.size))
+    hessian, by_row = jax.hessian(model.loglik)(theta), model.by_row(theta)
+    assert_allclose(design.information(by_row), padding - hessian, atol=1e-11)
+    assert_allclose(Design.information(design, by_row), -hessian, atol=1e-11)

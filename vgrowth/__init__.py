@@ -24,8 +24,8 @@ if _TYPE_CHECKING:
     from ._output.comparisons import plot_compare
     from ._output.files import write_table
     from ._read.reader import read_counts
+    from ._result import Result
     from ._results.across import chain, compare
-    from ._results.base import Result
     from ._results.crude import crude
     from ._results.reproduction import overall_reproduction
 
@@ -73,7 +73,7 @@ _HOMES = {
     "_output.files": ("write_table",),
     "_read.reader": ("read_counts",),
     "_results.across": ("chain", "compare"),
-    "_results.base": ("Result",),
+    "_result": ("Result",),
     "_results.crude": ("crude",),
     "_results.reproduction": ("overall_reproduction",),
 }

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from importlib import import_module
 
 from ._errors import check_choice
-from ._results.base import Result
+from ._result import Result
 
-_ESTIMATORS = {"mle": "fit", "bayes": "sample", "nowcast": "nowcast"}
+_ESTIMATORS = {"mle": "_mle.fit", "bayes": "_bayes.sample", "nowcast": "_nowcast.nowcast"}
 
 
 def estimator(model: str) -> Callable[..., Result]:
     check_choice("model", model, _ESTIMATORS)
-    return getattr(import_module(__package__), _ESTIMATORS[model])
+    module = _ESTIMATORS[model]
+    return getattr(import_module(f".{module}", __package__), module.partition(".")[2])

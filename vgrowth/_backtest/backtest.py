@@ -25,7 +25,8 @@ from .._errors import (
 from .._models import estimator
 from .._progress import progress
 from .._results import display
-from .._results.base import Result
+from .._results.fitted import Fitted
+from .._results.questions import fitted_of
 from .._results.setup import reference_index
 from .history import History, align
 from .scoring import score_origin
@@ -73,21 +74,7 @@ class Backtest:
         """Draw "energy", "absolute_error", "brier" or "coverage" by horizon; return the Axes."""
         from .._output.comparisons import plot_scores
 
-        return plot_scores(self, score, ax)
-
-    def _heading(self, table: str) -> list[str]:
-        origins, level = self.scores["origin"], display.percent(self.level)
-        what = {
-            "estimates": f"Advantages per {self.estimates.attrs['per']}, with each model's "
-            f"{level} intervals",
-            "forecasts": f"Shares, with {level} predictive intervals",
-        }
-        scores = (
-            f"Scores by horizon in days (lower is better), and coverage of {level} predictive "
-            "intervals"
-        )
-        span = f"{origins.min():%Y-%m-%d} to {origins.max():%Y-%m-%d}"
-        return [f"Backtest from {origins.nunique():,} origins, {span}", what.get(table, scores)]
+        return plot_scores(self.summary(), self.level, score, ax)
 
     def __repr__(self) -> str:
         weeks = replace(
@@ -95,8 +82,22 @@ class Backtest:
         )
         note = "Each row covers the seven days up to its horizon."
         return display.as_text(
-            display.View(self._heading("summary"), display.rounded(weeks.summary()), [note])
+            display.View(heading(self, "summary"), display.rounded(weeks.summary()), [note])
         )
+
+
+def heading(result: Backtest, table: str) -> list[str]:
+    origins, level = result.scores["origin"], display.percent(result.level)
+    what = {
+        "estimates": f"Advantages per {result.estimates.attrs['per']}, with each model's "
+        f"{level} intervals",
+        "forecasts": f"Shares, with {level} predictive intervals",
+    }
+    scores = (
+        f"Scores by horizon in days (lower is better), and coverage of {level} predictive intervals"
+    )
+    span = f"{origins.min():%Y-%m-%d} to {origins.max():%Y-%m-%d}"
+    return [f"Backtest from {origins.nunique():,} origins, {span}", what.get(table, scores)]
 
 
 def backtest(
@@ -177,10 +178,11 @@ def backtest(
                 if kept not in known.variants or not known.select(kept).x[:, -4:].any():
                     recent = known.select(start=known.dates[-4:][0]) if kept else known
                     options["reference"] = known.variants[reference_index(recent, None)]
-            results: dict[str, Result | None] = {}
+            results: dict[str, Fitted | None] = {}
             for name, fitter in fitters.items():
                 given = {key: value for key, value in options.items() if key in taken[name]}
-                results[name] = result = fitter(known, **given)
+                result = fitter(known, **given)
+                results[name] = fitted_of(result)
                 estimates.append(_labelled(result.summary(per, level), name, origin))
             if (actual := answers.truth(origin, known, answers is history)) is None:
                 skipped[origin] = "No later counts have the same variants."

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._data.counts import Counts
+from .._core.observations.counts import Multinomial
+from .._data.counts import Counts, last_sampled
 from .._results.fitted import Fitted, chunks
-from .._results.observation import count_band, observe
+from .._results.observation import count_band
 from .._results.paths import expit
 
 _DRAWS = 1000
@@ -24,21 +25,17 @@ class Scored(NamedTuple):
 
 
 def score(
-    shares: Float[np.ndarray, "draw cell variant"],
+    drawn: Float[np.ndarray, "draw cell variant"],
+    mean: Float[np.ndarray, "cell variant"],
     point: Float[np.ndarray, "cell variant"],
-    concentration: Float[np.ndarray, "draw cell"] | None,
     y: Float[np.ndarray, "cell variant"],
     level: float,
     rng: np.random.Generator,
 ) -> Scored:
     """A variant with no estimate is scored as a share of zero; a cell with none is left NaN."""
     missing = np.isnan(point).all(axis=1) | (np.nansum(point, axis=1) == 0)
-    shares, point, n = np.nan_to_num(shares), np.nan_to_num(point), y.sum(axis=1, keepdims=True)
-    size = np.maximum(np.rint(n), 1).astype(int)
-    drawn = np.nan_to_num(observe(shares[:, :, None], size, concentration, rng)[:, :, 0]) * (
-        n / size
-    )
-    mean = shares.mean(axis=0)
+    drawn, mean, point = (np.nan_to_num(one) for one in (drawn, mean, point))
+    n = y.sum(axis=1, keepdims=True)
     # Ties are split at random, so that a calibrated forecast of small counts scores its level.
     rank = (drawn < y).mean(axis=0) + rng.random(y.shape) * (drawn == y).mean(axis=0)
     covered = np.abs(rank - 0.5) < level / 2
@@ -62,13 +59,13 @@ def recent_average(counts: Counts) -> Float[np.ndarray, "location variant"]:
 
     One more sequence, divided as in all locations together, serves where there are none.
     """
-    since = counts._last_sampled() - pd.Timedelta(days=_RECENT_DAYS)
+    since = last_sampled(counts) - pd.Timedelta(days=_RECENT_DAYS)
     recent = counts.x[:, counts.dates > since].sum(axis=1)
     return recent + recent.sum(axis=0) / recent.sum()
 
 
 def score_origin(
-    result: Fitted | None,
+    fitted: Fitted | None,
     known: Counts,
     y: np.ndarray,
     dates: pd.DatetimeIndex,
@@ -77,7 +74,7 @@ def score_origin(
     seed: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """The tables of scores, a stretch of locations at a time. No result means the baseline."""
+    """The tables of scores, a stretch of locations at a time. No model means the baseline."""
     if not len(dates):
         return
     average = recent_average(known)
@@ -89,27 +86,22 @@ def score_origin(
         place, day = np.nonzero(y[rows].any(axis=2))
         if not len(place):
             continue
-        if result is None:
-            weights = rng.gamma(
-                average[rows][place], size=(_DRAWS, len(place), len(known.variants))
-            )
-            shares = weights / weights.sum(axis=2, keepdims=True)
-            point, noise = (average / average.sum(axis=1, keepdims=True))[rows][place], None
-        else:
-            paths = result._paths(rows, dates, _DRAWS, seed)
-            shares = np.exp(paths.log_share[:, place, day])
-            point = expit(result._log_odds_centre(rows, dates, paths))[place, day]
-            noise = result._concentration(rows, _DRAWS, seed)
         counts = y[rows][place, day]
-        by_variant, overall = score(
-            np.pad(shares, ((0, 0), (0, 0), unknown))[..., real],
-            np.pad(point, ((0, 0), unknown))[..., real],
-            None if noise is None else noise[:, place],
-            counts,
-            level,
-            rng,
+        n, size = counts.sum(axis=1), np.ceil(y[rows].sum(axis=2) - 1e-9).astype(int)
+        if fitted is None:
+            weights = rng.gamma(average[rows][place], size=(_DRAWS, len(place), average.shape[1]))
+            drawn = Multinomial().draw(weights, size[place, day], rng)
+            mean = point = (average / average.sum(axis=1, keepdims=True))[rows][place]
+        else:
+            paths = fitted.paths(rows, dates, _DRAWS, seed)
+            drawn = fitted.observe(rows, paths, size, seed)[:, place, day]
+            mean = np.exp(paths.log_share[:, place, day]).mean(axis=0)
+            point = expit(fitted.log_odds_centre(rows, dates, paths))[place, day]
+        forecast = (drawn * (n / size[place, day])[:, None], mean, point)
+        drawn, mean, point = (
+            np.pad(one, [*[(0, 0)] * (one.ndim - 1), unknown])[..., real] for one in forecast
         )
-        n = counts.sum(axis=1)
+        by_variant, overall = score(drawn, mean, point, counts, level, rng)
         cells = pd.DataFrame(
             {"location": known.locations[rows][place], "date": dates[day], "sequences": n}
         )

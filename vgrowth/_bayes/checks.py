@@ -36,13 +36,8 @@ class Checks(NamedTuple):
 
 
 def _normal_scores(draws: Float[np.ndarray, "chain draw parameter"]) -> np.ndarray:
-    flat = np.ascontiguousarray(draws.reshape(-1, draws.shape[2]).T)
-    ranks = np.empty(flat.shape)
-    for row, rank in zip(flat, ranks, strict=True):
-        # Ties share their mean rank. SciPy's `rankdata` takes longer to import than to sample.
-        _, which, copies = np.unique(row, return_inverse=True, return_counts=True)
-        rank[:] = (copies.cumsum() - (copies - 1) / 2)[which]
-    return ndtri((ranks.T - 3 / 8) / (len(ranks.T) + 1 / 4)).reshape(draws.shape)
+    ranks = draws.reshape(-1, draws.shape[2]).argsort(axis=0).argsort(axis=0) + 1
+    return ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(draws.shape)
 
 
 def check(draws: Float[np.ndarray, "chain draw parameter"], diverging: np.ndarray) -> np.ndarray:

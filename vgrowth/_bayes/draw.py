@@ -11,7 +11,7 @@ from .._data.counts import Counts
 from .checks import Checks, check
 from .hmc import run_hmc
 from .lanes import Run, Tree, batch_size, by_problem, generators
-from .model import Design, active_variants, centred_days, model, observed
+from .model import Form, active_variants, centred_days, model, observed
 from .nuts import run_nuts
 from .pooled import SPREADS
 from .problems import Problems, make_problems, take
@@ -65,11 +65,11 @@ def _check_each(sites: Tree, statistics: Tree, active: np.ndarray) -> Checks:
     return Checks(*np.transpose(rows))
 
 
-def from_prior(counts: Counts, design: Design, size: tuple[int, int], seed: int) -> Sampled:
+def from_prior(counts: Counts, form: Form, size: tuple[int, int], seed: int) -> Sampled:
     places, _, variants = counts.x.shape
     data = observed(np.ones((places, 1, variants)), np.zeros(1), np.ones((places, variants), bool))
     with jax.enable_x64(True):
-        drawn = Predictive(model, num_samples=size[0] * size[1])(jax.random.key(seed), data, design)
+        drawn = Predictive(model, num_samples=size[0] * size[1])(jax.random.key(seed), data, form)
     sites = {
         k: np.reshape(np.asarray(v), (*size, *v.shape[1:]))
         for k, v in drawn.items()
@@ -79,55 +79,53 @@ def from_prior(counts: Counts, design: Design, size: tuple[int, int], seed: int)
     return Sampled(_completed(sites), {}, unchecked, np.zeros(places, bool))
 
 
-def _run(
-    sampler: Any, problems: Problems, transport: Transport, design: Design, run: Run
-) -> _Drawn:
-    white, statistics = sampler(problems, transport, design, run)
-    sites = sites_of(white, transport, design)
+def _run(sampler: Any, problems: Problems, transport: Transport, form: Form, run: Run) -> _Drawn:
+    white, statistics = sampler(problems, transport, form, run)
+    sites = sites_of(white, transport, form)
     return _Drawn(sites, statistics, _check_each(sites, statistics, problems.data.active))
 
 
-def _by_chains(problems: Problems, design: Design, method: str, run: Run) -> _Drawn:
+def _by_chains(problems: Problems, form: Form, method: str, run: Run) -> _Drawn:
     """Problems whose chains fall short are run again, by NUTS with small steps."""
     size = batch_size(problems, len(problems.places) * run.chains)
-    transport = find_transport(problems, design, size)
-    drawn = _run(run_nuts if method == "nuts" else run_hmc, problems, transport, design, run)
+    transport = find_transport(problems, form, size)
+    drawn = _run(run_nuts if method == "nuts" else run_hmc, problems, transport, form, run)
     again = np.flatnonzero(drawn.checks.short_for(run.chains * run.draws))
     if len(again) and (method != "nuts" or run.target < _CAREFUL_TARGET):
         careful = run._replace(target=max(run.target, _CAREFUL_TARGET))
-        redone = _run(run_nuts, take(problems, again), take(transport, again), design, careful)
+        redone = _run(run_nuts, take(problems, again), take(transport, again), form, careful)
         for whole, part in zip(jax.tree.leaves(drawn), jax.tree.leaves(redone), strict=True):
             whole[again] = part
     return drawn
 
 
-def _by_laplace(problems: Problems, design: Design, run: Run) -> tuple[Tree, np.ndarray]:
+def _by_laplace(problems: Problems, form: Form, run: Run) -> tuple[Tree, np.ndarray]:
     """The sample sites, and whether each mode was found."""
-    count, shape = len(problems.places), (run.draws, parameters(problems, design))
-    transport = find_transport(problems, design, batch_size(problems, count, _CELLS_IN_A_SEARCH))
+    count, shape = len(problems.places), (run.draws, parameters(problems, form))
+    transport = find_transport(problems, form, batch_size(problems, count, _CELLS_IN_A_SEARCH))
     rngs = generators(problems, np.arange(count * run.chains), run)
     white = by_problem(np.array([rng.normal(size=shape) for rng in rngs]), run.chains)
-    if design.pooled:
+    if form.pooled:
         # The spreads stay at their mode: their approximate deviation is good only as a scale.
         white[..., :SPREADS] = 0
-    return sites_of(white, transport, design), np.asarray(transport.converged)
+    return sites_of(white, transport, form), np.asarray(transport.converged)
 
 
-def from_posterior(counts: Counts, design: Design, method: str, run: Run) -> Sampled:
-    places, active = len(counts.locations), active_variants(counts, design.pooled)
+def from_posterior(counts: Counts, form: Form, method: str, run: Run) -> Sampled:
+    places, active = len(counts.locations), active_variants(counts, form.pooled)
     checks, failed = np.full((4, places), np.nan), np.zeros(places, bool)
     size = run.chains, run.draws
     sites: Tree = {}
     statistics: list[Tree] = []
-    for problems in make_problems(counts.x, centred_days(counts), active, design):
+    for problems in make_problems(counts.x, centred_days(counts), active, form):
         if method == "laplace":
-            drawn, converged = _by_laplace(problems, design, run)
+            drawn, converged = _by_laplace(problems, form, run)
             failed[problems.places] = ~converged[:, None]
         else:
-            drawn, stats, found = _by_chains(problems, design, method, run)
+            drawn, stats, found = _by_chains(problems, form, method, run)
             checks[:, problems.places] = np.array(found)[..., None]
             statistics.append(stats)
-        if design.pooled:
+        if form.pooled:
             sites = take(drawn, 0)
         else:
             for name in drawn.keys() & set(_BY_LOCATION):

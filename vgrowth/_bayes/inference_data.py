@@ -1,27 +1,25 @@
 """A posterior in ArviZ's layout. The one difference between ArviZ 0.x and 1.x is kept here."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from scipy.special import gammaln
 
-from .._results.observation import observe
 from .._results.paths import log_softmax
+from .extra import require
 from .model import (
     Observed,
     against,
     centred_days,
+    observation,
     observed,
     paper_parameters,
     row_logits,
-    row_loglik,
 )
-from .sample import require
-
-if TYPE_CHECKING:
-    from .result import Posterior
+from .posterior import Draws
 
 _DRAW = ("chain", "draw")
 # Without pooling each location has a sampler of its own; this is how they are joined.
@@ -44,17 +42,17 @@ def _container(groups: dict[str, Any]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def to_arviz(result: "Posterior", log_likelihood: bool, predictive: bool) -> Any:
-    counts, sites, reference = result.counts, result._sampled.sites, result._reference
+def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
+    counts, sites, reference = fitted.counts, fitted.sampled.sites, fitted.pivot
     size = sites["growth"].shape[:2]
     draws = {name: np.arange(length) for name, length in zip(_DRAW, size, strict=True)}
     paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
     values: dict[str, Any] = {
         name: ((*_DRAW, "location", "variant"), one) for name, one in paper.items()
     }
-    if result._design.overdispersion:
+    if fitted.form.overdispersion:
         values["concentration"] = (*_DRAW, "location"), sites["concentration"]
-    if result._design.pooled:
+    if fitted.form.pooled:
         values["pooled_beta"] = (
             (*_DRAW, "variant"),
             against(sites["pooled_growth"], reference) * counts.period,
@@ -65,17 +63,17 @@ def to_arviz(result: "Posterior", log_likelihood: bool, predictive: bool) -> Any
         "variant": list(counts.variants.delete(reference)),
     }
     facts = {
-        "reference": result.reference,
+        "reference": fitted.reference,
         "period_days": counts.period,
         "inference_library": "numpyro",
     }
-    stage = "prior" if result._method == "prior" else "posterior"
+    stage = "prior" if fitted.method == "prior" else "posterior"
     groups = {stage: xr.Dataset(values, {**draws, **labels}, facts)}
-    if statistics := result._sampled.statistics:
+    if statistics := fitted.sampled.statistics:
         joined = {name: (_DRAW, _JOIN[name](value, axis=2)) for name, value in statistics.items()}
         groups["sample_stats"] = xr.Dataset(joined, draws)
 
-    data = observed(counts.x, centred_days(counts), result._active)
+    data = observed(counts.x, centred_days(counts), fitted.active)
     rows = {
         "observation": np.arange(len(data.x)),
         "location": ("observation", np.array(list(counts.locations))[data.location]),
@@ -87,30 +85,32 @@ def to_arviz(result: "Posterior", log_likelihood: bool, predictive: bool) -> Any
     cells = {**rows, "variant": list(counts.variants)}
     groups["observed_data"] = xr.Dataset({"counts": (("observation", "variant"), data.x)}, cells)
     if log_likelihood and stage == "posterior":
-        pointwise = _pointwise(result, data).reshape(*size, -1)
+        pointwise = _pointwise(fitted, data).reshape(*size, -1)
         groups["log_likelihood"] = xr.Dataset(
             {"counts": ((*_DRAW, "observation"), pointwise)}, draws | rows
         )
     if predictive:
         replicated = (
             (*_DRAW, "observation", "variant"),
-            _replicate(result, data).reshape(*size, *data.x.shape),
+            _replicate(fitted, data).reshape(*size, *data.x.shape),
         )
         groups[f"{stage}_predictive"] = xr.Dataset({"counts": replicated}, draws | cells)
     return _container(groups)
 
 
-def _parameters(result: "Posterior") -> tuple[Any, Any, Any]:
-    concentration = result._flat("concentration") if result._design.overdispersion else None
-    return result._flat("level"), result._flat("growth"), concentration
+def _parameters(fitted: Draws) -> tuple[Any, Any, Any]:
+    concentration = fitted.flat("concentration") if fitted.form.overdispersion else None
+    return fitted.flat("level"), fitted.flat("growth"), concentration
 
 
-def _pointwise(result: "Posterior", data: Observed) -> np.ndarray:
+def _pointwise(fitted: Draws, data: Observed) -> np.ndarray:
     """With the multinomial coefficient, so that it compares with other software's."""
     with jax.enable_x64(True):
         values = jax.lax.map(
-            lambda one: row_loglik(row_logits(one[0], one[1], data), data, one[2]),
-            _parameters(result),
+            lambda one: observation(data, one[2]).loglik(
+                row_logits(one[0], one[1], data), jnp.asarray(data.x)
+            ),
+            _parameters(fitted),
             batch_size=50,
         )
         return (
@@ -118,8 +118,8 @@ def _pointwise(result: "Posterior", data: Observed) -> np.ndarray:
         )
 
 
-def _replicate(result: "Posterior", data: Observed) -> np.ndarray:
-    level, growth, concentration = _parameters(result)
+def _replicate(fitted: Draws, data: Observed) -> np.ndarray:
+    level, growth, concentration = _parameters(fitted)
     rng, sizes = np.random.default_rng(0), np.rint(data.x.sum(axis=1)).astype(int)[:, None]
     drawn = np.empty((len(level), *data.x.shape), np.int64)
     for begin in range(0, len(level), 100):
@@ -128,6 +128,10 @@ def _replicate(result: "Posterior", data: Observed) -> np.ndarray:
             logits = np.asarray(
                 jax.vmap(row_logits, (0, 0, None))(level[some], growth[some], jax.device_put(data))
             )
-        noise = None if concentration is None else concentration[some][:, data.location]
-        drawn[some] = observe(np.exp(log_softmax(logits))[:, :, None], sizes, noise, rng)[:, :, 0]
+        noise = None if concentration is None else concentration[some].T
+        drawn[some] = (
+            observation(data, noise)
+            .draw(np.exp(log_softmax(logits)).swapaxes(0, 1), sizes, rng)
+            .swapaxes(0, 1)
+        )
     return drawn

@@ -1,7 +1,7 @@
 """Chains as the lanes of vectorised calls, a batch of them at a time on each core."""
 
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Int
 
 from .._progress import progress
-from .._threads import cores
+from .._threads import cores, side_by_side
 from .problems import Problems, join
 
 Tree = dict[str, Any]
@@ -65,13 +65,11 @@ def in_batches(
         with jax.enable_x64(True):
             return work(np.minimum(np.arange(begin, begin + size), count - 1), tick)
 
-    pool = ThreadPoolExecutor(cores())
     try:
         with progress(label, count * steps, "steps") as bar:
-            parts = list(pool.map(one, range(0, count, size)))
+            parts = list(side_by_side(one, range(0, count, size), cores()))
     finally:
         stopped.set()
-        pool.shutdown(cancel_futures=True)
     return jax.tree.map(lambda leaf: leaf[:count], join(parts))
 
 

@@ -12,7 +12,9 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float, Int
 from numpyro.infer.util import log_density
 
-from .._core.likelihood import loglik, overdispersed_loglik
+from .._core.model import Observation
+from .._core.observations.counts import Multinomial
+from .._core.observations.overdispersed import DirichletMultinomial
 from .._data.calendar import day_numbers
 from .._data.counts import Counts
 from .._errors import DataError, check_choice
@@ -21,7 +23,7 @@ from .priors import Priors
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Design:
+class Form:
     """The model's form, on which it is compiled, and its priors by name, on which it is not."""
 
     priors: dict[str, Any]
@@ -56,7 +58,7 @@ def observed(x: np.ndarray, days: np.ndarray, active: np.ndarray) -> Observed:
     return Observed(rows, location, days[period], np.array(active), np.flatnonzero(rows))
 
 
-def _by_row(values: Array, data: Observed) -> Array:
+def _by_row(values: Any, data: Observed) -> Any:
     """One location's values are broadcast, since the gradient of a gather is slow."""
     return values if len(values) == 1 else values[data.location]
 
@@ -66,15 +68,15 @@ def row_logits(level: Array, growth: Array, data: Observed) -> Float[Array, "row
     return jnp.where(_by_row(data.active, data), line, -jnp.inf)
 
 
-def row_loglik(logits: Array, data: Observed, concentration: Array | None) -> Float[Array, "row"]:
-    x = jnp.asarray(data.x)
+def observation(data: Observed, concentration: Any) -> Observation:
+    """`concentration` is by location, or None for no overdispersion."""
     if concentration is None:
-        return loglik(logits, x)
-    return overdispersed_loglik(logits, x, _by_row(concentration, data), jnp.asarray(data.cells))
+        return Multinomial()
+    return DirichletMultinomial(_by_row(concentration, data), jnp.asarray(data.cells))
 
 
-def model(data: Observed, design: Design) -> dict[str, Any]:
-    priors, (places, variants) = design.priors, data.active.shape
+def model(data: Observed, form: Form) -> dict[str, Any]:
+    priors, (places, variants) = form.priors, data.active.shape
     sites: dict[str, Any] = {}
 
     def draw(name: str, family: Any, *parameters: Any) -> Any:
@@ -86,32 +88,33 @@ def model(data: Observed, design: Design) -> dict[str, Any]:
 
     for name in ("level", "growth"):
         centre, scale = 0, priors[name]
-        if design.pooled:
+        if form.pooled:
             centre = sites[f"pooled_{name}"] = per_variant(f"pooled_{name}", scale)
             median = jnp.log(priors[f"{name}_spread"])
             scale = draw(f"{name}_spread", dist.LogNormal, median, priors["spread_sd"])
             sites[f"{name}_spread"] = scale
         with numpyro.plate("location", places):
             sites[name] = centre + per_variant(f"local_{name}", scale)
-    if design.overdispersion:
-        with numpyro.plate("population", 1 if design.pooled else places):
+    if form.overdispersion:
+        with numpyro.plate("population", 1 if form.pooled else places):
             around = jnp.log(priors["concentration"]), priors["concentration_sd"]
             typical = draw("typical_log_concentration", dist.Normal, *around)
         with numpyro.plate("location", places):
             spread = priors["concentration_spread"]
             sites["concentration"] = draw("concentration", dist.LogNormal, typical, spread)
     logits = row_logits(jnp.asarray(sites["level"]), jnp.asarray(sites["growth"]), data)
-    numpyro.factor("counts", row_loglik(logits, data, sites.get("concentration")).sum())
+    by_row = observation(data, sites.get("concentration")).loglik(logits, jnp.asarray(data.x))
+    numpyro.factor("counts", by_row.sum())
     return sites
 
 
 @jax.jit
 def potential(
-    white: Float[Array, "parameter"], transport: Any, data: Observed, design: Design
+    white: Float[Array, "parameter"], transport: Any, data: Observed, form: Form
 ) -> Float[Array, ""]:
     """Minus the log posterior, in the coordinates of a map from `transport.py`."""
-    sites, log_jacobian = transport.colour(white, design)
-    return -(log_density(model, (data, design), {}, sites)[0] + log_jacobian)
+    sites, log_jacobian = transport.colour(white, form)
+    return -(log_density(model, (data, form), {}, sites)[0] + log_jacobian)
 
 
 def against(values: Any, reference: int) -> Any:
@@ -128,18 +131,18 @@ def paper_parameters(level: Any, growth: Any, counts: Counts, reference: int) ->
     }
 
 
-def design_for(counts: Counts, overdispersion: bool, pool: str, priors: Priors | None) -> Design:
+def form_for(counts: Counts, overdispersion: bool, pool: str, priors: Priors | None) -> Form:
     check_choice("pool", pool, ("none", "partial"))
     check_choice("overdispersion", overdispersion, (True, False))
     if not isinstance(priors, Priors | None):
         raise DataError("priors must be a vgrowth.Priors, such as Priors(growth=0.1).")
     values = {name: float(value) for name, value in asdict(priors or Priors()).items()}
     values["level"] = math.hypot(values["level"], values["growth"] * centred_days(counts)[-1])
-    return Design(values, overdispersion, pool == "partial")
+    return Form(values, overdispersion, pool == "partial")
 
 
-def model_of_counts(counts: Counts, reference: int, design: Design) -> dict[str, Any]:
-    active = active_variants(counts, design.pooled)
-    sites = model(observed(counts.x, centred_days(counts), active), design)
+def model_of_counts(counts: Counts, reference: int, form: Form) -> dict[str, Any]:
+    active = active_variants(counts, form.pooled)
+    sites = model(observed(counts.x, centred_days(counts), active), form)
     paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
     return {**sites, **{name: numpyro.deterministic(name, value) for name, value in paper.items()}}

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from numpyro.infer import NUTS
 
 from .lanes import Batch, Run, Tree, batch_size, by_problem, generators, in_batches
-from .model import Design, Observed, potential
+from .model import Form, Observed, potential
 from .problems import Problems, join, take
 from .transport import Transport, parameters
 
@@ -36,9 +36,9 @@ def _begin(key: Array, start: Float[Array, "parameter"]) -> Any:
 @jax.jit
 @partial(jax.vmap, in_axes=(0, 0, 0, None, None))
 def _advance(
-    state: Any, transport: Transport, data: Observed, design: Design, target: Array
+    state: Any, transport: Transport, data: Observed, form: Form, target: Array
 ) -> tuple[Any, tuple[Array, Tree]]:
-    kernel = _kernel(lambda white: potential(white, transport, data, design), target)
+    kernel = _kernel(lambda white: potential(white, transport, data, form), target)
     kernel.init(state.rng_key, _WARMUP, state.z)  # This sets up the kernel's adaptation.
 
     def step(state: Any, _: None) -> Any:
@@ -57,14 +57,14 @@ def _advance(
 
 
 def run_nuts(
-    problems: Problems, transport: Transport, design: Design, run: Run
+    problems: Problems, transport: Transport, form: Form, run: Run
 ) -> tuple[Float[np.ndarray, "problem chain draw parameter"], Tree]:
     """White draws, and the sampler's statistics. Chains are independent, and start spread out."""
-    count, size = len(problems.places) * run.chains, parameters(problems, design)
+    count, size = len(problems.places) * run.chains, parameters(problems, form)
     segments = -(-(_WARMUP + run.draws) // _SEGMENT)
 
     def work(batch: Batch, tick: Callable[[int], None]) -> Any:
-        given = jax.device_put((*take((transport, problems.data), batch // run.chains), design))
+        given = jax.device_put((*take((transport, problems.data), batch // run.chains), form))
         rngs = generators(problems, batch, run)
         keys = np.array([rng.integers(1 << 32, size=2, dtype=np.uint32) for rng in rngs])
         # States pass through NumPy, so that their types are the same at every call.

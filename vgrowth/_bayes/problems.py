@@ -7,9 +7,16 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from .._core.latent import Panel
 from .._core.padding import padded_periods
-from .model import Design, Observed, observed
+from .model import Form, Observed, observed
+
+
+class Panel(NamedTuple):
+    """The counts of every location, with the arguments of the design `Curves`."""
+
+    x: Float[Any, "location period variant"]
+    basis: Float[Any, "period 2"]
+    active: Bool[Any, "variant"]
 
 
 class Problems(NamedTuple):
@@ -49,10 +56,10 @@ def make_problems(
     x: Float[np.ndarray, "location period variant"],
     days: Float[np.ndarray, "period"],
     active: Bool[np.ndarray, "location variant"],
-    design: Design,
+    form: Form,
 ) -> Iterator[Problems]:
     rows, cells = (x.max(axis=2) > 0).sum(axis=1), np.count_nonzero(x, axis=(1, 2))
-    if design.pooled:
+    if form.pooled:
         periods = int(padded_periods(len(days)))
         basis = _pad(np.column_stack([np.ones_like(days), days]), periods)
         panel = Panel(_pad(x, periods, 1), basis, active[0])

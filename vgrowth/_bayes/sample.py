@@ -1,32 +1,16 @@
 """The entry point for the Bayesian model."""
 
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from .._errors import DataError, check_choice, check_fraction, check_whole, warn
 from .._results.setup import as_counts, reference_index, set_up
+from .extra import require
 from .priors import Priors
 
 if TYPE_CHECKING:
     from .result import Posterior
 
 _MOST_NUMBERS = 200_000_000
-
-
-class _MissingExtra(DataError, ImportError):
-    """An ImportError that the command reports like bad input."""
-
-
-def require(package: str) -> None:
-    try:
-        found = find_spec(package) is not None
-    except (ImportError, ValueError):
-        found = False
-    if not found:
-        raise _MissingExtra(
-            f"The Bayesian model needs {package}, from the extra vgrowth[bayes]. Install it from "
-            'a clone of vgrowth with: pip install ".[bayes]"'
-        )
 
 
 def sample(
@@ -63,13 +47,15 @@ def sample(
     require("numpyro")
     from . import draw
     from .lanes import Run
-    from .model import design_for
+    from .model import form_for
+    from .posterior import Draws
+    from .result import Posterior
 
     check_choice("method", method, ("auto", "nuts", "laplace", "prior"))
     size = check_whole("chains", chains), check_whole("draws", draws)
     seed, target = check_whole("seed", seed, 0), check_fraction("target_accept", target_accept)
     data, pivot, generation = set_up(counts, reference, generation_time)
-    design = design_for(data, overdispersion, pool, priors)
+    form = form_for(data, overdispersion, pool, priors)
     places, _, variants = data.x.shape
     if 2 * places * variants * (chains * draws + 2 * variants) > _MOST_NUMBERS:
         raise DataError(
@@ -77,15 +63,13 @@ def sample(
             "not fit in memory. Lump rare variants, select fewer locations, or take fewer draws."
         )
     if method == "prior":
-        sampled = draw.from_prior(data, design, size, seed)
+        sampled = draw.from_prior(data, form, size, seed)
     else:
-        sampled = draw.from_posterior(data, design, method, Run(*size, seed, target))
-    from .result import Posterior
-
-    result = Posterior(data, pivot, generation, design, method, sampled)
-    for note in result._cautions():
+        sampled = draw.from_posterior(data, form, method, Run(*size, seed, target))
+    fitted = Draws(data, pivot, generation, form, method, sampled)
+    for note in fitted.cautions():
         warn(note)
-    return result
+    return Posterior(fitted)
 
 
 def numpyro_model(
@@ -104,8 +88,8 @@ def numpyro_model(
     is the factor "counts". Run it in float64, inside `with jax.enable_x64(True)`.
     """
     require("numpyro")
-    from .model import design_for, model_of_counts
+    from .model import form_for, model_of_counts
 
     data = as_counts(counts)
-    design = design_for(data, overdispersion, pool, priors)
-    return model_of_counts(data, reference_index(data, reference), design)
+    form = form_for(data, overdispersion, pool, priors)
+    return model_of_counts(data, reference_index(data, reference), form)

@@ -9,36 +9,36 @@ from jaxtyping import Array, Float
 
 from . import pooled, single
 from .lanes import Batch, Tree, in_batches
-from .model import Design
+from .model import Form
 from .problems import Problems, join, take
-from .transitions import start_at
+from .transitions import potential_and_gradient
 
 Transport = single.Single | pooled.Pooled
 
 
-def parameters(problems: Problems, design: Design) -> int:
+def parameters(problems: Problems, form: Form) -> int:
     places, variants = problems.data.active.shape[1:]
-    if design.pooled:
-        return pooled.parameters(places, variants, design)
-    return single.parameters(variants, design)
+    if form.pooled:
+        return pooled.parameters(places, variants, form)
+    return single.parameters(variants, form)
 
 
-def find_transport(problems: Problems, design: Design, size: int) -> Transport:
+def find_transport(problems: Problems, form: Form, size: int) -> Transport:
     """Each problem's map. Searching `size` at a time, as the sampler will, shares its program."""
-    if design.pooled:
+    if form.pooled:
         with jax.enable_x64(True):
-            return take(jax.device_get(pooled.approximate(take(problems.panel, 0), design)), None)
+            return take(jax.device_get(pooled.approximate(take(problems.panel, 0), form)), None)
 
     def search(batch: Batch, tick: Callable[[int], None]) -> Transport:
         data = take(problems.data, batch)
-        fixed = jax.device_put((data, design))
+        fixed = jax.device_put((data, form))
 
         def density(at: Transport) -> Any:
             tick(0)
             given = jax.device_put(at), *fixed
-            return lambda white: start_at(white, *given)
+            return lambda white: jax.device_get(potential_and_gradient(white, *given))
 
-        found = single.approximate(density, data, design)
+        found = single.approximate(density, data, form)
         tick(1)
         return found
 
@@ -46,18 +46,18 @@ def find_transport(problems: Problems, design: Design, size: int) -> Transport:
 
 
 @jax.jit
-def _pooled_sites(white: Float[Array, "draw parameter"], at: Transport, design: Design) -> Tree:
-    return jax.lax.map(lambda each: at.colour(each, design)[0], white)
+def _pooled_sites(white: Float[Array, "draw parameter"], at: Transport, form: Form) -> Tree:
+    return jax.lax.map(lambda each: at.colour(each, form)[0], white)
 
 
 def sites_of(
-    white: Float[np.ndarray, "problem chain draw parameter"], transport: Transport, design: Design
+    white: Float[np.ndarray, "problem chain draw parameter"], transport: Transport, form: Form
 ) -> Tree:
     """The model's sample sites, `[problem, chain, draw, ...]`."""
     parts = []
     for problem, values in enumerate(white):
         at, flat = take(transport, problem), values.reshape(-1, values.shape[-1])
         with jax.enable_x64(True):
-            sites = _pooled_sites(flat, at, design) if design.pooled else at.colour(flat, design)[0]
+            sites = _pooled_sites(flat, at, form) if form.pooled else at.colour(flat, form)[0]
         parts.append(take(jax.device_get(sites), None))
     return jax.tree.map(lambda one: one.reshape(*white.shape[:3], *one.shape[2:]), join(parts))

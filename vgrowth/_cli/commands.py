@@ -11,8 +11,9 @@ import pandas as pd
 from .._errors import DataError, EstimateWarning
 from .._models import estimator
 from .._output.files import format_of, render, write_whole
+from .._result import Result
 from .._results import display
-from .._results.base import Result
+from .._results.questions import fitted_of
 from .inputs import given, load_counts, model_options, prepare, reading, source, split
 
 _MOST_PRINTED_ROWS = 400
@@ -62,11 +63,12 @@ def fit(arguments: Namespace) -> None:
         result = _result(arguments)
     if kind == "table":
         _send(
-            arguments, display.as_text(display.view(result, arguments.per, arguments.level)) + "\n"
+            arguments,
+            display.as_text(display.view(fitted_of(result), arguments.per, arguments.level)) + "\n",
         )
     else:
         table = result.summary(arguments.per, arguments.level)
-        _emit(arguments, kind, table, display.heading(result, table))
+        _emit(arguments, kind, table, display.heading(fitted_of(result), table))
 
 
 def forecast(arguments: Namespace) -> None:
@@ -77,7 +79,9 @@ def forecast(arguments: Namespace) -> None:
     else:
         table = result.predict(arguments.sequences, **when, **given(arguments, "seed"))
         what = f"Share and count of each variant among {arguments.sequences:,} sequences"
-    _emit(arguments, kind, table, [display.title(result), f"{what}, {_intervals(table)}"])
+    _emit(
+        arguments, kind, table, [display.title(fitted_of(result)), f"{what}, {_intervals(table)}"]
+    )
 
 
 def _overall_r(arguments: Namespace) -> dict[str, Any]:
@@ -97,7 +101,9 @@ def reproduction(arguments: Namespace) -> None:
         f"R of each variant per {table.attrs['per']} (above 1 = growing), from "
         f"{table.attrs['source']}"
     )
-    _emit(arguments, kind, table, [display.title(result), f"{what}, {_intervals(table)}"])
+    _emit(
+        arguments, kind, table, [display.title(fitted_of(result)), f"{what}, {_intervals(table)}"]
+    )
 
 
 def report(arguments: Namespace) -> None:
@@ -108,7 +114,7 @@ def report(arguments: Namespace) -> None:
 
 
 def backtest(arguments: Namespace) -> None:
-    from .._backtest.backtest import backtest
+    from .._backtest.backtest import backtest, heading
 
     kind, others = _format(arguments), split(arguments.against) or []
     options = model_options(arguments, *others)
@@ -123,11 +129,11 @@ def backtest(arguments: Namespace) -> None:
     )
     print(result.report, file=sys.stderr)
     if arguments.table != "summary":
-        _emit(arguments, kind, getattr(result, arguments.table), result._heading(arguments.table))
+        _emit(arguments, kind, getattr(result, arguments.table), heading(result, arguments.table))
     elif kind == "table":
         _send(arguments, f"{result!r}\n")
     else:
-        _emit(arguments, kind, result.summary(), result._heading("summary"))
+        _emit(arguments, kind, result.summary(), heading(result, "summary"))
 
 
 def export(arguments: Namespace) -> None:

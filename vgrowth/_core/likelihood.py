@@ -66,21 +66,17 @@ def multinomial_loglik(logits: ArrayLike, counts: ArrayLike) -> Float[Array, "*p
         counts: X_j, variants on the last axis. The two arguments broadcast together.
     """
     z, x = jnp.broadcast_arrays(jnp.asarray(logits) * 1.0, counts)
-    return _multinomial(z, x, -1)
-
-
-def _multinomial(logits: Array, counts: Array, axis: int) -> Array:
-    return _weighted(counts, jax.nn.log_softmax(logits, axis=axis)).sum(axis=axis)
+    return _weighted(x, jax.nn.log_softmax(z, axis=-1)).sum(axis=-1)
 
 
 def loglik(
-    logits: Float[Array, "*cell"], counts: Float[Array, "*cell"], axis: int = -1
+    logits: Float[Array, "*period variant"], counts: Float[Array, "*period variant"]
 ) -> Float[Array, "*period"]:
-    """The binomial likelihood for two variants, and the multinomial for more, along `axis`."""
-    if logits.shape[axis] == 2:
-        (z_old, z_new), (old, new) = (jnp.unstack(one, axis=axis) for one in (logits, counts))
+    """The binomial likelihood for two variants, and the multinomial for more."""
+    if logits.shape[-1] == 2:
+        (z_old, z_new), (old, new) = (jnp.unstack(one, axis=-1) for one in (logits, counts))
         return binomial_loglik(z_new - z_old, new, old + new)
-    return _multinomial(logits, counts, axis)
+    return multinomial_loglik(logits, counts)
 
 
 def _log_rising(log_a: Array, x: Array) -> Array:

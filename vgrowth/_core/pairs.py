@@ -4,16 +4,17 @@ Every operation is then a vector operation across series, and the 2 × 2 solve i
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from . import trend
+from .designs import line
 from .likelihood import binomial_loglik
-from .newton import SAFE_REACH, Point, newton
+from .maximise import Estimate, Settings
+from .newton import Point, newton
 from .sandwich import half_smooth, has_collapsed
-from .trend import Estimate, Settings
 
 Panel = Float[Array, "period series"]
 Times = Float[Array, "period #series"]
@@ -60,7 +61,7 @@ def _rough_log_ratio(a: Panel, b: Panel) -> Panel:
 
 
 def _start(old: Panel, new: Panel, u: Times) -> Float[Array, "2 series"]:
-    """Weighted least squares on the observed log odds, then a few steps short enough to be safe.
+    """Weighted least squares on the observed log odds, then a few of Newton's steps.
 
     This is only a start, so it runs in float32, where it costs a third as much. It is usually close
     enough that one step in float64 ends the fit.
@@ -69,20 +70,17 @@ def _start(old: Panel, new: Panel, u: Times) -> Float[Array, "2 series"]:
     n = old + new
     weight = jnp.where(n > 0, (old + 0.25) * (new + 0.25) / (n + 0.5), 0)
 
-    def refine(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        theta, _, count = state
-        step = jnp.nan_to_num(_newton_point(*_derivatives(theta, new, n, u), u).step)
-        reach = trend.reach(step)
-        return (
-            theta + step * jnp.minimum(1, SAFE_REACH / reach)[None],
-            reach.max() > 3e-3,
-            count + 1,
-        )
-
     squares = _newton_point(weight * _rough_log_ratio(new + 0.25, old + 0.25), weight, u).step
-    state = squares, jnp.asarray(True), jnp.asarray(0)
-    theta, *_ = jax.lax.while_loop(lambda state: state[1] & (state[2] < 6), refine, state)
-    return theta.astype(float)
+    return _solve(squares, new, n, u, tolerance=3e-3, max_steps=6)[0].astype(float)
+
+
+def _solve(
+    start: Float[Array, "2 series"], new: Panel, n: Panel, u: Times, **limits: Any
+) -> tuple[Float[Array, "2 series"], Bool[Array, "series"]]:
+    def evaluate(theta: Array, _: None) -> Point:
+        return _newton_point(*_derivatives(theta, new, n, u), u)
+
+    return newton(evaluate, start, line.reach, **limits)[:2]
 
 
 def tile_size(periods: int) -> int:
@@ -130,17 +128,15 @@ def fit_pairs(
 def _fit(
     old: Panel, new: Panel, t: Times, bandwidth: Float[Array, ""], settings: Settings
 ) -> Estimate:
-    u, centre, scale = trend.standardise(t)
+    u, centre, scale = line.standardise(t)
     n = old + new
-    theta, converged = newton(
-        lambda at: _newton_point(*_derivatives(at, new, n, u), u), _start(old, new, u), trend.reach
-    )
+    theta, converged = _solve(_start(old, new, u), new, n, u)
     aa, ab, bb, fallback = _covariance(*_derivatives(theta, new, n, u), t, u, bandwidth, settings)
     cov = jnp.stack([jnp.stack([aa, ab]), jnp.stack([ab, bb])])
     centre, scale = (jnp.broadcast_to(value, aa.shape) for value in (centre, scale))
     return Estimate(
-        jax.vmap(trend.to_periods, in_axes=(1, 0, 0))(theta, centre, scale),
-        jax.vmap(trend.covariance_to_periods, in_axes=(2, 0, 0))(cov, centre, scale),
+        jax.vmap(line.to_periods, in_axes=(1, 0, 0))(theta, centre, scale),
+        jax.vmap(line.covariance_to_periods, in_axes=(2, 0, 0))(cov, centre, scale),
         converged,
         fallback[:, None],
     )

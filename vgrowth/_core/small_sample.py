@@ -13,8 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from . import trend
-from .trend import Series
+from .designs.line import Line, standardise
 
 # The prior on ρ leans to high values, which are costly to miss; that on s is half-Cauchy.
 _CORRELATION = np.array([0.0, 0.25, 0.45, 0.6, 0.75, 0.87, 0.96])
@@ -33,18 +32,19 @@ def small_sample(
     fisher: Float[Array, "series parameter parameter"],
 ) -> tuple[Float[Array, "series parameter parameter"]]:
     """The covariance of each series' estimate θ, given Fisher's."""
-    axes = Series(0, None if len(t) == 1 else 0, 0)  # type: ignore[arg-type]
-    series = Series(x.mT, t[0] if len(t) == 1 else t, active)
-    return (jax.vmap(_covariance, in_axes=(axes, 0, 0))(series, theta, fisher),)
+    shared = len(t) == 1
+    each = jax.vmap(_covariance, in_axes=(0, None if shared else 0, 0, 0, 0))
+    return (each(x, t[0] if shared else t, active, theta, fisher),)
 
 
-def _covariance(series: Series, theta: Array, fisher: Array) -> Array:
-    x, shares = series.x.T, jax.nn.softmax(trend.logits(theta, series), axis=0).T
+def _covariance(x: Cells, t: Array, active: Array, theta: Array, fisher: Array) -> Array:
+    design = Line(t, active)
+    shares = jax.nn.softmax(design.logits(theta), axis=1)
     expected = shares * x.sum(axis=1, keepdims=True)
     weight = expected * (1 - shares)
-    variance = _noise(x - expected, weight, series.t)
+    variance = _noise(x - expected, weight, t)
     variance = variance * _own_fraction(variance.sum(axis=0), shares, weight)[None]
-    extra = fisher @ _meat(variance, expected, shares, series.t) @ fisher
+    extra = fisher @ _meat(variance, expected, shares, design) @ fisher
     return fisher + (extra + extra.T) / 2
 
 
@@ -58,7 +58,7 @@ def _noise(
     """
     rho, variance = _CORRELATION[:, None, None], _DEVIATION[None, :, None] ** 2
     root = jnp.sqrt(weight)
-    u = trend.standardise(t)[0][:, None]
+    u = standardise(t)[0][:, None]
     scaled = jnp.where(root > 1e-30, residual / jnp.maximum(root, 1e-30), 0)
     series = jnp.stack([scaled, root, root * u], axis=1)[:, :, None, None]
     decays = rho[None] ** jnp.diff(t, prepend=t[:1])[:, None, None, None]
@@ -105,26 +105,23 @@ def _own_fraction(
 
 
 def _meat(
-    variance: Float[Array, "rho variant"], expected: Cells, shares: Cells, t: Float[Array, "period"]
+    variance: Float[Array, "rho variant"], expected: Cells, shares: Cells, design: Line
 ) -> Float[Array, "parameter parameter"]:
     """The covariance of the total score that the latent noise causes.
 
     Noise in variant k moves period t's score by N λ_k (e_k − λ) ⊗ (1, t). Expanding the square
     leaves only matrix products.
     """
-    design, lag = trend.design(t), jnp.abs(t[:, None] - t[None, :])
-
-    def by_design(values: Cells) -> Array:
-        return jnp.concatenate([values[:, 1:], values[:, 1:] * t[:, None]], axis=1)
+    lag = jnp.abs(design.t[:, None] - design.t[None, :])
 
     def part(inputs: tuple[Array, Array]) -> Array:
         rho, own = inputs
-        correlation, basis = rho**lag, by_design(shares)
-        pushed = (correlation @ by_design(expected)) * jnp.tile(
+        correlation, basis = rho**lag, design.scores(shares)
+        pushed = (correlation @ design.scores(expected)) * jnp.tile(
             own[None, 1:] * expected[:, 1:], (1, 2)
         )
         free = len(own) - 1
-        alone = jnp.tile(jnp.eye(free), (2, 2)) * jnp.repeat(design.T @ pushed, free, axis=0)
+        alone = jnp.tile(jnp.eye(free), (2, 2)) * jnp.repeat(design.basis.T @ pushed, free, axis=0)
         common = correlation * ((expected * own[None]) @ expected.T)
         return alone + (basis.T @ common - 2 * pushed.T) @ basis
 

@@ -131,7 +131,7 @@ class Counts:
         if end is not None:
             keep &= self.dates <= as_dates(end, "end")[0]
         if not keep.any():
-            raise DataError(f"No date lies between start and end. The counts cover {self._span()}.")
+            raise DataError(f"No date lies between start and end. The counts cover {span(self)}.")
         if self._wholes and locations is not None:
             every = self.locations.append(pd.Index(list(self._wholes)))
             stacked = np.concatenate([self.x, list(self._wholes.values())])
@@ -264,22 +264,24 @@ class Counts:
     def _each_whole(self, change: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
         return {name: change(whole) for name, whole in self._wholes.items()}
 
-    def _last_sampled(self) -> pd.Timestamp:
-        """The last date with sequences. A hub's table runs on beyond it, with zeros."""
-        return self.dates[self.x.any(axis=(0, 2))][-1]
-
-    def _span(self) -> str:
-        return f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
-
     def __repr__(self) -> str:
         places, dates, variants = self.x.shape
         lines = [
-            f"Counts: {self.x.sum():,.0f} sequences on {dates:,} dates, {self._span()} "
+            f"Counts: {self.x.sum():,.0f} sequences on {dates:,} dates, {span(self)} "
             f"(period: {period_name(self.period)})",
             f"Locations ({places:,}): {listing(self.locations)}",
             f"Variants ({variants:,}): {listing(self.variants)}",
         ]
         return "\n".join([*lines, *self.report.lines()])
+
+
+def last_sampled(counts: Counts) -> pd.Timestamp:
+    """The last date with sequences. A hub's table runs on beyond it, with zeros."""
+    return counts.dates[counts.x.any(axis=(0, 2))][-1]
+
+
+def span(counts: Counts) -> str:
+    return f"{counts.dates[0]:%Y-%m-%d} to {counts.dates[-1]:%Y-%m-%d}"
 
 
 def spacing(x: Float[np.ndarray, "location period variant"], dates: pd.DatetimeIndex) -> float:

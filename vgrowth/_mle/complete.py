@@ -4,9 +4,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from .._core.maximise import Settings
 from .._core.padding import padded_periods
 from .._core.pooled import fit_pooled
-from .._core.trend import Settings
 from .._data.sightings import find_sightings, label_pooled_groups
 from .._errors import DataError
 from .groups import gather_groups

@@ -13,7 +13,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int
 
-from .._core.trend import Settings
+from .._core.maximise import Settings
 from .._errors import DataError
 from .._threads import cores, side_by_side
 

@@ -6,7 +6,8 @@ from .._core.sandwich import KERNELS
 from .._errors import DataError, check_choice, check_number, warn
 from .._results.setup import set_up
 from .devices import across_processes
-from .options import Options, solve
+from .lines import Lines
+from .options import Options
 from .result import Fit
 
 
@@ -53,7 +54,7 @@ def fit(
     data, pivot, generation = set_up(counts, reference, generation_time)
     options = Options(cov, lags, kernel, method, penalty, pool)
     with across_processes(data.x, data.dates.asi8.tolist(), data.period, pivot, options):
-        result = Fit(data, pivot, generation, options, solve(data, pivot, options))
-    for note in result._cautions():
+        lines = Lines(data, pivot, generation, options)
+    for note in lines.cautions():
         warn(note)
-    return result
+    return Fit(lines)

@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from .._core.general import fit_general
+from .._core.maximise import Settings
 from .._core.padding import padded_periods
 from .._core.pairs import fit_pairs, tile_size
 from .._core.small_sample import small_sample
-from .._core.trend import Settings
 from .._data.sightings import Sightings, find_sightings, label_groups
 from .._progress import progress
 from .._threads import serial_blas
@@ -97,7 +97,8 @@ def _solve_shape(
         label = labels[location[rows, None], variants[rows]]
         return counts, times, variants[rows] >= 0, label != label[:, :1], bandwidth
 
-    if width == 2 and plain:
+    paired = width == 2 and plain
+    if paired:
         # A pair is quickest to copy in the counts' own order, and swapping it only changes a sign.
         in_order = np.column_stack([np.minimum(*variants.T), np.maximum(*variants.T)])
         function = compiled(fit_pairs, settings, (0, 0 if own_times else None, 0, None))
@@ -108,7 +109,7 @@ def _solve_shape(
         arguments, size = general_arguments, max(1, _GENERAL_CELLS // cells)
     with serial_blas() if width > 2 and len(which) > size else nullcontext():
         theta, cov, converged, fallback = run_blocks(function, arguments, len(which), size, advance)
-    if arguments is pair_arguments:
+    if paired:
         theta[variants[:, 0] > variants[:, 1]] *= -1
     converged = converged & np.isfinite(np.einsum("sii->s", cov))
     return Block(which, variants, theta, cov, converged, fallback)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from .._core.maximise import Settings
 from .._core.sandwich import MOST_UNROLLED_LAGS
-from .._core.trend import Settings
 from .._data.calendar import time_index
 from .._data.counts import Counts
 from .complete import solve_complete

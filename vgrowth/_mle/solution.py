@@ -61,21 +61,18 @@ class Solution(NamedTuple):
 
     @staticmethod
     def join(slabs: Iterator["Solution"]) -> "Solution":
-        """One solution from those of consecutive locations. Its arrays grow in place."""
-        first = next(slabs)
-        arrays, blocks = [np.array(one) for one in (*first.sightings, *first.groups)], first.blocks
-        sightings, groups = Sightings(*arrays[:3]), Groups(*arrays[3:])
+        """One solution from those of consecutive locations."""
+        sightings, groups, blocks = [], list[Groups](), []
+        places = count = members = 0
         for slab in slabs:
-            blocks += [one._replace(group=one.group + len(groups.size)) for one in slab.blocks]
-            moved = slab.groups._replace(
-                location=slab.groups.location + len(sightings.periods),
-                offset=slab.groups.offset + len(groups.members),
-            )
-            for whole, part in zip(arrays, (*slab.sightings, *moved), strict=True):
-                before = len(whole)
-                whole.resize((before + len(part), *part.shape[1:]), refcheck=False)
-                whole[before:] = part
-        return Solution(sightings, groups, blocks)
+            own = slab.groups
+            sightings.append(slab.sightings)
+            groups.append(own._replace(location=own.location + places, offset=own.offset + members))
+            blocks += [one._replace(group=one.group + count) for one in slab.blocks]
+            places += len(slab.sightings.periods)
+            count, members = count + len(own.size), members + len(own.members)
+        joined = (map(np.concatenate, zip(*parts, strict=True)) for parts in (sightings, groups))
+        return Solution(Sightings(*next(joined)), Groups(*next(joined)), blocks)
 
     def against(self, reference: int) -> Contrasts:
         seen = self.sightings.seen

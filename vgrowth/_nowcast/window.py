@@ -6,9 +6,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._core import latent
+from .._core import laplace
+from .._core.designs.curves import Curves as CurvesDesign
+from .._core.designs.curves import contrasts
 from .._core.hierarchy import Hierarchy
-from .._core.latent import Mode, Panel, Prior
+from .._core.laplace import Locations, Prior, Scales
+from .._core.observations.overdispersed import Discounted
 from .._core.padding import padded_periods
 from .._errors import DataError
 from .._results.paths import Paths, log_softmax
@@ -21,11 +24,11 @@ _MOST_NUMBERS = 80_000_000
 
 
 @jax.jit
-def _solve(panel: Panel, prior: Prior) -> tuple[Mode, Hierarchy]:
-    mode = latent.find_mode(panel, prior, "discount", True, 0.02)
-    log_phi: Array = prior.concentration[0] + mode.concentration.local[:, 0]
-    H, h = latent.quadratic(mode.local, panel, log_phi, "discount")
-    return mode, latent.posterior(H, h, prior, mode.log_scale)
+def _solve(x: Array, basis: Array, active: Array, prior: Prior) -> tuple[Hierarchy, Array, Scales]:
+    locations = Locations(CurvesDesign(basis, active), Discounted, x)
+    theta, converged, scales = laplace.find_mode(locations, prior, 0.02)
+    H, h = locations.quadratic(theta, scales.log_phi(prior))
+    return laplace.posterior(H, h, prior, scales.log_scale), converged, scales
 
 
 class Curves(NamedTuple):
@@ -53,13 +56,13 @@ class Curves(NamedTuple):
         )
         white = np.array([rng.standard_normal((n, size)) for rng in streams]).reshape(-1, n, size)
         shared, local = some.colour(common.standard_normal((n, size)), white)
-        contrasts = latent.contrasts(self.width)[: self.variants].T
+        Z = contrasts(self.width)[: self.variants].T
 
         def extend(
             values: np.ndarray, is_shared: bool, rngs: list[np.random.Generator]
         ) -> np.ndarray:
             mean, root = process.extension(self.scales, is_shared, self.knots, days)
-            at_knots = values.reshape(len(rngs), n, len(self.knots), -1) @ contrasts
+            at_knots = values.reshape(len(rngs), n, len(self.knots), -1) @ Z
             noise = np.array(
                 [rng.standard_normal((root.shape[1], n * self.variants)) for rng in rngs]
             )
@@ -94,20 +97,18 @@ def _fit_curves(x: Float[np.ndarray, "location period variant"], days: Days, kno
         process.CONCENTRATION,
     )
     with jax.enable_x64(True):
-        mode, gaussian = jax.device_get(
-            _solve(Panel(*jax.device_put(panel)), Prior(*jax.device_put(prior)))
-        )
-    noise = mode.concentration
+        gaussian, converged, scales = jax.device_get(_solve(*panel, Prior(*jax.device_put(prior))))
+    noise = scales.noise
     own = noise.root[:, 0, 0]
     return Curves(
         knots,
         variants,
         width,
         gaussian,
-        np.exp(mode.log_scale),
+        np.exp(scales.log_scale),
         process.CONCENTRATION[0] + noise.local[:, 0],
         np.hypot(own, own**2 * noise.precision[0, 0] * noise.shared_root[0, 0]),
-        bool(mode.converged),
+        bool(converged),
     )
 
 

@@ -115,8 +115,8 @@ class Canvas:
             places, note = positions("location", locations, counts.locations), ""
         else:
             places = largest_locations(counts, _MOST_PANELS if ax is None else np.size(ax))
-            left_out = len(places) < len(counts.locations)
-            note = f"; the largest {len(places)} of {len(counts.locations):,} locations" * left_out
+            note = f"; the largest {len(places)} of {len(counts.locations):,} locations"
+            note = note if len(places) < len(counts.locations) else ""
         return cls(ax, len(places)), places, note
 
     def finish(

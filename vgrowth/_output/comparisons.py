@@ -1,21 +1,19 @@
 """Figures that set models side by side."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
 from .._results.across import compare, default_names
-from .._results.base import Result
 from .._results.display import percent
 from .._results.paths import Band, expit
+from .._results.questions import Questions, fitted_of
 from .canvas import DASHES, FAINT, GREY, PALETTE, Canvas, Styles, percent_axis
 from .figures import draw_panels
 from .forest import MARKERS, forest
 from .panels import Drawing, curves, log_odds_at, share_axes, timeline
-
-if TYPE_CHECKING:
-    from .._backtest.backtest import Backtest
 
 _SCORE_NAMES = {
     "absolute_error": "Mean absolute error of the share",
@@ -26,7 +24,7 @@ _SCORE_NAMES = {
 
 
 def plot_compare(
-    *results: Result,
+    *results: Questions,
     kind: str = "advantage",
     ax: Any = None,
     names: list[str] | None = None,
@@ -41,10 +39,10 @@ def plot_compare(
     The arguments are those of `compare` and `Result.plot`. Returns the Axes.
     """
     check_choice("kind", kind, ("advantage", "shares"))
-    table, first = compare(*results, per=per, level=level, names=names), results[0]
+    table, first = compare(*results, per=per, level=level, names=names), fitted_of(results[0])
     styles = Styles(first.counts, variants)
     labels = [
-        f"{name}\n{one._interval()}"
+        f"{name}\n{fitted_of(one).interval()}"
         for name, one in zip(names or default_names(results), results, strict=True)
     ]
     if kind == "advantage":
@@ -66,7 +64,7 @@ def plot_compare(
     dates = timeline(first, days)
 
     def panel(axes: Axes, place: int) -> None:
-        for i, result in enumerate(results):
+        for i, result in enumerate(map(fitted_of, results)):
             (row,) = result.counts.locations.get_indexer(first.counts.locations[[place]])
             columns = result.counts.variants.get_indexer(styles.names[styles.featured])
             if row >= 0:
@@ -93,11 +91,11 @@ def plot_compare(
     return draw_panels(first.counts, drawing, locations, ax)
 
 
-def plot_scores(backtest: "Backtest", score: str, ax: Any) -> Any:
+def plot_scores(summary: pd.DataFrame, level: float, score: str, ax: Any) -> Any:
     check_choice("score", score, _SCORE_NAMES)
     canvas, entries = Canvas(ax), []
     (axes,) = canvas.axes
-    for i, (model, rows) in enumerate(backtest.summary().groupby("model")):
+    for i, (model, rows) in enumerate(summary.groupby("model")):
         color = dict(zip(("nowcast", "mle", "bayes"), PALETTE, strict=False)).get(model, GREY)
         style: dict[str, Any] = {
             "color": color,
@@ -109,9 +107,9 @@ def plot_scores(backtest: "Backtest", score: str, ax: Any) -> Any:
         entries.append((model, style))
     title = "Backtest: lower is better"
     if score == "coverage":
-        axes.axhline(backtest.level, color=FAINT, zorder=0)
+        axes.axhline(level, color=FAINT, zorder=0)
         percent_axis(axes.yaxis)
-        title = f"Backtest: the intervals should cover {percent(backtest.level)}"
+        title = f"Backtest: the intervals should cover {percent(level)}"
     else:
         axes.set_ylim(bottom=0)
     return canvas.finish(title, ("Days after the forecast was made", _SCORE_NAMES[score]), entries)

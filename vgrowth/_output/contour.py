@@ -6,16 +6,17 @@ import numpy as np
 
 from .._data.counts import positions
 from .._errors import DataError
-from .._results.base import Result
 from .._results.crude import wilson
 from .._results.derived import boundary
 from .._results.display import percent
+from .._results.fitted import Fitted
+from .._results.questions import Questions
 from .._results.reproduction import overall
 from .canvas import GREY, Canvas, Styles, largest_locations, percent_axis
 
 
 def contour(
-    result: Result,
+    fitted: Fitted,
     styles: Styles,
     locations: Any,
     ax: Any,
@@ -26,7 +27,7 @@ def contour(
     level: float = 0.95,
 ) -> Any:
     """For one location, and the fastest of the featured variants."""
-    counts = result.counts
+    counts = fitted.counts
     places = (
         largest_locations(counts, 1)
         if locations is None
@@ -34,7 +35,7 @@ def contour(
     )
     if len(places) > 1:
         raise DataError("A 'contour' figure shows one location. Draw one for each.")
-    place, summary = counts.locations[places[0]], result.summary(level=level)
+    place, summary = counts.locations[places[0]], Questions(fitted).summary(level=level)
     rows = summary[
         (summary["location"] == place) & summary["variant"].isin(counts.variants[styles.featured])
     ]
@@ -47,7 +48,7 @@ def contour(
     j = counts.variants.get_loc(name)
     path = None
     if cases is not None or R is not None or counts.cases is not None:
-        total = overall(counts, result.generation_time, cases, R, None, exponent, 0)
+        total = overall(counts, fitted.generation_time, cases, R, None, exponent, 0)
         x, index = counts.x[places[0]], counts.dates.get_indexer(total.dates)
         share = wilson(x[:, j], x.sum(axis=1), level).centre[index]
         known = (index >= 0) & np.isfinite(share + total.R[places[0]])
@@ -83,8 +84,8 @@ def contour(
     axes.set_ylim(grid[0], grid[-1])
     percent_axis(axes.xaxis)
     title = (
-        f"R of {name} beside “{result.reference}”: it grows above the line, shown with its "
-        f"{percent(level)} {result._interval()} band"
+        f"R of {name} beside “{fitted.reference}”: it grows above the line, shown with its "
+        f"{percent(level)} {fitted.interval()} band"
     )
     return canvas.finish(
         title, (f"Share of {name}", f"Overall R per {summary.attrs['per']}"), entries, [place]

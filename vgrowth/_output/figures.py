@@ -6,7 +6,7 @@ from typing import Any
 
 from .._data.counts import Counts
 from .._errors import DataError, check_choice, listing
-from .._results.base import Result
+from .._results.fitted import Fitted
 from . import panels
 from .canvas import Canvas, Styles
 from .contour import contour
@@ -25,10 +25,10 @@ _PANELS: dict[str, Callable[..., Any]] = {
 _WHOLE: dict[str, Callable[..., Any]] = {"advantage": advantage, "contour": contour}
 
 
-def plot(result: Result, kind: str, ax: Any, options: dict[str, Any]) -> Any:
+def plot(fitted: Fitted, kind: str, ax: Any, options: dict[str, Any]) -> Any:
     check_choice("kind", kind, [*_PANELS, *_WHOLE])
     draw, rest = {**_PANELS, **_WHOLE}[kind], dict(options)
-    styles = Styles(result.counts, rest.pop("variants", None), rest.pop("colors", None))
+    styles = Styles(fitted.counts, rest.pop("variants", None), rest.pop("colors", None))
     locations = rest.pop("locations", None)
     parameters = inspect.signature(draw).parameters
     known = [name for name, one in parameters.items() if one.kind is one.KEYWORD_ONLY]
@@ -38,8 +38,8 @@ def plot(result: Result, kind: str, ax: Any, options: dict[str, Any]) -> Any:
             f"{listing([*known, 'locations', 'variants', 'colors'])}."
         )
     if kind in _WHOLE:
-        return draw(result, styles, locations, ax, **rest)
-    return draw_panels(result.counts, draw(result, styles, **rest), locations, ax)
+        return draw(fitted, styles, locations, ax, **rest)
+    return draw_panels(fitted.counts, draw(fitted, styles, **rest), locations, ax)
 
 
 def draw_panels(counts: Counts, drawing: Drawing, locations: Any, ax: Any) -> Any:

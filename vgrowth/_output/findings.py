@@ -5,18 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._results.base import Result
+from .._data.counts import last_sampled
 from .._results.derived import crossing
 from .._results.display import percent
+from .._results.fitted import Fitted
+from .._results.questions import Questions
 
 HORIZON = 28
 LEVEL = 0.95
 
 
 class Facts(NamedTuple):
-    """Tables indexed by variant and location. `intervals` is the result that gave `advantage`."""
+    """Tables indexed by variant and location. `intervals` is the model that gave `advantage`."""
 
-    intervals: Result
+    intervals: Fitted
     advantage: pd.DataFrame
     first: pd.DataFrame
     today: pd.DataFrame
@@ -26,27 +28,27 @@ class Facts(NamedTuple):
     dates: tuple[pd.Timestamp, pd.Timestamp]
 
 
-def gather(result: Result, reproduction: dict[str, Any] | None) -> Facts:
+def gather(fitted: Fitted, reproduction: dict[str, Any] | None) -> Facts:
     def indexed(table: pd.DataFrame) -> pd.DataFrame:
         return (
-            table[table["location"].isin(result.counts.locations)]
+            table[table["location"].isin(fitted.counts.locations)]
             .set_index(["variant", "location"])
             .sort_index()
         )
 
-    counts = result.counts
-    today = counts._last_sampled()
+    counts = fitted.counts
+    today = last_sampled(counts)
     dates = today, today + pd.Timedelta(days=HORIZON)
-    trusted, latest = result._second_opinion() or result, None
-    shares = trusted.forecast(dates=sorted({counts.dates[0], *dates}))
+    trusted, latest = fitted.second_opinion() or fitted, None
+    shares = Questions(trusted).forecast(dates=sorted({counts.dates[0], *dates}))
     if reproduction is not None:
-        table = trusted.reproduction(**reproduction).dropna(subset="R")
+        table = Questions(trusted).reproduction(**reproduction).dropna(subset="R")
         latest = indexed(table.drop_duplicates(["location", "variant"], keep="last"))
     # With many locations only the next four weeks are told, so the search can be short.
-    search = (trusted._search_step, 365) if len(counts.locations) == 1 else (7, HORIZON)
+    search = (trusted.search_step, 365) if len(counts.locations) == 1 else (7, HORIZON)
     return Facts(
         trusted,
-        indexed(trusted.summary(level=LEVEL)),
+        indexed(Questions(trusted).summary(level=LEVEL)),
         indexed(shares[shares["date"] == counts.dates[0]]),
         indexed(shares[shares["date"] == dates[0]]),
         indexed(shares[shares["date"] == dates[1]]),
@@ -87,8 +89,8 @@ def _verdict(row: pd.Series, above: str, below: str, neither: str) -> str:
     return above if row["lower"] > 1 else below if row["upper"] < 1 else neither
 
 
-def sentences(result: Result, facts: Facts, variant: str) -> list[str]:
-    tell = _one_place if len(result.counts.locations) == 1 else _many_places
+def sentences(fitted: Fitted, facts: Facts, variant: str) -> list[str]:
+    tell = _one_place if len(fitted.counts.locations) == 1 else _many_places
     found = {
         "advantage": _rows(facts.advantage, variant, "advantage"),
         "first": _rows(facts.first, variant, "share"),
@@ -97,15 +99,15 @@ def sentences(result: Result, facts: Facts, variant: str) -> list[str]:
         "crossing": _rows(facts.crossing, variant, "date"),
         "R": _rows(facts.reproduction, variant, "R"),
     }
-    said = tell(result, facts, found)
-    if variant == result.reference:
+    said = tell(fitted, facts, found)
+    if variant == fitted.reference:
         return ["The other variants are measured against this one.", *said]
     if not len(found["advantage"]):
-        return [f"These counts cannot say how fast it spreads beside “{result.reference}”.", *said]
+        return [f"These counts cannot say how fast it spreads beside “{fitted.reference}”.", *said]
     return said
 
 
-def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> list[str]:
+def _one_place(fitted: Fitted, facts: Facts, found: dict[str, pd.DataFrame]) -> list[str]:
     said, (today, later) = [], facts.dates
     for _, row in found["advantage"].iterrows():
         pace = _verdict(
@@ -115,9 +117,9 @@ def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> 
             "is not clearly faster or slower than",
         )
         said.append(
-            f"It {pace} “{result.reference}”: each case causes "
+            f"It {pace} “{fitted.reference}”: each case causes "
             f"{with_range(row, 'advantage', ratio)} times as many new cases, per generation of "
-            f"{result.generation_time:g} days."
+            f"{fitted.generation_time:g} days."
         )
     if len(found["today"]) and len(found["later"]):
         now, then = (with_range(found[key].iloc[0], "share", share) for key in ("today", "later"))
@@ -147,13 +149,13 @@ def _one_place(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> 
     return said
 
 
-def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -> list[str]:
+def _many_places(fitted: Fitted, facts: Facts, found: dict[str, pd.DataFrame]) -> list[str]:
     said, (today, later) = [], facts.dates
     if len(rows := found["advantage"]):
         said.append(
             f"In the typical location, each case causes {ratio(rows['advantage'].median())} times "
-            f"as many new cases as a case of “{result.reference}”, per generation of "
-            f"{result.generation_time:g} days. Of the {len(rows):,} locations with an estimate, it "
+            f"as many new cases as a case of “{fitted.reference}”, per generation of "
+            f"{fitted.generation_time:g} days. Of the {len(rows):,} locations with an estimate, it "
             f"is clearly faster in {(rows['lower'] > 1).sum():,} and clearly slower in "
             f"{(rows['upper'] < 1).sum():,}."
         )
@@ -168,7 +170,7 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
         rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
         soon = rises[rises <= later] if len(rises) else rises
         said.append(
-            f"Of the {len(result.counts.locations):,} locations, it was dominant, at over half of "
+            f"Of the {len(fitted.counts.locations):,} locations, it was dominant, at over half of "
             f"sequences, in {began:,} at the start and in {leads:,} on {day(today)}. In four weeks "
             f"it is expected to be in {will:,}."
         )
@@ -183,14 +185,13 @@ def _many_places(result: Result, facts: Facts, found: dict[str, pd.DataFrame]) -
     return said
 
 
-def how_to_read(result: Result, facts: Facts) -> str:
-    several = len(result.counts.locations) > 1
-    return (
-        f"Ranges in brackets are {percent(LEVEL)} {facts.intervals._interval()} intervals: the "
-        "values that the counts leave plausible."
-        + " “Typical” is the median over locations, and “clearly” means that the whole range "
-        "agrees."
-        * several
-        + " A variant's share can rise while its cases fall, and no forecast foresees a new "
-        "variant."
-    )
+def how_to_read(fitted: Fitted, facts: Facts) -> str:
+    said = [
+        f"Ranges in brackets are {percent(LEVEL)} {facts.intervals.interval()} intervals: the "
+        "values that the counts leave plausible.",
+        "A variant's share can rise while its cases fall, and no forecast foresees a new variant.",
+    ]
+    if len(fitted.counts.locations) > 1:
+        said.insert(1, "“Typical” is the median over locations.")
+        said.insert(2, "“Clearly” means that the whole range agrees.")
+    return " ".join(said)

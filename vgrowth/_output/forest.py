@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from .._data.counts import positions
-from .._results.base import Result
 from .._results.display import percent
+from .._results.fitted import Fitted
+from .._results.questions import Questions
 from .canvas import AS_TYPED, FAINT, Canvas, Styles, limits, ratio_axis, shorten
 
 MARKERS = "osD^vP"
@@ -14,7 +15,7 @@ _MOST_LABELS = 45
 
 
 def advantage(
-    result: Result,
+    fitted: Fitted,
     styles: Styles,
     locations: Any,
     ax: Any,
@@ -22,8 +23,8 @@ def advantage(
     per: str | float = "generation",
     level: float = 0.95,
 ) -> Any:
-    table = result.summary(per, level)
-    title = f"Advantages with {percent(level)} {result._interval()} intervals"
+    table = Questions(fitted).summary(per, level)
+    title = f"Advantages with {percent(level)} {fitted.interval()} intervals"
     return forest(table.assign(model=""), styles, locations, ax, title, [])
 
 

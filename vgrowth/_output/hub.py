@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,8 @@ import pyarrow.parquet
 from .._data.calendar import as_dates
 from .._data.tables import tidy
 from .._errors import DataError, check_whole, listing, warn
+from .._results.fitted import Fitted
 from .files import write_whole
-
-if TYPE_CHECKING:
-    from .._results.base import Result
 
 _SAMPLES = 100
 _DRAWS_FOR_THE_MEAN = 1000
@@ -30,14 +28,14 @@ _SCHEMA = pa.schema(
 
 
 def to_hub(
-    result: "Result",
+    fitted: Fitted,
     nowcast_date: Any,
     path: Any,
     name: str,
     clades: Sequence[str] | None,
     seed: int,
 ) -> pd.DataFrame:
-    (day, *_), counts = as_dates(nowcast_date, "nowcast_date"), result.counts
+    (day, *_), counts = as_dates(nowcast_date, "nowcast_date"), fitted.counts
     if day.day_name() != "Wednesday":
         raise DataError(
             f"The hub's rounds are on Wednesdays, but {day:%Y-%m-%d} is a {day.day_name()}."
@@ -54,13 +52,13 @@ def to_hub(
     dates = as_dates(day + pd.to_timedelta(np.arange(-31, 11), unit="D"))
 
     means, samples = [], []
-    for rows in result._chunks(len(dates) * _DRAWS_FOR_THE_MEAN):
-        paths = result._paths(rows, dates, _DRAWS_FOR_THE_MEAN, check_whole("seed", seed, 0))
+    for rows in fitted.chunks(len(dates) * _DRAWS_FOR_THE_MEAN):
+        paths = fitted.paths(rows, dates, _DRAWS_FOR_THE_MEAN, check_whole("seed", seed, 0))
         shares = np.exp(paths.log_share)
         means.append(shares.mean(axis=0))
         samples.append(shares[:_SAMPLES].swapaxes(0, 1).copy())
     mean, sample = np.concatenate(means), np.concatenate(samples)
-    result._warn_if_partial(mean)
+    fitted.warn_if_partial(mean)
     known = (np.nansum(mean, axis=2) > 0.999).all(axis=1)
     if not known.any():
         raise DataError("No location has a forecast on every date of the round. Try nowcast.")

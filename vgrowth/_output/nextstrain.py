@@ -3,18 +3,16 @@
 import datetime
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.calendar import day_numbers
 from .._errors import DataError
+from .._results.fitted import Fitted
 from .._results.paths import Band, Rates, expit
 from .files import write_whole
-
-if TYPE_CHECKING:
-    from .._results.base import Result
 
 _POOLED = "hierarchical"
 _LEVELS = (50, 80, 95)
@@ -32,23 +30,23 @@ def _statistics(bands: list[Band], mean: np.ndarray) -> Statistics:
     return named
 
 
-def _shares(result: "Result", dates: pd.DatetimeIndex) -> Statistics:
+def _shares(fitted: Fitted, dates: pd.DatetimeIndex) -> Statistics:
     bands = [
         Band.join(
-            result._log_odds_band(rows, dates, level / 100) for rows in result._band_chunks(dates)
+            fitted.log_odds_band(rows, dates, level / 100) for rows in fitted.band_chunks(dates)
         )
         for level in _LEVELS
     ]
-    result._warn_if_partial(bands[0].centre)
+    fitted.warn_if_partial(bands[0].centre)
     means = [
-        np.exp(result._paths(rows, dates, _DRAWS_FOR_THE_MEAN, 0).log_share).mean(axis=0)
-        for rows in result._chunks(len(dates) * _DRAWS_FOR_THE_MEAN)
+        np.exp(fitted.paths(rows, dates, _DRAWS_FOR_THE_MEAN, 0).log_share).mean(axis=0)
+        for rows in fitted.chunks(len(dates) * _DRAWS_FOR_THE_MEAN)
     ]
     return _statistics([Band(*map(expit, band)) for band in bands], np.concatenate(means))
 
 
-def _advantages(result: "Result", rates: Rates) -> Statistics:
-    days = result.generation_time
+def _advantages(fitted: Fitted, rates: Rates) -> Statistics:
+    days = fitted.generation_time
     with np.errstate(over="ignore"):
         bands = [
             Band(*(np.exp(side * days) for side in rates.band(level / 100))) for level in _LEVELS
@@ -58,20 +56,20 @@ def _advantages(result: "Result", rates: Rates) -> Statistics:
             bands, normal if rates.draws is None else np.exp(rates.draws * days).mean(axis=0)
         )
     for values in named.values():
-        values[:, result._reference] = 1
+        values[:, fitted.pivot] = 1
     return {name: values[:, None] for name, values in named.items()}
 
 
-def _observed(result: "Result", days: int) -> np.ndarray:
+def _observed(fitted: Fitted, days: int) -> np.ndarray:
     """X/N over this many days about each date."""
-    day = day_numbers(result.counts.dates)
-    x = (np.abs(day[:, None] - day) <= days // 2) @ result.counts.x
+    day = day_numbers(fitted.counts.dates)
+    x = (np.abs(day[:, None] - day) <= days // 2) @ fitted.counts.x
     n = x.sum(axis=2, keepdims=True)
     return x / np.where(n > 0, n, np.nan)
 
 
-def to_nextstrain(result: "Result", path: Any, days: float) -> dict[str, Any]:
-    counts, future = result.counts, result._dates(days, None)
+def to_nextstrain(fitted: Fitted, path: Any, days: float) -> dict[str, Any]:
+    counts, future = fitted.counts, fitted.dates(days, None)
     places, variants = list(counts.locations), list(counts.variants)
     if 10 * len(places) * len(variants) * (len(counts.dates) + len(future)) > _MOST_RECORDS:
         raise DataError(
@@ -97,30 +95,30 @@ def to_nextstrain(result: "Result", path: Any, days: float) -> dict[str, Any]:
                         "value": float(f"{value:.7g}") if known else None,
                     }
 
-    advantages = _advantages(result, result._rates(result._reference))
+    advantages = _advantages(fitted, fitted.rates(fitted.pivot))
     data = [
-        *records("freq", places, past, _shares(result, counts.dates)),
-        *records("freq_forecast", places, ahead, _shares(result, future)),
+        *records("freq", places, past, _shares(fitted, counts.dates)),
+        *records("freq_forecast", places, ahead, _shares(fitted, future)),
         *records(
             "ga", places, None, {name: one[: len(places)] for name, one in advantages.items()}
         ),
-        *records("daily_raw_freq", places, past, {None: _observed(result, 1)}),
-        *records("weekly_raw_freq", places, past, {None: _observed(result, 7)}),
+        *records("daily_raw_freq", places, past, {None: _observed(fitted, 1)}),
+        *records("weekly_raw_freq", places, past, {None: _observed(fitted, 7)}),
     ]
-    if (pooled := result._pooled_rates()) is not None:
+    if (pooled := fitted.pooled_rates()) is not None:
         if _POOLED in places:
             raise DataError(
                 f"The viewer keeps {_POOLED!r} for the pooled advantage. Rename that location."
             )
-        data += records("ga", [_POOLED], None, _advantages(result, pooled))
+        data += records("ga", [_POOLED], None, _advantages(fitted, pooled))
     metadata = {
         "ps": list(advantages),
         "sites": ["freq", "freq_forecast", "ga", "daily_raw_freq", "weekly_raw_freq"],
         "location": places + ([] if pooled is None else [_POOLED]),
-        "variants": sorted(variants, key=lambda name: name == result.reference),
+        "variants": sorted(variants, key=lambda name: name == fitted.reference),
         "dates": past,
         "forecast_dates": ahead,
-        "pivot": result.reference,
+        "pivot": fitted.reference,
         "updated": datetime.date.today().isoformat(),
     }
     document = {"metadata": metadata, "data": data}

@@ -8,11 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._data.calendar import as_dates
+from .._data.counts import last_sampled
 from .._errors import check_fraction, check_number
-from .._results.base import Result
 from .._results.crude import crude, wilson
 from .._results.display import percent
+from .._results.fitted import Fitted
 from .._results.paths import Band, expit, quantile_band
+from .._results.questions import Questions
 from .._results.setup import as_counts
 from .canvas import FAINT, GREY, Styles, date_axis, limits, percent_axis, ratio_axis
 
@@ -29,20 +31,20 @@ class Drawing(NamedTuple):
     entries: list[tuple[str, dict[str, Any]]]
 
 
-def timeline(result: Result, days: float) -> pd.DatetimeIndex:
+def timeline(fitted: Fitted, days: float) -> pd.DatetimeIndex:
     """Dates close enough for a smooth curve, over the counts and `days` beyond."""
-    first, last = result.counts.dates[[0, -1]]
+    first, last = fitted.counts.dates[[0, -1]]
     end = last + pd.Timedelta(days=check_number("days", days, zero=True))
     return as_dates(pd.date_range(first, end, periods=150)).unique()
 
 
-def log_odds_at(result: Result, place: int, dates: pd.DatetimeIndex, level: float) -> Band:
-    band = result._log_odds_band(slice(place, place + 1), dates, check_fraction("level", level))
+def log_odds_at(fitted: Fitted, place: int, dates: pd.DatetimeIndex, level: float) -> Band:
+    band = fitted.log_odds_band(slice(place, place + 1), dates, check_fraction("level", level))
     return Band(*(side[0] for side in band))
 
 
-def _rivals(result: Result, styles: Styles) -> list[int]:
-    return [j for j in styles.featured if j != result._reference] or styles.featured
+def _rivals(fitted: Fitted, styles: Styles) -> list[int]:
+    return [j for j in styles.featured if j != fitted.pivot] or styles.featured
 
 
 def curves(ax: Axes, x: Any, band: Band, j: int, style: dict[str, Any]) -> None:
@@ -58,20 +60,20 @@ def _points(ax: Axes, x: Any, band: Band, color: str, bars: bool = True) -> None
     )
 
 
-def share_axes(ax: Axes, result: Result, days: float) -> None:
+def share_axes(ax: Axes, fitted: Fitted, days: float) -> None:
     if days:
-        ax.axvline(result.counts._last_sampled(), color=GREY, linestyle=":", linewidth=1)
+        ax.axvline(last_sampled(fitted.counts), color=GREY, linestyle=":", linewidth=1)
     ax.set_ylim(-0.02, 1.02)
     percent_axis(ax.yaxis)
     date_axis(ax)
 
 
-def _bands(result: Result, level: float) -> str:
-    return f"{percent(level)} {result._interval()} bands"
+def _bands(fitted: Fitted, level: float) -> str:
+    return f"{percent(level)} {fitted.interval()} bands"
 
 
-def shares(result: Result, styles: Styles, *, days: float = 28, level: float = 0.95) -> Drawing:
-    counts, dates = result.counts, timeline(result, days)
+def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0.95) -> Drawing:
+    counts, dates = fitted.counts, timeline(fitted, days)
     sizes = counts.x.sum(axis=2)
     # A handful of sequences a day gives dots at 0% and 100% that show nothing.
     weekly = counts.period < 7 and len(counts.dates) > 28 and np.median(sizes[sizes > 0]) < 20
@@ -80,7 +82,7 @@ def shares(result: Result, styles: Styles, *, days: float = 28, level: float = 0
     bars = len(counts.dates) * len(styles.featured) <= _MOST_ERROR_BARS
 
     def panel(ax: Axes, place: int) -> None:
-        band = Band(*map(expit, log_odds_at(result, place, dates, level)))
+        band = Band(*map(expit, log_odds_at(fitted, place, dates, level)))
         x = counts.x[place]
         seen = wilson(x, x.sum(axis=1, keepdims=True), level)
         ax.plot(dates, band.centre[:, styles.rest], color=FAINT, linewidth=0.7)
@@ -88,20 +90,19 @@ def shares(result: Result, styles: Styles, *, days: float = 28, level: float = 0
             curves(ax, dates, band, j, styles.line(j))
             if x[:, j].any():
                 _points(ax, when, Band(*(side[:, j] for side in seen)), styles.color(j), bars)
-        share_axes(ax, result, days)
+        share_axes(ax, fitted, days)
 
-    title = (
-        f"Observed {'weekly ' * bool(weekly)}shares{' with Wilson intervals' * bars}, and the fit "
-        f"with {_bands(result, level)}"
-    )
+    observed = "Observed weekly shares" if weekly else "Observed shares"
+    observed += " with Wilson intervals" if bars else ""
+    title = f"{observed}, and the fit with {_bands(fitted, level)}"
     return Drawing(panel, title, ("", "Share of sequences"), styles.entries(styles.featured, True))
 
 
-def stacked(result: Result, styles: Styles, *, days: float = 28) -> Drawing:
-    dates = timeline(result, days)
+def stacked(fitted: Fitted, styles: Styles, *, days: float = 28) -> Drawing:
+    dates = timeline(fitted, days)
 
     def panel(ax: Axes, place: int) -> None:
-        share = np.nan_to_num(expit(log_odds_at(result, place, dates, 0.5).centre))
+        share = np.nan_to_num(expit(log_odds_at(fitted, place, dates, 0.5).centre))
         layers = [*share[:, styles.featured].T, share[:, styles.rest].sum(axis=1)]
         ax.stackplot(
             dates,
@@ -110,22 +111,22 @@ def stacked(result: Result, styles: Styles, *, days: float = 28) -> Drawing:
             edgecolor="white",
             lw=0.3,
         )
-        share_axes(ax, result, 0)
-        ax.axvline(result.counts._last_sampled(), color="white", linestyle=":")
+        share_axes(ax, fitted, 0)
+        ax.axvline(last_sampled(fitted.counts), color="white", linestyle=":")
         ax.set(xlim=(dates[0], dates[-1]), ylim=(0, 1))
 
-    title = "Fitted shares" + ", forecast beyond the dotted line" * bool(days)
+    title = "Fitted shares, forecast beyond the dotted line" if days else "Fitted shares"
     return Drawing(
         panel, title, ("", "Share of sequences"), styles.entries(styles.featured, True)[::-1]
     )
 
 
-def log_odds(result: Result, styles: Styles, *, days: float = 0, level: float = 0.95) -> Drawing:
-    counts, dates, shown = result.counts, timeline(result, days), _rivals(result, styles)
+def log_odds(fitted: Fitted, styles: Styles, *, days: float = 0, level: float = 0.95) -> Drawing:
+    counts, dates, shown = fitted.counts, timeline(fitted, days), _rivals(fitted, styles)
 
     def panel(ax: Axes, place: int) -> None:
-        x, reference = counts.x[place], result._reference
-        log_share = result._paths(slice(place, place + 1), dates, 4000, 0).log_share[:, 0]
+        x, reference = counts.x[place], fitted.pivot
+        log_share = fitted.paths(slice(place, place + 1), dates, 4000, 0).log_share[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             seen = np.log(x / x[:, [reference]])
             band = quantile_band(
@@ -140,21 +141,21 @@ def log_odds(result: Result, styles: Styles, *, days: float = 0, level: float = 
         date_axis(ax)
 
     reach = np.log(counts.x.max() + 1) + 4
-    title = f"Observed log odds, and the fit with {_bands(result, level)}"
+    title = f"Observed log odds, and the fit with {_bands(fitted, level)}"
     return Drawing(
-        panel, title, ("", f"Log odds against “{result.reference}”"), styles.entries(shown, False)
+        panel, title, ("", f"Log odds against “{fitted.reference}”"), styles.entries(shown, False)
     )
 
 
-def progression(result: Result, styles: Styles, *, level: float = 0.95) -> Drawing:
-    counts, shown, grid = result.counts, _rivals(result, styles), np.linspace(0, 1, 201)[:, None]
-    band = result._rates(result._reference).band(check_fraction("level", level))
-    following = np.abs(np.diff(result._times(counts.dates)) - 1) < 0.1
+def progression(fitted: Fitted, styles: Styles, *, level: float = 0.95) -> Drawing:
+    counts, shown, grid = fitted.counts, _rivals(fitted, styles), np.linspace(0, 1, 201)[:, None]
+    band = fitted.rates(fitted.pivot).band(check_fraction("level", level))
+    following = np.abs(np.diff(fitted.times(counts.dates)) - 1) < 0.1
 
     def panel(ax: Axes, place: int) -> None:
         gammas = (np.exp(np.clip(side[place] * counts.period, -30, 30)) for side in band)
         mapped = Band(*(gamma * grid / (1 - grid + gamma * grid) for gamma in gammas))
-        pair = counts.x[place] + counts.x[place][:, [result._reference]]
+        pair = counts.x[place] + counts.x[place][:, [fitted.pivot]]
         seen = counts.x[place] / np.where(pair > 0, pair, np.nan)
         ax.plot([0, 1], [0, 1], color=FAINT, linewidth=1)
         for j in shown:
@@ -169,10 +170,10 @@ def progression(result: Result, styles: Styles, *, level: float = 0.95) -> Drawi
         percent_axis(ax.xaxis)
         percent_axis(ax.yaxis)
 
-    unit = result._unit(counts.period)[1]
+    unit = fitted.unit(counts.period)[1]
     title = (
-        f"Progression f(λ) per {unit} beside “{result.reference}” alone, with "
-        f"{_bands(result, level)}"
+        f"Progression f(λ) per {unit} beside “{fitted.reference}” alone, with "
+        f"{_bands(fitted, level)}"
     )
     return Drawing(
         panel, title, ("Share in one period", "Share in the next"), styles.entries(shown, False)
@@ -180,16 +181,16 @@ def progression(result: Result, styles: Styles, *, level: float = 0.95) -> Drawi
 
 
 def crude_advantage(
-    result: Result, styles: Styles, *, per: str | float | None = None, level: float = 0.95
+    fitted: Fitted, styles: Styles, *, per: str | float | None = None, level: float = 0.95
 ) -> Drawing:
-    counts, shown = result.counts, _rivals(result, styles)
-    days, unit = result._unit(counts.period if per is None else per)
-    fitted, drawn = np.exp(result._rates(result._reference).mean * days), []
+    counts, shown = fitted.counts, _rivals(fitted, styles)
+    days, unit = fitted.unit(counts.period if per is None else per)
+    line, drawn = np.exp(fitted.rates(fitted.pivot).mean * days), []
 
     def panel(ax: Axes, place: int) -> None:
         table = crude(
             counts.select(locations=counts.locations[place]),
-            result.reference,
+            fitted.reference,
             per=days,
             level=level,
         )
@@ -204,8 +205,8 @@ def crude_advantage(
                 styles.color(j),
                 len(table) <= _MOST_ERROR_BARS or len(shown) == 1,
             )
-            if np.isfinite(fitted[place, j]):
-                ax.axhline(fitted[place, j], **styles.line(j))
+            if np.isfinite(line[place, j]):
+                ax.axhline(line[place, j], **styles.line(j))
             if len(shown) == 1 and rows["advantage"].notna().any():
                 ax.axhline(
                     rows["advantage"].mean(), color=styles.color(j), linestyle="--", linewidth=1
@@ -216,21 +217,21 @@ def crude_advantage(
 
     title = f"Crude advantages with {percent(level)} Woolf intervals, and the fit"
     mean = [("crude mean", {"color": styles.color(shown[0]), "linestyle": "--", "linewidth": 1})]
-    entries = styles.entries(shown, False) + mean * (len(shown) == 1)
-    return Drawing(panel, title, ("", f"Advantage over “{result.reference}” per {unit}"), entries)
+    entries = styles.entries(shown, False) + (mean if len(shown) == 1 else [])
+    return Drawing(panel, title, ("", f"Advantage over “{fitted.reference}” per {unit}"), entries)
 
 
 def fan(
-    result: Result, styles: Styles, *, days: float | None = None, observed: Any = None
+    fitted: Fitted, styles: Styles, *, days: float | None = None, observed: Any = None
 ) -> Drawing:
-    counts, shown = result.counts, _rivals(result, styles)
+    counts, shown = fitted.counts, _rivals(fitted, styles)
     later = counts if observed is None else as_counts(observed)
     later = later.select(start=counts.dates[0])
     ahead = max((later.dates[-1] - counts.dates[-1]).days, 0) or 28 if days is None else days
-    dates = timeline(result, ahead)
+    dates = timeline(fitted, ahead)
 
     def panel(ax: Axes, place: int) -> None:
-        two = log_odds_at(result, place, dates, _TWO_DEVIATIONS)
+        two = log_odds_at(fitted, place, dates, _TWO_DEVIATIONS)
         with np.errstate(invalid="ignore"):
             four = Band(*(2 * side - two.centre for side in two))
         x = later.select(locations=counts.locations[place]).x[0]
@@ -244,17 +245,17 @@ def fan(
                 ax.plot(
                     later.dates, seen[counts.variants[j]], "x", color=styles.color(j), markersize=5
                 )
-        share_axes(ax, result, ahead)
+        share_axes(ax, fitted, ahead)
 
     title = (
         "Fitted up to the dotted line, with bands at 2 and 4 standard deviations "
-        f"({result._interval()})"
+        f"({fitted.interval()})"
     )
     return Drawing(panel, title, ("", "Share of sequences"), styles.entries(shown, False))
 
 
 def reproduction(
-    result: Result,
+    fitted: Fitted,
     styles: Styles,
     *,
     cases: Any = None,
@@ -262,8 +263,8 @@ def reproduction(
     exponent: float = 0.7,
     level: float = 0.95,
 ) -> Drawing:
-    table = result.reproduction(cases, R, exponent=exponent, level=level)
-    dates, (places, _, variants) = table["date"].unique(), result.counts.x.shape
+    table = Questions(fitted).reproduction(cases, R, exponent=exponent, level=level)
+    dates, (places, _, variants) = table["date"].unique(), fitted.counts.x.shape
     cubes = [
         table[name].to_numpy().reshape(places, -1, variants) for name in ("R", "lower", "upper")
     ]
@@ -276,7 +277,7 @@ def reproduction(
         ratio_axis(ax, "y", *limits(*(cube[..., styles.featured] for cube in cubes)))
         date_axis(ax)
 
-    title = f"R by variant, from {table.attrs['source']}, with {_bands(result, level)}"
+    title = f"R by variant, from {table.attrs['source']}, with {_bands(fitted, level)}"
     return Drawing(
         panel, title, ("", f"R per {table.attrs['per']}"), styles.entries(styles.featured, False)
     )

@@ -15,12 +15,14 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from .._data.calendar import period_name
+from .._data.counts import last_sampled
 from .._errors import DataError, EstimateWarning, listing
-from .._results.base import Result
+from .._results.fitted import Fitted
 from .._results.reproduction import overall
 from .._results.status import MEANINGS
 from . import findings
-from .canvas import FAINT, Styles, largest_locations
+from .canvas import Styles, largest_locations
+from .figures import plot
 from .files import write_whole
 from .findings import Facts, day, ratio, share, with_range
 
@@ -31,24 +33,24 @@ _MOST_ROWS = 400
 
 
 def write_report(
-    result: Result, path: Any, title: str | None, reproduction: dict[str, Any]
+    fitted: Fitted, path: Any, title: str | None, reproduction: dict[str, Any]
 ) -> Path:
     if extra := set(reproduction) - {"cases", "R", "exponent"}:
         raise DataError(
             f"A report has no option {listing(extra)}. It takes title, cases, R and exponent."
         )
-    counts, styles = result.counts, Styles(result.counts)
-    problems = [*counts.report.cautions, *result._cautions()]
+    counts, styles = fitted.counts, Styles(fitted.counts)
+    problems = [*counts.report.cautions, *fitted.cautions()]
     asked = any(reproduction.get(name) is not None for name in ("cases", "R"))
     options: dict[str, Any] | None = reproduction if asked or counts.cases is not None else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EstimateWarning)
         if options is not None and not asked:
             try:
-                overall(counts, result.generation_time, None, None, None, 0, 0)
+                overall(counts, fitted.generation_time, None, None, None, 0, 0)
             except DataError as error:
                 options, problems = None, [*problems, f"There are no reproduction numbers. {error}"]
-        facts = findings.gather(result, options)
+        facts = findings.gather(fitted, options)
         figures = _figures(facts.intervals, styles, options)
     problems += [str(one.message) for one in caught if one.category is EstimateWarning]
     statuses = facts.advantage["status"].value_counts().drop("ok", errors="ignore")
@@ -56,29 +58,29 @@ def write_report(
         f"{n:,} of {len(facts.advantage):,} advantages have no estimate: {MEANINGS[why]}."
         for why, n in statuses.items()
     ]
-    if result._model != "nowcast":
+    if not fitted.drifts:
         problems.append(
             "This model takes each advantage to be constant, so its forecasts tend to be too "
             "confident. The nowcast model (--model nowcast) allows for change."
         )
     page = Template(Path(__file__).with_name("report.html").read_text("utf-8")).substitute(
         title=escape(title or "How the variants are spreading"),
-        scope=escape(_scope(result)),
-        findings=_findings(result, facts, styles),
-        reading=escape(findings.how_to_read(result, facts)),
+        scope=escape(_scope(fitted)),
+        findings=_findings(fitted, facts, styles),
+        reading=escape(findings.how_to_read(fitted, facts)),
         figures=figures,
-        tables=_tables(result, facts, styles),
+        tables=_tables(fitted, facts, styles),
         warnings=_bullets(list(dict.fromkeys(problems)) or ["None."]),
         data=_bullets(
             counts.report.lines() or ["The counts were given as an array; none was dropped."]
         ),
-        settings=_bullets(_settings(result, facts)),
+        settings=_bullets(_settings(fitted, facts)),
     )
     return write_whole(path, page)
 
 
-def _scope(result: Result) -> str:
-    counts = result.counts
+def _scope(fitted: Fitted) -> str:
+    counts = fitted.counts
     places = counts.locations
     where = (
         f" in {len(places):,} locations"
@@ -89,7 +91,7 @@ def _scope(result: Result) -> str:
     )
     return (
         f"From {counts.x.sum():,.0f} sequences of {len(counts.variants):,} variants{where}, "
-        f"{day(counts.dates[0])} to {day(counts._last_sampled())}."
+        f"{day(counts.dates[0])} to {day(last_sampled(counts))}."
     )
 
 
@@ -97,7 +99,7 @@ def _bullets(lines: list[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def _findings(result: Result, facts: Facts, styles: Styles) -> str:
+def _findings(fitted: Fitted, facts: Facts, styles: Styles) -> str:
     """The variants that will matter most come first."""
     ahead = facts.later["share"].groupby("variant").mean().fillna(0)
     order = sorted(styles.featured, key=lambda j: -ahead[styles.names[j]])
@@ -105,16 +107,17 @@ def _findings(result: Result, facts: Facts, styles: Styles) -> str:
     order = [j for i, j in enumerate(order) if i < 2 or level[styles.names[j]] >= _NOTABLE_SHARE]
     sections = [
         f'<section style="border-color:{styles.color(j)}"><h3>{escape(styles.names[j])}</h3>'
-        f"{_bullets(findings.sentences(result, facts, styles.names[j]))}</section>"
+        f"{_bullets(findings.sentences(fitted, facts, styles.names[j]))}</section>"
         for j in order[:_MOST_FINDINGS]
     ]
-    more = len(styles.names) - len(sections)
-    return "".join(sections) + f"<p>{more:,} more variants are in the tables.</p>" * bool(more)
+    if more := len(styles.names) - len(sections):
+        sections.append(f"<p>{more:,} more variants are in the tables.</p>")
+    return "".join(sections)
 
 
-def _figure(result: Result, kind: str, caption: str, height: float = 3.5, **options: Any) -> str:
+def _figure(fitted: Fitted, kind: str, caption: str, height: float = 3.5, **options: Any) -> str:
     figure = Figure((4.8, height), layout="constrained")
-    ax = result.plot(kind, ax=figure.subplots(), **options)
+    ax = plot(fitted, kind, figure.subplots(), options)
     ax.set_title("")
     if ax.get_legend() and kind != "contour":
         ax.get_legend().remove()
@@ -130,18 +133,16 @@ def _figure(result: Result, kind: str, caption: str, height: float = 3.5, **opti
     )
 
 
-def _figures(result: Result, styles: Styles, reproduction: dict[str, Any] | None) -> str:
-    places = result.counts.locations
-    shown = places[largest_locations(result.counts, _MOST_PANELS)]
-    key = [(styles.names[j], styles.color(j)) for j in styles.featured] + [
-        ("others", FAINT)
-    ] * bool(styles.rest)
+def _figures(fitted: Fitted, styles: Styles, reproduction: dict[str, Any] | None) -> str:
+    places = fitted.counts.locations
+    shown = places[largest_locations(fitted.counts, _MOST_PANELS)]
+    key = [(name, style["color"]) for name, style in styles.entries(styles.featured, True)]
     legend = "".join(
         f'<span><i style="background:{color}"></i>{escape(name)}</span>' for name, color in key
     )
     figures = [
         _figure(
-            result,
+            fitted,
             "shares",
             "Shares" if len(places) == 1 else f"Shares in {place}",
             locations=place,
@@ -151,20 +152,18 @@ def _figures(result: Result, styles: Styles, reproduction: dict[str, Any] | None
     rows = len(places) * (len(styles.names) - 1)
     figures.append(
         _figure(
-            result,
+            fitted,
             "advantage",
             "Advantages: to the right of 1 is faster",
             min(6.5, 1.6 + 0.2 * rows),
         )
     )
     if reproduction is not None:
-        caption = (
-            "Reproduction numbers" + f" in {shown[0]}" * (len(places) > 1) + ": above 1 is growth"
-        )
-        figures.append(_figure(result, "reproduction", caption, locations=shown[0], **reproduction))
-    some = f" Shares are drawn for the {len(shown)} locations with most sequences." * (
-        len(shown) < len(places)
-    )
+        where = f" in {shown[0]}" if len(places) > 1 else ""
+        caption = f"Reproduction numbers{where}: above 1 is growth"
+        figures.append(_figure(fitted, "reproduction", caption, locations=shown[0], **reproduction))
+    some = f" Shares are drawn for the {len(shown)} locations with most sequences."
+    some = some if len(shown) < len(places) else ""
     return (
         "<p>Dots are observed and lines are fitted; shading is the plausible range. Right of the "
         f'dotted line is forecast.{some}</p><p class="key">{legend}</p><div '
@@ -173,16 +172,12 @@ def _figures(result: Result, styles: Styles, reproduction: dict[str, Any] | None
 
 
 def _table(rows: pd.DataFrame) -> str:
-    more = f"<p>These are the first {_MOST_ROWS} of {len(rows):,} rows.</p>" * (
-        len(rows) > _MOST_ROWS
-    )
-    return (
-        f'<div class="scroll" '
-        f'tabindex="0">{rows.head(_MOST_ROWS).to_html(index=False, border=0)}</div>{more}'
-    )
+    table = rows.head(_MOST_ROWS).to_html(index=False, border=0)
+    more = f"<p>These are the first {_MOST_ROWS} of {len(rows):,} rows.</p>"
+    return f'<div class="scroll" tabindex="0">{table}</div>{more if len(rows) > _MOST_ROWS else ""}'
 
 
-def _tables(result: Result, facts: Facts, styles: Styles) -> str:
+def _tables(fitted: Fitted, facts: Facts, styles: Styles) -> str:
     def rows(index: pd.Index) -> pd.DataFrame:
         def column(table: pd.DataFrame, name: str, show: Any) -> list[str]:
             return [with_range(row, name, show) for _, row in table.reindex(index).iterrows()]
@@ -207,7 +202,7 @@ def _tables(result: Result, facts: Facts, styles: Styles) -> str:
             table["Latest R"] = column(facts.reproduction, "R", ratio)
         return table
 
-    places, names = result.counts.locations, styles.names
+    places, names = fitted.counts.locations, styles.names
     if len(places) == 1:
         return _table(
             rows(
@@ -243,12 +238,12 @@ def _tables(result: Result, facts: Facts, styles: Styles) -> str:
     return "".join(parts)
 
 
-def _settings(result: Result, facts: Facts) -> list[str]:
+def _settings(fitted: Fitted, facts: Facts) -> list[str]:
     return [
-        f"Model: {result._title()}.",
-        f"Intervals: {findings.percent(findings.LEVEL)} {facts.intervals._interval()}.",
-        f"Reference: {result.reference}. Generation time: {result.generation_time:g} days. "
-        f"Period of the counts: {period_name(result.counts.period)}.",
+        f"Model: {fitted.title()}.",
+        f"Intervals: {findings.percent(findings.LEVEL)} {facts.intervals.interval()}.",
+        f"Reference: {fitted.reference}. Generation time: {fitted.generation_time:g} days. "
+        f"Period of the counts: {period_name(fitted.counts.period)}.",
         *(
             [
                 f"R comes from {facts.reproduction.attrs['source']}; its ranges leave out any "

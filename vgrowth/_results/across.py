@@ -7,21 +7,22 @@ import pandas as pd
 
 from .._data.counts import OTHER
 from .._errors import DataError, check_fraction, listing
-from .base import Result
+from .fitted import Fitted
 from .paths import normal_band
+from .questions import Questions, fitted_of
 from .setup import variant_index
 from .status import Status, status_column
 
 
 def _check(results: tuple[Any, ...], per: str | float) -> None:
-    if len(results) < 2 or not all(isinstance(result, Result) for result in results):
+    if len(results) < 2 or not all(isinstance(result, Questions) for result in results):
         raise DataError("Give two or more results of fit, sample or nowcast.")
     if per == "generation" and len({result.generation_time for result in results}) > 1:
         raise DataError("These results have different generation times. Use per='week', or refit.")
 
 
 def chain(
-    *results: Result, per: str | float = "generation", level: float = 0.95, via: Any = None
+    *results: Questions, per: str | float = "generation", level: float = 0.95, via: Any = None
 ) -> pd.DataFrame:
     """The last result's variants against the first one's reference, laid out as `summary`.
 
@@ -39,11 +40,11 @@ def chain(
     links = [via] * (len(results) - 1) if via is None or isinstance(via, str) else list(via)
     if len(links) != len(results) - 1:
         raise DataError(f"via must name {len(results) - 1} variants, one for each link.")
-    last = results[-1]
-    rates = last._rates(last._reference)
+    *_, last = models = [fitted_of(result) for result in results]
+    rates = last.rates(last.pivot)
     mean, variance, status = rates.mean, rates.sd**2, rates.status
-    for earlier, later, name in zip(results, results[1:], links, strict=False):
-        step, column = earlier._rates(earlier._reference), _link(earlier, later, name)
+    for earlier, later, name in zip(models, models[1:], links, strict=False):
+        step, column = earlier.rates(earlier.pivot), _link(earlier, later, name)
         rows = step.locations.get_indexer(rates.locations)
         if (rows < 0).all():
             raise DataError(
@@ -57,15 +58,15 @@ def chain(
     band = normal_band(
         np.where(status == Status.OK, mean, np.nan), variance, check_fraction("level", level)
     )
-    table = last.summary(per, level).assign(reference=results[0].reference)
+    table = results[-1].summary(per, level).assign(reference=results[0].reference)
     for name, side in zip(("advantage", "lower", "upper"), band, strict=True):
-        table[name] = np.exp(np.delete(side, last._reference, axis=1).ravel() * last._unit(per)[0])
-    table["status"] = status_column(np.delete(status, last._reference, axis=1))
+        table[name] = np.exp(np.delete(side, last.pivot, axis=1).ravel() * last.unit(per)[0])
+    table["status"] = status_column(np.delete(status, last.pivot, axis=1))
     table.attrs["reference"] = results[0].reference
     return table
 
 
-def _link(earlier: Result, later: Result, name: str | None) -> int:
+def _link(earlier: Fitted, later: Fitted, name: str | None) -> int:
     others = earlier.counts.variants.drop(earlier.reference)
     # "other" is a different set of variants in each data set, so the name links nothing.
     if name is None and later.reference.casefold() != OTHER:
@@ -80,8 +81,8 @@ def _link(earlier: Result, later: Result, name: str | None) -> int:
     return variant_index(earlier.counts, name)
 
 
-def default_names(results: tuple[Result, ...]) -> list[str]:
-    models = [result._model for result in results]
+def default_names(results: tuple[Questions, ...]) -> list[str]:
+    models = [fitted_of(result).name for result in results]
     return [
         model if models.count(model) == 1 else f"{model} {models[: i + 1].count(model)}"
         for i, model in enumerate(models)
@@ -89,7 +90,7 @@ def default_names(results: tuple[Result, ...]) -> list[str]:
 
 
 def compare(
-    *results: Result,
+    *results: Questions,
     per: str | float = "generation",
     level: float = 0.95,
     days: float | None = None,
@@ -113,13 +114,15 @@ def compare(
     tables = []
     for name, result in zip(names, results, strict=True):
         if ahead:
-            table = result.forecast(level=level, dates=first._dates(days or 0, dates).unique())
+            table = result.forecast(
+                level=level, dates=fitted_of(first).dates(days or 0, dates).unique()
+            )
             width = table["upper"] - table["lower"]
         else:
             table = result.summary(per, level, reference=first.reference)
             width = np.log(table["upper"]) - np.log(table["lower"])
         table.insert(len(keys), "model", name)
-        tables.append(table.assign(width_ratio=width, interval=result._interval()))
+        tables.append(table.assign(width_ratio=width, interval=fitted_of(result).interval()))
     joined = pd.concat(tables, ignore_index=True)
     base = joined[keys].merge(tables[0], how="left", on=keys)["width_ratio"]
     joined["width_ratio"] /= base.where(base > 0)

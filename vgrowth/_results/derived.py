@@ -14,10 +14,10 @@ from .paths import Band, Rates
 
 
 def crossing(
-    result: Fitted, share: float, level: float, step: int, after: int = 365, before: int = 365
+    fitted: Fitted, share: float, level: float, step: int, after: int = 365, before: int = 365
 ) -> pd.DataFrame:
     """The band is worked out every `step` days, to so many days after and before the counts."""
-    counts, one = result.counts, pd.Timedelta(days=1)
+    counts, one = fitted.counts, pd.Timedelta(days=1)
     grid = as_dates(pd.date_range(counts.dates[0] - before * one, counts.dates[-1] + after * one))
     target = np.log(share / (1 - share))
     coarse = as_dates(pd.date_range(grid[0], grid[-1] + pd.Timedelta(days=step), freq=f"{step}D"))
@@ -29,8 +29,8 @@ def crossing(
         return np.where((past == 0)[:, None], side[:, at], between)
 
     found = [
-        _passage(Band(*map(daily, result._log_odds_band(rows, coarse, level))), target)
-        for rows in result._band_chunks(coarse)
+        _passage(Band(*map(daily, fitted.log_odds_band(rows, coarse, level))), target)
+        for rows in fitted.band_chunks(coarse)
     ]
     direction, *days = (np.concatenate(part) for part in zip(*found, strict=True))
     calendar = np.append(grid.to_numpy(), np.datetime64("NaT", "us"))

@@ -2,15 +2,15 @@
 
 import textwrap
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from .._data.calendar import period_name
+from .._data.counts import span
+from .fitted import Fitted
+from .questions import Questions
 from .status import MEANINGS
-
-if TYPE_CHECKING:
-    from .base import Result
 
 _MOST_ROWS = 40
 _MOST_VARIANTS = 20
@@ -41,10 +41,10 @@ def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 
-def title(result: "Result") -> str:
-    counts = result.counts
+def title(fitted: Fitted) -> str:
+    counts = fitted.counts
     return (
-        f"{result._title()}: {counts.x.sum():,.0f} sequences, {counts._span()} "
+        f"{fitted.title()}: {counts.x.sum():,.0f} sequences, {span(counts)} "
         f"(period: {period_name(counts.period)})"
     )
 
@@ -53,19 +53,19 @@ def _measure(summary: pd.DataFrame) -> str:
     return f"Advantage over {summary.attrs['reference']!r} per {summary.attrs['per']} (1 = none)"
 
 
-def heading(result: "Result", summary: pd.DataFrame) -> list[str]:
+def heading(fitted: Fitted, summary: pd.DataFrame) -> list[str]:
     kind = f"{percent(summary.attrs['level'])} {summary.attrs['interval']}"
-    return [title(result), f"{_measure(summary)}, with {kind} intervals"]
+    return [title(fitted), f"{_measure(summary)}, with {kind} intervals"]
 
 
-def view(result: "Result", per: str | float = "generation", level: float = 0.95) -> View:
-    counts, summary = result.counts, result.summary(per, level)
+def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -> View:
+    counts, summary = fitted.counts, Questions(fitted).summary(per, level)
     notes = [
         f"{status} ({count:,}): {MEANINGS[status]}."
         for status, count in summary["status"].value_counts().items()
         if status != "ok"
     ]
-    notes += [*counts.report.cautions, *result._cautions()]
+    notes += [*counts.report.cautions, *fitted.cautions()]
     if dropped := sum(counts.report.rows_dropped.values()):
         notes.append(
             f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the counts' "
@@ -79,26 +79,26 @@ def view(result: "Result", per: str | float = "generation", level: float = 0.95)
             "summary() or --format csv gives every row.",
         )
     if len(shown) > _MOST_ROWS and len(counts.locations) > 1:
-        lines = [title(result), f"{_measure(summary)}: how the estimates spread over locations"]
-        return View(lines, _digest(result, shown), notes)
+        lines = [title(fitted), f"{_measure(summary)}: how the estimates spread over locations"]
+        return View(lines, _digest(fitted, shown), notes)
     if len(shown) > _MOST_ROWS:
-        shown = shown[shown["variant"].isin(_commonest(result, shown))]
+        shown = shown[shown["variant"].isin(_commonest(fitted, shown))]
         notes[:0] = [f"Shown are the {len(shown)} commonest variants; summary() has all."]
     table = shown[["location", "variant"]].assign(
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
-    if (second := result._second_opinion()) is not None:
-        table["small-sample"] = interval(second.summary(per, level).loc[shown.index])
+    if (second := fitted.second_opinion()) is not None:
+        table["small-sample"] = interval(Questions(second).summary(per, level).loc[shown.index])
         notes.insert(0, "Trust the small-sample interval: the other is too narrow in short series.")
-    return View(heading(result, summary), table.assign(status=shown["status"]), notes)
+    return View(heading(fitted, summary), table.assign(status=shown["status"]), notes)
 
 
-def _commonest(result: "Result", rows: pd.DataFrame) -> pd.Index:
-    totals = pd.Series(result.counts.x.sum(axis=(0, 1)), result.counts.variants)
+def _commonest(fitted: Fitted, rows: pd.DataFrame) -> pd.Index:
+    totals = pd.Series(fitted.counts.x.sum(axis=(0, 1)), fitted.counts.variants)
     return totals[rows["variant"].unique()].nlargest(_MOST_VARIANTS).index
 
 
-def _digest(result: "Result", rows: pd.DataFrame) -> pd.DataFrame:
+def _digest(fitted: Fitted, rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each of the commonest variants."""
     by_variant = rows.groupby("variant")["advantage"]
     quantiles = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
@@ -106,7 +106,7 @@ def _digest(result: "Result", rows: pd.DataFrame) -> pd.DataFrame:
         {name: by_variant.quantile(q).map(number) for name, q in quantiles.items()}
     )
     table.insert(0, "locations", by_variant.size())
-    return table.loc[_commonest(result, rows)].rename_axis("variant").reset_index()
+    return table.loc[_commonest(fitted, rows)].rename_axis("variant").reset_index()
 
 
 def as_text(shown: View) -> str:
@@ -116,12 +116,12 @@ def as_text(shown: View) -> str:
     return "\n".join([*lines, "", body, *([""] if notes else []), *notes])
 
 
-def text(result: "Result") -> str:
-    return as_text(view(result))
+def text(fitted: Fitted) -> str:
+    return as_text(view(fitted))
 
 
-def html(result: "Result") -> str:
-    lines, table, notes = view(result)
+def html(fitted: Fitted) -> str:
+    lines, table, notes = view(fitted)
     return (
         f"<p><b>{escape(lines[0])}</b><br>{escape(lines[1])}</p>"
         + table.to_html(index=False, border=0)

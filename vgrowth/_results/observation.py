@@ -1,4 +1,4 @@
-"""The counts that will be observed, given draws of the shares."""
+"""The sizes of the samples to predict, and the bands of their counts."""
 
 from typing import Any
 
@@ -20,22 +20,6 @@ def sample_sizes(sequences: Any, shape: tuple[int, int]) -> Int[np.ndarray, "loc
         f"sequences must be a whole number above zero, or an array of them of shape {shape}, "
         "for [location, date]."
     )
-
-
-def observe(
-    shares: Float[np.ndarray, "draw location date variant"],
-    sequences: Int[np.ndarray, "location date"],
-    concentration: Float[np.ndarray, "#draw location"] | None,
-    rng: np.random.Generator,
-) -> Float[np.ndarray, "draw location date variant"]:
-    """Counts drawn from the shares, by way of a Dirichlet if there is overdispersion."""
-    weight = np.nan_to_num(shares)
-    if concentration is not None:
-        noisy = rng.gamma(weight * np.nan_to_num(concentration, nan=1)[..., None, None])
-        weight = np.where(noisy.any(axis=-1, keepdims=True), noisy, weight)
-    total = weight.sum(axis=-1, keepdims=True)
-    drawn = rng.multinomial(sequences, weight / np.where(total > 0, total, 1))
-    return np.where(np.isnan(shares) | (total == 0), np.nan, drawn)
 
 
 def count_band(draws: Float[np.ndarray, "draw *rest"], level: float) -> Band:

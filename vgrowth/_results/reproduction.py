@@ -155,41 +155,39 @@ def _daily_growth(
 
 
 def variant_reproduction(
-    result: Fitted, total: Overall, level: float, share: str, generation_sd: float, chance: bool
+    fitted: Fitted, total: Overall, level: float, share: str, generation_sd: float, chance: bool
 ) -> tuple[Band, np.ndarray | None]:
     """R_j with its band, and if `chance`, the probability that it is above 1."""
     simple = share == "fitted" and not generation_sd and not np.nansum(total.sd)
     bands, growing = [], []
-    for rows in (
-        result._chunks(len(total.dates) * result._band_draws) if chance or not simple else ()
-    ):
-        draws = _log_draws(result, rows, total, share, generation_sd)
+    for rows in fitted.chunks(len(total.dates) * fitted.band_draws) if chance or not simple else ():
+        draws = _log_draws(fitted, rows, total, share, generation_sd)
         bands.append(quantile_band(draws, level))
         growing.append(np.where(np.isnan(draws[0]), np.nan, (draws > 0).mean(axis=0)))
     if simple:
-        chunks = result._band_chunks(total.dates)
-        growth = Band.join(result._growth_band(rows, total.dates, level) for rows in chunks)
+        chunks = fitted.band_chunks(total.dates)
+        growth = Band.join(fitted.growth_band(rows, total.dates, level) for rows in chunks)
         logs = Band(*(side + np.log(total.R)[..., None] for side in growth))
     else:
         logs = Band.join(bands)
-    result._warn_if_partial(
-        np.where(result.counts.x.max(axis=1, keepdims=True) > 0, logs.centre, np.inf)
+    fitted.warn_if_partial(
+        np.where(fitted.counts.x.max(axis=1, keepdims=True) > 0, logs.centre, np.inf)
     )
     with np.errstate(over="ignore"):
         return Band(*map(np.exp, logs)), np.concatenate(growing) if chance else None
 
 
 def _log_draws(
-    result: Fitted, rows: slice, total: Overall, share: str, generation_sd: float
+    fitted: Fitted, rows: slice, total: Overall, share: str, generation_sd: float
 ) -> Float[np.ndarray, "draw location date variant"]:
     """R and the generation time are log-normal, with the given median and deviation."""
     from scipy.special import ndtri
 
-    n, generation = result._band_draws, result.generation_time
-    paths = result._paths(rows, total.dates, n, 0)
+    n, generation = fitted.band_draws, fitted.generation_time
+    paths = fitted.paths(rows, total.dates, n, 0)
     if share == "observed":
-        index = result.counts.dates.get_indexer(total.dates)
-        x = result.counts.x[rows][:, index] * (index >= 0)[:, None]
+        index = fitted.counts.dates.get_indexer(total.dates)
+        x = fitted.counts.x[rows][:, index] * (index >= 0)[:, None]
         with np.errstate(divide="ignore", invalid="ignore"):
             observed = np.log(np.maximum(x / x.sum(axis=2, keepdims=True), 1e-300))
         paths = Paths(np.where(np.isfinite(paths.log_share), observed, np.nan), paths.rate)

@@ -1,64 +1,63 @@
-"""Maximise one likelihood by Newton or optax, with or without Firth's penalty."""
+"""Maximise a model's likelihood by Newton or optax, with or without Firth's penalty."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from . import linalg
+from .information import Curvature
+from .model import Model, Theta
 from .newton import Point, newton
-
-Vector = Float[Array, "parameter"]
 
 _LBFGS_STEPS = 12
 _LBFGS_ROUNDS = 200
 _LBFGS_TOLERANCE = 1e-7
+# With the penalty the Hessian is not exact, so the last step gains less.
+_PENALISED_TOLERANCE = 1e-8
 
 
-class Curvature(NamedTuple):
-    """The information I at a point: a linear map W with W W' = I⁻¹, the map I⁻¹, and ½ log det I.
+class Settings(NamedTuple):
+    """The choices that a compiled fit is specialised on."""
 
-    Whichever parts go unused are never computed.
-    """
+    method: str
+    firth: bool
+    cov: str
+    kernel: str
+    lags: int
 
-    colour: Callable[[Array], Array]
-    solve: Callable[[Array], Array]
-    half_logdet: Float[Array, ""]
 
+class Estimate(NamedTuple):
+    """`fallback` marks the variants whose robust variance gave way to Fisher's."""
 
-def dense_curvature(information: Float[Array, "parameter parameter"]) -> Curvature:
-    root = linalg.inverse_root(information)
-    return Curvature(
-        lambda white: root @ white, partial(linalg.solve, information), linalg.half_logdet(root)
-    )
+    theta: Float[Array, "*batch parameter"]
+    cov: Float[Array, "*batch parameter parameter"]
+    converged: Bool[Array, "*batch"]
+    fallback: Bool[Array, "*batch other"]
 
 
 def maximise(
-    loglik: Callable[[Array], Array],
-    curvature: Callable[[Array], Curvature],
-    start: Vector,
-    reach: Callable[[Array], Array],
-    *,
-    method: str,
-    firth: bool,
-) -> tuple[Vector, Bool[Array, ""]]:
-    """The maximum, and whether it was reached. `reach` is as in `newton`."""
+    model: Model, method: str = "newton", firth: bool = False
+) -> tuple[Theta, Bool[Array, ""]]:
+    """The maximum, and whether it was reached."""
+    start, reach = model.design.start(model.y), model.design.reach
 
     def objective(theta: Array) -> Array:
-        return loglik(theta) + curvature(theta).half_logdet if firth else loglik(theta)
+        return model.loglik(theta) + (model.curvature(theta).half_logdet if firth else 0)
 
-    def evaluate(theta: Array) -> Point:
+    def evaluate(theta: Array, _: None = None) -> Point:
         value, gradient = jax.value_and_grad(objective)(theta)
-        return Point(value, gradient, curvature(theta).solve(gradient))
+        return Point(value, gradient, model.curvature(theta).solve(gradient))
 
+    if method == "newton" and firth:
+        tight = _PENALISED_TOLERANCE
+        return newton(evaluate, start, reach, concave=False, tolerance=tight, max_steps=1000)[:2]
     if method == "newton":
-        return newton(evaluate, start, reach, penalised=firth, max_steps=1000 if firth else 300)
+        return newton(evaluate, start, reach)[:2]
 
     def restart(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        theta = _lbfgs(objective, curvature(state[0]), state[0], reach)
+        theta = _lbfgs(objective, model.curvature(state[0]), state[0], reach)
         return theta, reach(evaluate(theta).step), state[2] + 1
 
     theta, remaining, _ = jax.lax.while_loop(
@@ -72,9 +71,9 @@ def maximise(
 def _lbfgs(
     objective: Callable[[Array], Array],
     curvature: Curvature,
-    origin: Vector,
+    origin: Theta,
     reach: Callable[[Array], Array],
-) -> Vector:
+) -> Theta:
     """A few steps of optax's L-BFGS, in coordinates that are white at `origin`.
 
     Rare and common variants differ in curvature by many orders of magnitude, which L-BFGS cannot

@@ -1,12 +1,11 @@
 """The questions that every result answers."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._data.counts import Counts
 from .._data.tables import labelled, tidy
 from .._errors import (
     check_choice,
@@ -14,7 +13,7 @@ from .._errors import (
     check_number,
     check_whole,
 )
-from . import derived, display
+from . import derived
 from .fitted import Fitted
 from .observation import count_band, sample_sizes
 from .paths import Band, expit
@@ -26,20 +25,30 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Result(Fitted):
-    """What `fit`, `sample` and `nowcast` return.
+class Questions:
+    """Each table's `attrs` state its unit, its reference and its kind of interval."""
 
-    Attributes:
-        counts: The counts that were fitted.
-        generation_time: In days.
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
 
-    Each table's `attrs` state its unit, its reference and its kind of interval.
-    """
+    @property
+    def counts(self) -> Counts:
+        """The counts that were fitted."""
+        return self._fitted.counts
+
+    @property
+    def generation_time(self) -> float:
+        """In days."""
+        return self._fitted.generation_time
+
+    @generation_time.setter
+    def generation_time(self, days: float) -> None:
+        self._fitted.generation_time = check_number("generation_time", days)
 
     @property
     def reference(self) -> str:
         """The variant that the others are measured against."""
-        return str(self.counts.variants[self._reference])
+        return self._fitted.reference
 
     def summary(
         self, per: str | float = "generation", level: float = 0.95, *, reference: str | None = None
@@ -51,8 +60,8 @@ class Result(Fitted):
             level: Of the interval.
             reference: Measure against this variant instead, without refitting.
         """
-        index = self._reference if reference is None else variant_index(self.counts, reference)
-        rates, (days, unit) = self._rates(index), self._unit(per)
+        index = self._fitted.pivot if reference is None else variant_index(self.counts, reference)
+        rates, (days, unit) = self._fitted.rates(index), self._fitted.unit(per)
         band = rates.band(check_fraction("level", level))
         others = np.arange(len(self.counts.variants)) != index
         status, name = rates.status[:, others], self.counts.variants[index]
@@ -78,9 +87,11 @@ class Result(Fitted):
             level: Of the interval, which is for λ itself; `predict` covers the observed share.
             dates: Use these dates instead, past ones too.
         """
-        when, level = self._dates(days, dates), check_fraction("level", level)
-        band = Band.join(self._log_odds_band(rows, when, level) for rows in self._band_chunks(when))
-        self._warn_if_partial(band.centre)
+        when, level = self._fitted.dates(days, dates), check_fraction("level", level)
+        band = Band.join(
+            self._fitted.log_odds_band(rows, when, level) for rows in self._fitted.band_chunks(when)
+        )
+        self._fitted.warn_if_partial(band.centre)
         return self._described(self._table(when, "share", Band(*map(expit, band))), level)
 
     def predict(
@@ -97,13 +108,14 @@ class Result(Fitted):
         `sequences` is one number, or an array `[location, date]`. Beside the median `share` and
         its bounds, the table has the same as `count`, `count_lower` and `count_upper`.
         """
-        when, level = self._dates(days, dates), check_fraction("level", level)
+        when, level = self._fitted.dates(days, dates), check_fraction("level", level)
         n = sample_sizes(sequences, (len(self.counts.locations), len(when)))
-        band = Band.join(
-            count_band(self._observations(rows, when, n[rows], self._band_draws, seed), level)
-            for rows in self._chunks(len(when) * self._band_draws)
-        )
-        self._warn_if_partial(band.centre)
+        fitted, seed, parts = self._fitted, check_whole("seed", seed, 0), []
+        for rows in fitted.chunks(len(when) * fitted.band_draws):
+            paths = fitted.paths(rows, when, fitted.band_draws, seed)
+            parts.append(count_band(fitted.observe(rows, paths, n[rows], seed), level))
+        band = Band.join(parts)
+        self._fitted.warn_if_partial(band.centre)
         total = np.where(n > 0, n, np.nan)[..., None]
         table = self._table(when, "share", Band(*(side / total for side in band)))
         for name, side in zip(("count", "count_lower", "count_upper"), band, strict=True):
@@ -117,11 +129,18 @@ class Result(Fitted):
         """
         import xarray as xr
 
-        when, n, seed = self._dates(28, dates), check_whole("n", n), check_whole("seed", seed, 0)
-        parts = [self._paths(rows, when, n, seed).log_share for rows in self._chunks(len(when) * n)]
+        when, n, seed = (
+            self._fitted.dates(28, dates),
+            check_whole("n", n),
+            check_whole("seed", seed, 0),
+        )
+        parts = [
+            self._fitted.paths(rows, when, n, seed).log_share
+            for rows in self._fitted.chunks(len(when) * n)
+        ]
         shares = np.exp(np.concatenate(parts, axis=1))
-        self._warn_if_partial(shares[0])
-        axes = {"draw": pd.RangeIndex(n), **self._axes(when)}
+        self._fitted.warn_if_partial(shares[0])
+        axes = {"draw": pd.RangeIndex(n), **self._fitted.axes(when)}
         coords = {name: labels.to_numpy() for name, labels in axes.items()}
         return xr.DataArray(shares, coords, list(axes), name="share")
 
@@ -160,11 +179,13 @@ class Result(Fitted):
         check_fraction("level", level)
         total = overall(self.counts, self.generation_time, cases, R, dates, exponent, R_sd)
         spread = check_number("generation_time_sd", generation_time_sd, zero=True)
-        band, growing = variant_reproduction(self, total, level, share, spread, probability)
+        band, growing = variant_reproduction(self._fitted, total, level, share, spread, probability)
         table = self._table(total.dates, "R", band)
         if growing is not None:
             table["p_growing"] = growing.ravel()
-        return self._described(table, level, per=self._unit("generation")[1], source=total.source)
+        return self._described(
+            table, level, per=self._fitted.unit("generation")[1], source=total.source
+        )
 
     def crossing(self, share: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """The `date` on which each variant's λ passes `share`, with its interval.
@@ -175,14 +196,16 @@ class Result(Fitted):
         """
         share, level = check_fraction("share", share), check_fraction("level", level)
         return self._described(
-            derived.crossing(self, share, level, self._search_step), level, share=share
+            derived.crossing(self._fitted, share, level, self._fitted.search_step),
+            level,
+            share=share,
         )
 
     def probability_faster(self, *, reference: str | None = None) -> pd.DataFrame:
         """The `probability` that γ > 1. For `fit`, this is one minus the one-sided p-value."""
-        index = self._reference if reference is None else variant_index(self.counts, reference)
+        index = self._fitted.pivot if reference is None else variant_index(self.counts, reference)
         table = self.summary(reference=reference).drop(columns=["advantage", "lower", "upper"])
-        chance = derived.probability_positive(self._rates(index))
+        chance = derived.probability_positive(self._fitted.rates(index))
         table.insert(3, "probability", np.delete(chance, index, axis=1).ravel())
         return table
 
@@ -205,61 +228,21 @@ class Result(Fitted):
         """
         return derived.boundary(self.summary(level=level), shares)
 
-    def plot(self, kind: str = "shares", *, ax: Any = None, **options: Any) -> Any:
-        """Draw a figure, and return its Axes, or an array of them if there is a panel a location.
+    def _table(self, dates: pd.DatetimeIndex, name: str, band: Band) -> pd.DataFrame:
+        return tidy(
+            self._fitted.axes(dates), dict(zip((name, "lower", "upper"), band, strict=True))
+        )
 
-        Args:
-            kind: "shares", "stacked", "log-odds", "progression", "crude", "fan", "advantage",
-                "reproduction" or "contour".
-            ax: Draw here, on one Axes or one for each panel, instead of in a new figure.
-            options: `locations` and `variants` to show, `colors` by variant, and `level`; `days` to
-                forecast, for the first three and "fan"; `per`, for "advantage" and "crude";
-                `observed`, the counts to mark on a "fan"; and `cases`, `R` and `exponent`, as in
-                `reproduction`.
-        """
-        from .._output.figures import plot
+    def _described(self, table: pd.DataFrame, level: float, **facts: Any) -> pd.DataFrame:
+        table.attrs = {
+            "model": self._fitted.name,
+            "interval": self._fitted.interval(),
+            "level": level,
+            **facts,
+        }
+        return table
 
-        return plot(self, kind, ax, options)
 
-    def report(self, path: Any, *, title: str | None = None, **reproduction: Any) -> Path:
-        """Write one self-contained HTML page, for a reader who is no statistician.
-
-        It has reproduction numbers if the counts carry cases, or given `cases=` or `R=`.
-        """
-        from .._output.report import write_report
-
-        return write_report(self, path, title, reproduction)
-
-    def to_nextstrain(self, path: Any = None, *, days: float = 28) -> dict[str, Any]:
-        """The results JSON that Nextstrain's `evofr-viz` reads, written to `path` if given."""
-        from .._output.nextstrain import to_nextstrain
-
-        return to_nextstrain(self, path, days)
-
-    def to_hub(
-        self,
-        nowcast_date: Any,
-        path: Any = None,
-        *,
-        name: str = "vgrowth-nowcast",
-        clades: Sequence[str] | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """A submission to the Variant Nowcast Hub, written to `path` if given.
-
-        Args:
-            nowcast_date: The round's Wednesday.
-            path: A Parquet file, or a folder in which to write `YYYY-MM-DD-team-model.parquet`.
-            name: The "team-model" of that name.
-            clades: The round's clades, if the counts lack some. Those get a share of zero.
-            seed: Fixes the samples.
-        """
-        from .._output.hub import to_hub
-
-        return to_hub(self, nowcast_date, path, name, clades, seed)
-
-    def __repr__(self) -> str:
-        return display.text(self)
-
-    def _repr_html_(self) -> str:
-        return display.html(self)
+def fitted_of(result: Questions) -> Fitted:
+    """The one way from a public result to its model."""
+    return result._fitted

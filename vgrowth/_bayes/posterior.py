@@ -1,0 +1,120 @@
+"""The draws of the Bayesian model, as a fitted model."""
+
+import numpy as np
+import pandas as pd
+
+from .._core.model import Observation
+from .._core.observations.overdispersed import DirichletMultinomial
+from .._data.counts import Counts
+from .._data.sightings import find_sightings, label_groups
+from .._errors import listing
+from .._results.fitted import Fitted
+from .._results.paths import Paths, Rates, log_softmax, pooled_label
+from .._results.status import Status, reasons
+from .draw import Sampled
+from .model import Form, active_variants, centred_days
+
+_REMEDY = "Try more draws, target_accept=0.99, lumping rare variants, or a shorter span of dates."
+
+
+class Draws(Fitted):
+    name = "bayes"
+
+    def __init__(
+        self,
+        counts: Counts,
+        pivot: int,
+        generation: float,
+        form: Form,
+        method: str,
+        sampled: Sampled,
+    ) -> None:
+        super().__init__(counts, pivot, generation)
+        self.form, self.method, self.sampled = form, method, sampled
+        self.band_draws = max(2000, len(self.flat("growth")))
+        self.sightings = find_sightings(counts.x)
+        self.active = active_variants(counts, form.pooled) | (method == "prior")
+        periods = self.sightings.periods
+        if form.pooled:
+            periods = np.full_like(periods, counts.x.any(axis=(0, 2)).sum())
+        self._enough = (periods > 1) | (method == "prior")
+
+    def flat(self, name: str) -> np.ndarray:
+        value = self.sampled.sites[name]
+        return value.reshape(-1, *value.shape[2:])
+
+    def _chosen(self, n: int, seed: int) -> np.ndarray:
+        """Draws in random order. None repeats until all have been used."""
+        return np.resize(np.random.default_rng(seed).permutation(len(self.flat("growth"))), n)
+
+    def title(self) -> str:
+        kind = {"laplace": "Laplace approximation", "prior": "Prior"}
+        noise = "overdispersed" if self.form.overdispersion else "no overdispersion"
+        return (
+            f"{kind.get(self.method, 'Posterior')}, "
+            f"{noise}{', partly pooled' if self.form.pooled else ''}"
+        )
+
+    def interval(self) -> str:
+        return {"laplace": "approximate ", "prior": "prior "}.get(self.method, "") + "credible"
+
+    def cautions(self) -> list[str]:
+        checks, failed, places = self.sampled.checks, self.sampled.failed, self.counts.locations
+        notes = []
+        for rows, verdict in (
+            (failed, "failed, so there is no estimate"),
+            (checks.doubtful() & ~failed, "is imprecise"),
+        ):
+            if rows.any() and self.method == "laplace":
+                notes.append(f"No mode was found in {listing(places[rows], 3)}. Try method='auto'.")
+            elif rows.any():
+                notes.append(
+                    f"Sampling in {listing(places[rows], 3)} {verdict}: R-hat up to "
+                    f"{checks.r_hat[rows].max():.3f}, bulk ESS down to "
+                    f"{checks.ess_bulk[rows].min():.0f}, tail ESS down to "
+                    f"{checks.ess_tail[rows].min():.0f}, and up to "
+                    f"{checks.divergences[rows].max():.1%} of draws divergent. {_REMEDY}"
+                )
+        labels = label_groups(self.sightings)
+        apart = (labels != labels[:, [self.pivot]]) & (self._status(self.pivot) == Status.OK)
+        if apart.any() and not self.form.pooled and self.method != "prior":
+            notes.append(
+                f"In {listing(places[apart.any(axis=1)], 3)}, a variant was seen only before or "
+                "only after the reference, so the size of its advantage comes from the prior."
+            )
+        return notes
+
+    def _status(self, reference: int) -> np.ndarray:
+        status = np.where(self.sampled.failed, Status.NOT_CONVERGED, Status.OK)[:, None]
+        return reasons(status, self.active, self._enough, reference)
+
+    def rates(self, reference: int) -> Rates:
+        growth, status, places = (
+            self.flat("growth"),
+            self._status(reference),
+            self.counts.locations,
+        )
+        if self.form.pooled:
+            growth = np.concatenate([growth, self.flat("pooled_growth")[:, None]], axis=1)
+            status, places = (
+                np.concatenate([status, status[:1]]),
+                places.append(pooled_label(places)),
+            )
+        return Rates.of_draws(places, status, growth - growth[..., [reference]])
+
+    def pooled_rates(self) -> Rates | None:
+        return self.rates(self.pivot).last() if self.form.pooled else None
+
+    def paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:
+        level, growth = (
+            self.flat(name)[self._chosen(n, seed), rows, None] for name in ("level", "growth")
+        )
+        line = level + growth * centred_days(self.counts, dates)[:, None]
+        known = (self._enough & ~self.sampled.failed)[rows, None, None]
+        log_share = log_softmax(np.where(self.active[rows, None], line, -np.inf))
+        return Paths(np.where(known, log_share, np.nan), growth)
+
+    def observation(self, rows: slice, n: int, seed: int) -> Observation:
+        if not self.form.overdispersion:
+            return super().observation(rows, n, seed)
+        return DirichletMultinomial(self.flat("concentration")[self._chosen(n, seed), rows, None])

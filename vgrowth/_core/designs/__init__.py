@@ -1,0 +1,1 @@
+"""Ways to make logits from parameters, one to a module."""

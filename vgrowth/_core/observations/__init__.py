@@ -1,0 +1,1 @@
+"""Ways in which data arise from logits, one to a module."""
