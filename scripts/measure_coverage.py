@@ -1,6 +1,6 @@
 """How often each kind of 95% interval for β holds the truth, in short and noisy series.
 
-python scripts/measure_coverage.py [SERIES]
+python scripts/measure_coverage.py [short] [newcomer] [pooled] [stray] [predictive] [checks]
 
 The log odds are a line plus stationary AR(1) noise of deviation s and correlation ρ. Width is the
 mean half-width over the true 95% quantile of the error.
@@ -8,13 +8,17 @@ mean half-width over the true 95% quantile of the error.
 
 import sys
 import warnings
+from itertools import product, starmap
 
 import numpy as np
+import pandas as pd
 from measure import table
 
 import vgrowth as vg
 
 CELLS = [(3000, 0, 0), (3000, 0.15, 0), (3000, 0.15, 0.5), (3000, 0.15, 0.8), (100, 0.15, 0.5)]
+SERIES = 2000
+KINDS = "hac", "auto", "small-sample"
 OTHER_CELLS = [(30, 0.5, 0.3), (500, 0.4, 0.6), (50_000, 0.05, 0.4), (20, 0, 0)]
 
 
@@ -55,7 +59,7 @@ def rows(design, cells, series, widths):
             found["width"].append(
                 (np.nanmean(half, axis=0) / np.nanquantile(error, 0.95, axis=0)).mean()
             )
-        widths += found["width"]
+        widths += [(rho, one) for one in found["width"]]
         digits = {"hac": 2, "small-sample": 3, "width": 2}
         yield (
             n,
@@ -65,9 +69,7 @@ def rows(design, cells, series, widths):
         )
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", vg.EstimateWarning)
-    size = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+def short():
     for title, *case in (
         ("Two variants", two_variants, CELLS),
         ("Five variants, uneven N and gaps", five_variants, CELLS),
@@ -75,5 +77,142 @@ if __name__ == "__main__":
     ):
         print(f"\n{title}; T = 10 / 18 / 31")
         ratios = []
-        table(["N", "s", "ρ", "HAC", "small-sample", "width"], rows(*case, size, ratios))
-        print(f"\nMean width: {np.mean(ratios):.2f}")
+        table(["N", "s", "ρ", "HAC", "small-sample", "width"], rows(*case, SERIES, ratios))
+        rho, width = np.transpose(ratios)
+        print(f"\nMean width: {width.mean():.2f}; where ρ = 0: {width[rho == 0].mean():.2f}")
+
+
+def covered(params, beta):
+    error = (params.beta - beta).abs().dropna()
+    return f"{(error < 1.959964 * params.se_beta[error.index]).mean():.3f}"
+
+
+def by_interval(counts, beta):
+    return (covered(vg.fit(counts, "v0", cov=cov).params, beta) for cov in KINDS)
+
+
+def newcomer():
+    def row(share, n, s):
+        alpha = np.log(share / (1 - share)) - 104 * 0.6
+        counts = vg.simulate(
+            alpha, 0.6, periods=104, sequences=n, locations=SERIES, noise=s, correlation=0.5
+        )
+        return f"{share:.0%}", n, s, *by_interval(counts, 0.6)
+
+    print("\nA variant that grows 0.6 a week to this share in the last of 104 weeks; ρ = 0.5")
+    table(["share", "N", "s", *KINDS], starmap(row, product((0.03, 0.1), (300, 3000), (0, 0.15))))
+
+
+def pooled():
+    def row(periods, noise):
+        own, common, rho = noise
+        rng, found = np.random.default_rng(periods), {cov: [] for cov in KINDS}
+        for seed in range(SERIES // 4):
+            alpha = rng.normal(-2, 0.5, (20, 1))
+            z = vg.simulate(
+                alpha, 0.3, periods=periods, sequences=10**9, noise=own, correlation=rho, seed=seed
+            )
+            shock = vg.simulate(
+                0,
+                0,
+                periods=periods,
+                sequences=10**9,
+                noise=common,
+                correlation=rho,
+                seed=seed + 10**6,
+            )
+            weight = z.x * shock.x
+            x = rng.multinomial(200, weight / weight.sum(axis=2, keepdims=True))
+            counts = vg.Counts.from_array(x, z.dates)
+            for cov, fits in found.items():
+                fits.append(vg.fit(counts, "0", pool="complete", cov=cov).params.head(1))
+        params = (pd.concat(fits, ignore_index=True) for fits in found.values())
+        return periods, own, common, rho, *(covered(one, 0.3) for one in params)
+
+    print("\nComplete pooling of 20 locations with 200 sequences a week")
+    noises = (0, 0, 0), (0.25, 0, 0.5), (0.25, 0.1, 0.3)
+    table(["T", "own s", "common s", "ρ", *KINDS], starmap(row, product((4, 10), noises)))
+
+
+def stray():
+    def row(strays, early, s):
+        counts = vg.simulate(
+            -5.5 - 0.45 * early,
+            0.45,
+            periods=18 + early,
+            locations=SERIES,
+            noise=s,
+            correlation=0.5,
+        )
+        x = counts.x.copy()
+        x[:, 0] += -strays, strays
+        return (
+            strays,
+            early,
+            s,
+            *by_interval(vg.Counts.from_array(x, counts.dates, counts.variants), 0.45),
+        )
+
+    print("\nSequences dated so many weeks before a sweep of 18 weeks, with N = 1,000")
+    table(
+        ["strays", "weeks early", "s", *KINDS], starmap(row, product((1, 4), (10, 40), (0, 0.15)))
+    )
+
+
+def predictive():
+    def row(periods, noise):
+        beta = 4 / periods
+        counts = vg.simulate(
+            -4,
+            beta,
+            periods=periods + 4,
+            sequences=2000,
+            locations=SERIES // 4,
+            noise=noise[0],
+            correlation=noise[1],
+        )
+        table = vg.fit(counts.select(end=counts.dates[periods - 1]), "v0").predict(2000)
+        seen = counts.x[:, periods:].ravel()
+        return (
+            periods,
+            *noise,
+            f"{((table.count_lower <= seen) & (seen <= table.count_upper)).mean():.3f}",
+        )
+
+    print("\n`predict` for the next four weeks, with N = 2,000")
+    table(
+        ["T", "s", "ρ", "covered"],
+        starmap(row, product((10, 26), ((0, 0), (0.25, 0), (0.25, 0.5)))),
+    )
+
+
+def checks():
+    def row(design, cell):
+        rng, (n, s, rho), fired = np.random.default_rng(0), cell, []
+        for periods in (10, 31, 104):
+            alpha, beta, sizes = design(rng, SERIES // 2, periods, n)
+            counts = vg.simulate(
+                alpha,
+                beta,
+                periods=periods,
+                sequences=sizes,
+                locations=SERIES // 2,
+                noise=s,
+                correlation=rho,
+            )
+            fired.append(vg.fit(counts, "v0").checks().location.nunique() / len(counts.x))
+        return len(alpha) + 1, n, s, rho, " / ".join(f"{one:.1%}" for one in fired)
+
+    print("\nWell-specified series on which a check fires; T = 10 / 31 / 104")
+    cells = (3000, 0, 0), (3000, 0.15, 0.8), (100, 0.15, 0.5), (500, 0.4, 0.6), (30, 0, 0)
+    table(
+        ["variants", "N", "s", "ρ", "fired"],
+        starmap(row, product((two_variants, five_variants), cells)),
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", vg.EstimateWarning)
+    parts = {one.__name__: one for one in (short, newcomer, pooled, stray, predictive, checks)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -75,7 +75,7 @@ def test_scores_against_closed_forms():
     point, y = np.array([[0.7, 0.3]]), np.array([[1.0, 0.0]])
     rng = np.random.default_rng(0)
     drawn = rng.multinomial(1, point, (200_000, 1))
-    overall = score(drawn, point, point, y, 0.9, rng).overall
+    overall = score(drawn, point, point, y, np.ones(2, bool), 0.9, rng).overall
     assert overall["absolute_error"] == approx(0.3)
     assert overall["brier"] == approx(0.09)
     assert overall["energy"] == approx(2**0.5 * (0.3 - 0.7 * 0.3), abs=0.005)
@@ -129,3 +129,32 @@ def test_the_command(command):
 def test_refusals(options, message):
     with pytest.raises(vg.DataError, match=message):
         vg.backtest(COUNTS, **options)
+
+
+def test_the_truth_is_lumped_as_the_forecast_was():
+    """Noise-free counts. `c` is rare at the origin, and common in all."""
+    grown = 2.0 ** np.arange(10)
+    counts = weekly(a=[1e6] * 10, b=1e5 * grown, c=1e3 * grown**2, d=[0] * 10)
+    for prepare in (
+        lambda c: c.lump(1e5),
+        lambda c: c.lump(1e5).drop_thin_locations(1).sum_locations(),
+    ):
+        result = vg.backtest(counts, "mle", origins=counts.dates[3], prepare=prepare)
+        assert set(result.forecasts.variant) == {"a", "b", "other"}
+        assert result.scores.query("model == 'mle'").absolute_error.max() < 1e-6
+
+
+def test_every_month_is_scored():
+    counts = vg.simulate(-3, 0.01, periods=366, period="day").aggregate("month")
+    result = vg.backtest(counts, "mle")
+    assert list(result.scores.date.dt.month.unique()) == list(range(5, 13))
+    assert result.scores.query("model == 'mle'").absolute_error.max() < 0.02
+
+
+def test_extinct_variants_earn_no_score():
+    counts = vg.simulate(-9, 0.4, periods=26, sequences=2000)
+    gone = np.pad(np.ones((1, 1, 30)), ((0, 0), (0, 25), (0, 0)))
+    more = vg.Counts.from_array(np.dstack([counts.x, gone]), counts.dates)
+    for one in (counts, more):
+        scores = vg.backtest(one, "mle", origins=counts.dates[20]).summary(None)
+        assert list(scores.coverage)[1] == 0 and list(scores.absolute_error)[1] > 0.2

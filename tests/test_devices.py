@@ -89,10 +89,12 @@ def kernels():
         return jax.ShapeDtypeStruct(shape, bool)
 
     plain, other = (
-        Settings("newton", False, "hac", "parzen", 4),
+        Settings("newton", False, "auto", "parzen", 4),
         Settings("optax", True, "hac", "bartlett", 16),
     )
     block = f(5, 32, 3), f(5, 32), b(5, 3)
+    careful = plain._replace(cov="small-sample")
+    pooling = block[0], f(32), pooled.Slopes(f(5, 3, 3), f(5, 2, 2), b(2)), f()
     prior = laplace.Prior(f(4, 2, 2), b(4), f(4), f(4), f(3))
     return {
         "pairs": (partial(pairs.fit_pairs, settings=plain), f(5, 32, 2), f(1, 32), b(5), f()),
@@ -100,14 +102,16 @@ def kernels():
         "optax": (partial(general.fit_general, settings=other), *block, b(5, 3), f()),
         "pooled": (
             partial(pooled.fit_pooled, settings=plain),
-            block[0],
-            f(32),
-            b(5, 3),
-            f(5, 2, 2),
-            b(2),
+            *pooling,
+        ),
+        "pooled small-sample": (partial(pooled.fit_pooled, settings=careful), *pooling),
+        "small-sample": (
+            partial(small_sample.small_sample, settings=careful),
+            *block,
+            f(5, 4),
+            f(5, 4, 4),
             f(),
         ),
-        "small-sample": (small_sample.small_sample, *block, f(5, 4), f(5, 4, 4)),
         "nowcast": (window._solve, block[0], f(32, 2), b(3), prior),
     }
 

@@ -22,7 +22,11 @@ def test_four_lineages(england):
 def test_every_authority_in_one_call(england, shared, method):
     r = pd.read_csv(shared / "data/england/delta_vs_alpha_reference.csv")
     counts = england.select(["B.1.1.7", "B.1.617.2"], start="2021-04-03")
-    ours = vg.fit(counts, "B.1.1.7", method=method).params.set_index("location").loc[r.location]
+    ours = (
+        vg.fit(counts, "B.1.1.7", cov="hac", method=method)
+        .params.set_index("location")
+        .loc[r.location]
+    )
     assert list(ours.status == "ok") == list(r.mle_exists)
     assert (r.mle_exists.sum(), (~r.mle_exists).sum()) == (271, 44)
     assert_allclose(ours.alpha, r.alpha, rtol=1e-5)

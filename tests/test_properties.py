@@ -105,7 +105,7 @@ def test_each_pair_of_a_large_batch_solves_its_own_equations(reference, sampled)
     n = 200 * (rng.random((places, 70)) < sampled)
     beta = rng.normal(0, 0.03, (places, 1))
     counts = vg.simulate(-35 * beta, beta, periods=70, sequences=n, noise=0.1)
-    params = vg.fit(counts, reference).params
+    params = vg.fit(counts, reference, cov="hac").params
     assert (params.status == "ok").all()
     for place in [*range(0, places, 127), places - 1]:
         x, row = counts.x[place, :, :: 1 if reference == "v0" else -1], params.iloc[[place]]

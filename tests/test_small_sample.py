@@ -4,7 +4,7 @@ from helpers import analytic, shares, theta_of, weekly
 from numpy.testing import assert_allclose
 
 import vgrowth as vg
-from vgrowth._core import small_sample as grid
+from vgrowth._core import noise as grid
 
 
 def test_two_variants_match_dense_restricted_likelihood():
@@ -17,9 +17,10 @@ def test_two_variants_match_dense_restricted_likelihood():
         (x[:, 1] - x.sum(axis=1) * p) / w,
         np.linalg.inv(analytic(theta_of(fit.params), x, t)[1]),
     )
-    weights, sandwiches = [], []
-    for rho, prior_rho in zip(grid._CORRELATION, grid._CORRELATION_PRIOR, strict=True):
-        for s, prior_s in zip(grid._DEVIATION, grid._DEVIATION_PRIOR, strict=True):
+    weights, sandwiches, quiet = [], [], grid.QUIET_CHANCE
+    sizes = (1 - quiet) * grid.half_cauchy(grid.SCALE) + quiet * grid.half_cauchy(grid.QUIET_SCALE)
+    for rho, prior_rho in zip(grid.CORRELATION, grid.CORRELATION_PRIOR, strict=True):
+        for s, prior_s in zip(grid.DEVIATION, sizes, strict=True):
             V = np.diag(1 / w) + s**2 * rho ** np.abs(t[:, None] - t)
             P = np.linalg.inv(V)
             quadratic = e @ (P - P @ X @ np.linalg.inv(X.T @ P @ X) @ X.T @ P) @ e

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import as_dates
+from .._data.calendar import as_dates, months_in
 from .._data.counts import Counts
 from .._data.ledger import Ledger
 from .._errors import (
@@ -41,7 +41,8 @@ class Backtest:
 
     Attributes:
         scores: A row for each model, origin, location and date that had sequences. The absolute
-            error and coverage are means over the variants; the energy score is on the counts.
+            error and coverage are means over the variants that were about: seen in the last
+            eight weeks that were known, or in what is scored. The energy score is on the counts.
         forecasts: A row for each variant too: the `observed` share, the forecast `share`, its
             predictive interval, and whether that `covered` the count, ties being split at random.
         estimates: Each model's `summary` at each origin.
@@ -166,7 +167,8 @@ def backtest(
         for origin in when:
             bar.update()
             try:
-                known = history.known(origin, delay, window)
+                raw = history.known(origin, delay, window)
+                known = history.prepare(raw)
                 if not known.x.any() or len(known.variants) < 2:
                     raise DataError("There were no sequences of two variants.")
             except DataError as error:
@@ -184,13 +186,14 @@ def backtest(
                 result = fitter(known, **given)
                 results[name] = fitted_of(result)
                 estimates.append(_labelled(result.summary(per, level), name, origin))
-            if (actual := answers.truth(origin, known, answers is history)) is None:
+            if (actual := answers.truth(origin, raw, answers is history)) is None:
                 skipped[origin] = "No later counts have the same variants."
                 continue
-            span = (origin + pd.Timedelta(days=step) for step in (-history.lookback(delay), ahead))
-            target = align(actual, known, next(span), next(span))
+            reach = _reach(ahead, known.period)
+            span = (origin + pd.Timedelta(days=step) for step in (-history.lookback(delay), reach))
+            target = align(history.prepared_alike(actual, raw), known, next(span), next(span))
             for name, one in {**results, BASELINE: None}.items():
-                for overall, by_variant in score_origin(one, known, *target, level, seed, rng):
+                for overall, by_variant in score_origin(one, known, target, level, seed, rng):
                     scores.append(_labelled(overall, name, origin))
                     forecasts.append(_labelled(by_variant, name, origin))
     reasons = " ".join(dict.fromkeys(skipped.values()))[:400]
@@ -207,6 +210,11 @@ def backtest(
     tables = [pd.concat(parts, ignore_index=True) for parts in (scores, forecasts, estimates)]
     tables[2].attrs = {"per": estimates[0].attrs["per"], "level": level}
     return Backtest(tables[0], tables[1], tables[2], level, history.report)
+
+
+def _reach(days: float, period: float) -> float:
+    """Months and years vary in length, and the next is scored however long it is."""
+    return max(1, round(days / period)) * period + 2 if days and months_in(period) else days
 
 
 def _labelled(table: pd.DataFrame, model: str, origin: pd.Timestamp) -> pd.DataFrame:

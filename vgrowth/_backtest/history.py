@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import as_dates
-from .._data.counts import Counts, other_among
+from .._data.counts import Counts, other_among, sampling_dates
+from .._data.counts import origin as origin_of
 from .._data.ledger import Ledger
 from .._errors import DataError
 from .._read.options import Options
 from .._read.reader import build, load
 from .._read.sources import open_table
 from .._read.vintages import vintage_dates
+from .scoring import Target
 
 # Where past counts are revised, a forecast is scored this many days back, as the hub's are.
 _REVISED_DAYS = 32
@@ -26,13 +28,13 @@ class History:
     def __init__(
         self, source: Any, read: Mapping[str, Any], prepare: Callable[[Counts], Counts] | None
     ) -> None:
-        self._prepare, self._built = prepare or (lambda counts: counts), dict[Any, Counts]()
+        self.prepare, self._built = prepare or (lambda counts: counts), dict[Any, Counts]()
         self._as_of: pd.Timestamp | None = None
         if isinstance(source, Counts):
             if read:
                 raise DataError("read= is for a file or a table, but these are Counts already.")
             self.vintages, self.revised, self._latest = None, False, source
-            self.final = self._prepare(source)
+            self.final = self.prepare(source)
             return
         try:
             options = Options(**read)
@@ -51,7 +53,7 @@ class History:
                 known = (self.vintages <= self._as_of).sum()
                 self.vintages = self.vintages[: max(1, known)]
             self._latest = self._vintage(self.vintages[-1])
-        self.final = self._prepare(self._latest)
+        self.final = self.prepare(self._latest)
 
     @property
     def report(self) -> Ledger:
@@ -83,6 +85,7 @@ class History:
         return self.final.dates[max(3, 2 * step - 1) : -1 : step]
 
     def known(self, origin: pd.Timestamp, delay: float, window: float | None) -> Counts:
+        """The counts as they were then, before they are prepared."""
         if self._as_of is not None and origin > self._as_of:
             raise DataError(f"Nothing after as_of, {self._as_of:%Y-%m-%d}, may be used.")
         end = origin - pd.Timedelta(days=delay)
@@ -92,28 +95,53 @@ class History:
             counts = build(self._rows, origin) if self.revised else self._latest
         start = None if window is None else end - pd.Timedelta(days=window - 1)
         # The cut comes first, or summing to weeks and lumping would draw on later days.
-        return self._prepare(replace(counts.select(start=start, end=end), cases=None))
+        return replace(counts.select(start=start, end=end), cases=None)
 
     def truth(self, origin: pd.Timestamp, known: Counts, own: bool) -> Counts | None:
-        """The counts to score against. If they are the forecast's `own` table, the latest will do.
+        """The counts to score against, unprepared. If they are the forecast's `own`, the latest do.
 
         Vintages may lump variants differently, so the latest is the latest that still has them all.
         """
         if self.vintages is None:
-            return self.final
+            return self._latest
         if not own:
-            return self._prepare(self._vintage(origin)) if origin in self.vintages else None
+            return self._vintage(origin) if origin in self.vintages else None
+        kept = self.prepare(known).variants
         for date in self.vintages[self.vintages > origin][::-1]:
-            counts = self._prepare(self._vintage(date))
+            counts = self._vintage(date)
             reaches = max(origin - pd.Timedelta(days=_REVISED_DAYS - 1), known.dates[0])
-            if counts.dates[0] <= reaches and known.variants.isin(counts.variants).all():
+            alike = known.variants.isin(counts.variants).all()
+            if counts.dates[0] <= reaches and (
+                alike or kept.isin(self.prepare(counts).variants).all()
+            ):
                 return counts
         return None
 
+    def prepared_alike(self, truth: Counts, known: Counts) -> Counts:
+        """The truth, lumped, folded and selected as the `known` counts were, on their totals."""
+        variants = known.variants.union(truth.variants, sort=False)
+        done, marked = len(origin_of(known).steps), known.select()
+        steps = origin_of(self.prepare(_with_variants(marked, variants))).steps
+        if len(steps) <= done or steps[done] is not origin_of(marked).steps[-1]:
+            return self.prepare(truth)  # The preparation made its counts anew.
+        truth = _with_variants(truth, variants)
+        for method, arguments in steps[done + 1 :]:
+            if method == "select":
+                places = truth.locations.intersection(arguments["locations"] or truth.locations)
+                arguments = {"variants": arguments["variants"], "locations": places}
+            truth = getattr(truth, method)(**arguments)
+        return truth
 
-def align(
-    truth: Counts, known: Counts, first: pd.Timestamp, last: pd.Timestamp
-) -> tuple[np.ndarray, pd.DatetimeIndex, pd.Index]:
+
+def _with_variants(counts: Counts, variants: pd.Index) -> Counts:
+    """With zeros for those that it lacks."""
+    at, known = counts.variants.get_indexer(variants), origin_of(counts)
+    samples = known.samples and known.samples._replace(y=known.samples.y[:, at] * (at >= 0))
+    x = counts.x[:, :, at] * (at >= 0)
+    return replace(counts, x=x, variants=variants, _origin=replace(known, samples=samples))
+
+
+def align(truth: Counts, known: Counts, first: pd.Timestamp, last: pd.Timestamp) -> Target:
     """The true counts after `first` and up to `last`, by the known locations and variants.
 
     A variant that was unknown then joins "other" if there is one, and else comes last.
@@ -127,4 +155,4 @@ def align(
     chosen = truth.x[np.ix_(rows, truth.dates.get_indexer(dates))] * (rows >= 0)[:, None, None]
     x = np.zeros((*chosen.shape[:2], len(variants)))
     np.add.at(x.T, variants.get_indexer(names), chosen.T)
-    return x, dates, variants
+    return Target(x, dates, sampling_dates(truth)[truth.dates.isin(dates)], variants)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from .._core.observations.counts import Multinomial
 from .._data.counts import Counts, last_sampled
@@ -15,6 +15,16 @@ from .._results.paths import expit
 
 _DRAWS = 1000
 _RECENT_DAYS = 14
+_ALIVE_DAYS = 56
+
+
+class Target(NamedTuple):
+    """The counts to be scored. `sampled` differs from `dates` where periods were summed."""
+
+    y: Float[np.ndarray, "location date variant"]
+    dates: pd.DatetimeIndex
+    sampled: pd.DatetimeIndex
+    variants: pd.Index
 
 
 class Scored(NamedTuple):
@@ -29,6 +39,7 @@ def score(
     mean: Float[np.ndarray, "cell variant"],
     point: Float[np.ndarray, "cell variant"],
     y: Float[np.ndarray, "cell variant"],
+    alive: Bool[np.ndarray, "variant"],
     level: float,
     rng: np.random.Generator,
 ) -> Scored:
@@ -42,14 +53,17 @@ def score(
     spread = np.linalg.norm(drawn - np.roll(drawn, 1, axis=0), axis=2).mean(axis=0)
     _, lower, upper = count_band(drawn, level)
     overall = {
-        "absolute_error": np.abs(point - y / n).mean(axis=1),
+        "absolute_error": np.abs(point - y / n)[:, alive].mean(axis=1),
         "energy": np.linalg.norm(drawn - y, axis=2).mean(axis=0) - spread / 2,
         "brier": (y * (1 - mean) ** 2 + (n - y) * mean**2).sum(axis=1) / (2 * n[:, 0]),
-        "coverage": covered.mean(axis=1),
+        "coverage": covered[:, alive].mean(axis=1),
     }
     by_variant = {"share": point, "lower": lower / n, "upper": upper / n, "covered": covered}
     return Scored(
-        {name: np.where(missing[:, None], np.nan, value) for name, value in by_variant.items()},
+        {
+            name: np.where(missing[:, None], np.nan, value[:, alive])
+            for name, value in by_variant.items()
+        },
         {name: np.where(missing, np.nan, value) for name, value in overall.items()},
     )
 
@@ -67,21 +81,21 @@ def recent_average(counts: Counts) -> Float[np.ndarray, "location variant"]:
 def score_origin(
     fitted: Fitted | None,
     known: Counts,
-    y: np.ndarray,
-    dates: pd.DatetimeIndex,
-    variants: pd.Index,
+    target: Target,
     level: float,
     seed: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """The tables of scores, a stretch of locations at a time. No model means the baseline."""
+    y, dates, sampled, variants = target
     if not len(dates):
         return
     average = recent_average(known)
-    # A variant that is yet to arise would be a free, perfect forecast of zero.
+    fitted = fitted and fitted.predictive()
+    # A variant that is yet to arise, or long gone, would be a free, perfect forecast of zero.
     unknown = (0, len(variants) - len(known.variants))
-    real = np.pad(known.x.sum(axis=(0, 1)), unknown) + y.sum(axis=(0, 1)) > 0
-    y, variants = y[..., real], variants[real]
+    since = last_sampled(known) - pd.Timedelta(days=max(_ALIVE_DAYS, 2 * known.period))
+    alive = np.pad(known.x[:, known.dates > since].any(axis=(0, 1)), unknown) | y.any(axis=(0, 1))
     for rows in chunks(len(known.locations), len(dates) * _DRAWS * len(variants)):
         place, day = np.nonzero(y[rows].any(axis=2))
         if not len(place):
@@ -93,21 +107,21 @@ def score_origin(
             drawn = Multinomial().draw(weights, size[place, day], rng)
             mean = point = (average / average.sum(axis=1, keepdims=True))[rows][place]
         else:
-            paths = fitted.paths(rows, dates, _DRAWS, seed)
-            drawn = fitted.observe(rows, paths, size, seed)[:, place, day]
+            paths = fitted.paths(rows, sampled, _DRAWS, seed)
+            drawn = fitted.observe(rows, paths, sampled, size, seed)[:, place, day]
             mean = np.exp(paths.log_share[:, place, day]).mean(axis=0)
-            point = expit(fitted.log_odds_centre(rows, dates, paths))[place, day]
+            point = expit(fitted.log_odds_centre(rows, sampled, paths))[place, day]
         forecast = (drawn * (n / size[place, day])[:, None], mean, point)
         drawn, mean, point = (
-            np.pad(one, [*[(0, 0)] * (one.ndim - 1), unknown])[..., real] for one in forecast
+            np.pad(one, [*[(0, 0)] * (one.ndim - 1), unknown]) for one in forecast
         )
-        by_variant, overall = score(drawn, mean, point, counts, level, rng)
+        by_variant, overall = score(drawn, mean, point, counts, alive, level, rng)
         cells = pd.DataFrame(
             {"location": known.locations[rows][place], "date": dates[day], "sequences": n}
         )
-        each = cells.loc[cells.index.repeat(len(variants))].assign(
-            variant=np.tile(variants, len(cells)),
-            observed=(counts / n[:, None]).ravel(),
+        each = cells.loc[cells.index.repeat(alive.sum())].assign(
+            variant=np.tile(variants[alive], len(cells)),
+            observed=(counts / n[:, None])[:, alive].ravel(),
             **{name: value.ravel() for name, value in by_variant.items()},
         )
         yield cells.assign(**overall), each

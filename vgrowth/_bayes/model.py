@@ -15,8 +15,8 @@ from numpyro.infer.util import log_density
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
-from .._data.calendar import day_numbers
-from .._data.counts import Counts
+from .._data.calendar import day_numbers, tempo
+from .._data.counts import Counts, sampling_dates
 from .._errors import DataError, check_choice
 from .priors import Priors
 
@@ -42,7 +42,7 @@ class Observed(NamedTuple):
 
 
 def centred_days(counts: Counts, dates: Any = None) -> Float[np.ndarray, "date"]:
-    own = day_numbers(counts.dates)
+    own = day_numbers(sampling_dates(counts))
     return (own if dates is None else day_numbers(dates)) - (own[0] + own[-1]) / 2
 
 
@@ -124,7 +124,7 @@ def against(values: Any, reference: int) -> Any:
 
 
 def paper_parameters(level: Any, growth: Any, counts: Counts, reference: int) -> dict[str, Any]:
-    at_zero = level + growth * (centred_days(counts)[0] - counts.period)
+    at_zero = level + growth * (centred_days(counts, counts.dates)[0] - counts.period)
     return {
         "alpha": against(at_zero, reference),
         "beta": against(growth * counts.period, reference),
@@ -137,6 +137,10 @@ def form_for(counts: Counts, overdispersion: bool, pool: str, priors: Priors | N
     if not isinstance(priors, Priors | None):
         raise DataError("priors must be a vgrowth.Priors, such as Priors(growth=0.1).")
     values = {name: float(value) for name, value in asdict(priors or Priors()).items()}
+    if priors is None:
+        values |= {
+            name: values[name] / tempo(counts.period) for name in ("growth", "growth_spread")
+        }
     values["level"] = math.hypot(values["level"], values["growth"] * centred_days(counts)[-1])
     return Form(values, overdispersion, pool == "partial")
 

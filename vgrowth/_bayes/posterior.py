@@ -1,17 +1,24 @@
 """The draws of the Bayesian model, as a fitted model."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from .._core.model import Observation
+from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
 from .._data.counts import Counts
-from .._data.sightings import find_sightings, label_groups
+from .._data.sightings import label_groups
 from .._errors import listing
+from .._results.check import Check
+from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
 from .._results.paths import Paths, Rates, log_softmax, pooled_label
 from .._results.status import Status, reasons
-from .draw import Sampled
+from . import draw
+from .lanes import Run
 from .model import Form, active_variants, centred_days
 
 _REMEDY = "Try more draws, target_accept=0.99, lumping rare variants, or a shorter span of dates."
@@ -23,16 +30,20 @@ class Draws(Fitted):
     def __init__(
         self,
         counts: Counts,
+        data: Counts,
         pivot: int,
         generation: float,
         form: Form,
         method: str,
-        sampled: Sampled,
+        run: Run,
     ) -> None:
-        super().__init__(counts, pivot, generation)
-        self.form, self.method, self.sampled = form, method, sampled
+        super().__init__(counts, data, pivot, generation)
+        self.form, self.method, self.pools, self._run = form, method, form.pooled, run
+        if method == "prior":
+            self.sampled = draw.from_prior(data, form, (run.chains, run.draws), run.seed)
+        else:
+            self.sampled = draw.from_posterior(data, form, method, run)
         self.band_draws = max(2000, len(self.flat("growth")))
-        self.sightings = find_sightings(counts.x)
         self.active = active_variants(counts, form.pooled) | (method == "prior")
         periods = self.sightings.periods
         if form.pooled:
@@ -58,7 +69,36 @@ class Draws(Fitted):
     def interval(self) -> str:
         return {"laplace": "approximate ", "prior": "prior "}.get(self.method, "") + "credible"
 
-    def cautions(self) -> list[str]:
+    def refit(self, data: Counts) -> "Draws":
+        return Draws(data, data, self.pivot, self.generation_time, self.form, "laplace", self._run)
+
+    def suspects(self) -> np.ndarray:
+        return np.arange(0 if self.method == "prior" else len(self.counts.locations))
+
+    def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        level, growth = (self.flat(name)[:, places].mean(axis=0) for name in ("level", "growth"))
+        return self._shares(level[:, None], growth[:, None], places, dates)
+
+    def _shares(
+        self, level: np.ndarray, growth: np.ndarray, rows: Any, dates: pd.DatetimeIndex
+    ) -> np.ndarray:
+        line = level + growth * centred_days(self.data, dates)[:, None]
+        known = (self._enough & ~self.sampled.failed)[rows, None, None]
+        return np.where(
+            known, log_softmax(np.where(self.active[rows, None], line, -np.inf)), np.nan
+        )
+
+    def own_checks(self) -> Iterator[Check]:
+        yield from (Check("sampling", None, None, note) for note in self._sampling_notes())
+        if self.method == "prior":
+            return
+        labels = label_groups(self.sightings)
+        apart = (labels != labels[:, [self.pivot]]) & (not self.pools)
+        yield from prior_checks(
+            self, self.form.priors["growth"], "priors=Priors(growth=...)", apart
+        )
+
+    def _sampling_notes(self) -> list[str]:
         checks, failed, places = self.sampled.checks, self.sampled.failed, self.counts.locations
         notes = []
         for rows, verdict in (
@@ -75,13 +115,6 @@ class Draws(Fitted):
                     f"{checks.ess_tail[rows].min():.0f}, and up to "
                     f"{checks.divergences[rows].max():.1%} of draws divergent. {_REMEDY}"
                 )
-        labels = label_groups(self.sightings)
-        apart = (labels != labels[:, [self.pivot]]) & (self._status(self.pivot) == Status.OK)
-        if apart.any() and not self.form.pooled and self.method != "prior":
-            notes.append(
-                f"In {listing(places[apart.any(axis=1)], 3)}, a variant was seen only before or "
-                "only after the reference, so the size of its advantage comes from the prior."
-            )
         return notes
 
     def _status(self, reference: int) -> np.ndarray:
@@ -109,12 +142,13 @@ class Draws(Fitted):
         level, growth = (
             self.flat(name)[self._chosen(n, seed), rows, None] for name in ("level", "growth")
         )
-        line = level + growth * centred_days(self.counts, dates)[:, None]
-        known = (self._enough & ~self.sampled.failed)[rows, None, None]
-        log_share = log_softmax(np.where(self.active[rows, None], line, -np.inf))
-        return Paths(np.where(known, log_share, np.nan), growth)
+        return Paths(self._shares(level, growth, rows, dates), growth)
 
-    def observation(self, rows: slice, n: int, seed: int) -> Observation:
+    def observation(
+        self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
+    ) -> Observation:
         if not self.form.overdispersion:
-            return super().observation(rows, n, seed)
-        return DirichletMultinomial(self.flat("concentration")[self._chosen(n, seed), rows, None])
+            return Multinomial()
+        return DirichletMultinomial(
+            self.flat("concentration")[self._chosen(len(paths.log_share), seed), rows, None]
+        )

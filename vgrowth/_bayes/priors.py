@@ -9,6 +9,9 @@ from .._errors import check_number
 class Priors:
     """Weakly informative priors. They are stated in days, and treat all variants alike.
 
+    Where no `Priors` is given and the period is over a fortnight, the two for growth are per
+    fourteenth of a period instead.
+
     Attributes:
         growth: The standard deviation of log γ per day between any two variants. The default
             puts Omicron's 0.24 over Delta at 1.2 deviations.

@@ -1,9 +1,12 @@
 """The entry point for the Bayesian model."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .._errors import DataError, check_choice, check_fraction, check_whole, warn
+from .._errors import DataError, check_choice, check_fraction, check_whole
+from .._results.checks import warn_of_checks
 from .._results.setup import as_counts, reference_index, set_up
+from .._results.spread import settled
 from .extra import require
 from .priors import Priors
 
@@ -45,7 +48,6 @@ def sample(
         target_accept: The sampler's acceptance probability. Raise it if draws diverge.
     """
     require("numpyro")
-    from . import draw
     from .lanes import Run
     from .model import form_for
     from .posterior import Draws
@@ -62,13 +64,12 @@ def sample(
             f"{chains * draws:,} draws for {places:,} locations and {variants:,} variants would "
             "not fit in memory. Lump rare variants, select fewer locations, or take fewer draws."
         )
-    if method == "prior":
-        sampled = draw.from_prior(data, form, size, seed)
-    else:
-        sampled = draw.from_posterior(data, form, method, Run(*size, seed, target))
-    fitted = Draws(data, pivot, generation, form, method, sampled)
-    for note in fitted.cautions():
-        warn(note)
+    fit = partial(
+        Draws, data, pivot=pivot, generation=generation, form=form, run=Run(*size, seed, target)
+    )
+    moved = data if method == "prior" else settled(data, partial(fit, method="laplace"))
+    fitted = fit(moved, method=method)
+    warn_of_checks(fitted)
     return Posterior(fitted)
 
 

@@ -104,8 +104,8 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _add(
         group,
         "--cov",
-        "mle: the interval (hac)",
-        choices=("hac", "white", "fisher", "small-sample"),
+        "mle: the interval (auto: hac, but never narrower than fisher)",
+        choices=("auto", "hac", "white", "fisher", "small-sample"),
     )
     _add(group, "--bandwidth", "mle: the HAC bandwidth in periods (4)", "K", type=float)
     _add(group, "--kernel", "mle: parzen, bartlett or quadratic-spectral (parzen)", "NAME")
@@ -141,6 +141,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     own = command("fit", "how much faster each variant spreads")
     _add(own, "--per", "generation, week, day or a number of days", "UNIT", default="generation")
+
+    command("checks", "what a reader must know before trusting the result")
 
     own = command("forecast", "the share that each variant will have")
     _add(own, "--days", "how far beyond the last date (28)", "N", type=float, default=28)

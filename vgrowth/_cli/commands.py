@@ -1,6 +1,7 @@
 """One function for each command."""
 
 import sys
+import textwrap
 import warnings
 from argparse import Namespace
 from contextlib import suppress
@@ -13,15 +14,26 @@ from .._models import estimator
 from .._output.files import format_of, render, write_whole
 from .._result import Result
 from .._results import display
+from .._results.checks import briefly, checks_of
 from .._results.questions import fitted_of
 from .inputs import given, load_counts, model_options, prepare, reading, source, split
 
 _MOST_PRINTED_ROWS = 400
 
 
-def _result(arguments: Namespace) -> Result:
-    options = model_options(arguments)
-    return estimator(arguments.model)(load_counts(arguments), **options)
+def _result(arguments: Namespace, *, noted: bool = False) -> Result:
+    """The checks go to standard error, unless the output has `noted` them itself."""
+    options, counts = model_options(arguments), load_counts(arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimateWarning)
+        result = estimator(arguments.model)(counts, **options)
+    found = [] if noted else checks_of(fitted_of(result))
+    for label, grave in (("Warning", True), ("Note", False)):
+        for message in briefly([one for one in found if one.grave == grave]):
+            print(f"{label}: {message}", file=sys.stderr)
+    for message in display.short_series(fitted_of(result)) if arguments.command != "report" else ():
+        print(f"Note: {message}", file=sys.stderr)
+    return result
 
 
 def _format(arguments: Namespace) -> str:
@@ -57,10 +69,7 @@ def _intervals(table: pd.DataFrame) -> str:
 
 def fit(arguments: Namespace) -> None:
     kind = _format(arguments)
-    with warnings.catch_warnings():
-        if kind == "table":
-            warnings.simplefilter("ignore", EstimateWarning)  # The table's notes say the same.
-        result = _result(arguments)
+    result = _result(arguments, noted=kind == "table")
     if kind == "table":
         _send(
             arguments,
@@ -69,6 +78,16 @@ def fit(arguments: Namespace) -> None:
     else:
         table = result.summary(arguments.per, arguments.level)
         _emit(arguments, kind, table, display.heading(fitted_of(result), table))
+
+
+def checks(arguments: Namespace) -> None:
+    kind, result = _format(arguments), _result(arguments, noted=True)
+    table, title = result.checks(), display.title(fitted_of(result))
+    if kind != "table":
+        return _emit(arguments, kind, table, [title])
+    lines = [f"{row.kind}: {row.message}" for row in table.itertuples()] or ["Nothing was found."]
+    wrapped = (textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
+    _send(arguments, "\n".join([title, "", *wrapped, ""]))
 
 
 def forecast(arguments: Namespace) -> None:

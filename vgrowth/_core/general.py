@@ -9,7 +9,8 @@ from .designs import line
 from .maximise import Estimate, Settings, maximise
 from .model import Model
 from .observations.counts import Multinomial
-from .sandwich import hac, has_collapsed, with_fallback
+from .sandwich import hac, has_collapsed, is_narrower, widened, with_fallback
+from .screen import is_suspect
 
 
 def fit_general(
@@ -26,21 +27,32 @@ def fit_general(
         u, centre, scale = line.standardise(t)
         model = Model(line.Line(u, active), Multinomial(), x)
         theta, converged = maximise(model, settings.method, settings.firth)
-        root = linalg.inverse_root(model.design.information(model.by_row(theta)))
+        by_row, residual = model.by_row(theta), model.residuals(theta)
+        root = linalg.inverse_root(model.design.information(by_row))
+        sampled = x.sum(axis=1, keepdims=True) > 0
+        suspect = is_suspect(residual, by_row.expected * (1 - by_row.shares), sampled) & active
         cov = fisher = root @ root.T
         free = len(theta) // 2
-        fallback = jnp.zeros(free, bool)
+        fallback, narrow = jnp.zeros(free, bool), jnp.asarray(False)
         if settings.cov != "fisher":
-            robust = hac(model.scores(theta) @ fisher, t, bandwidth, settings.kernel, settings.lags)
+            robust = hac(
+                model.design.scores(residual) @ fisher, t, bandwidth, settings.kernel, settings.lags
+            )
             slopes = jnp.diagonal(robust)[free:], jnp.diagonal(fisher)[free:]
-            collapsed = has_collapsed(*slopes, (x.sum(axis=1) > 0).sum())
+            collapsed = has_collapsed(*slopes, sampled.sum())
             fallback = (collapsed | separated[1:]) & active[1:]
             cov = with_fallback(robust, fisher, jnp.tile(fallback, 2))
+        if settings.cov == "auto":
+            narrow = is_narrower(cov[free:, free:], fisher[free:, free:], active[1:])
+            cov = jnp.where(narrow, widened(cov, fisher), cov)
         return Estimate(
             line.to_periods(theta, centre, scale),
             line.covariance_to_periods(cov, centre, scale),
+            line.covariance_to_periods(fisher, centre, scale),
             converged,
             fallback,
+            narrow,
+            suspect.any(),
         )
 
     shared = len(t) == 1

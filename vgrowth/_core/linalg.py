@@ -60,3 +60,12 @@ def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Ar
 def half_logdet(root: Float[Array, "*batch size size"]) -> Float[Array, "*batch"]:
     """½ log det of the matrix whose `inverse_root` this is."""
     return -jnp.log(jnp.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+@_unbatched_on_cpu
+def at_least(matrix: Square, floor: Square) -> Square:
+    """`matrix`, widened to `floor` in each direction in which it is narrower."""
+    root = _cholesky(floor)
+    half = jax.scipy.linalg.solve_triangular(root, matrix, lower=True)
+    ratios, axes = jnp.linalg.eigh(jax.scipy.linalg.solve_triangular(root, half.T, lower=True))
+    return (root @ axes * jnp.maximum(ratios, 1)[None]) @ (root @ axes).T

@@ -26,15 +26,21 @@ class Settings(NamedTuple):
     cov: str
     kernel: str
     lags: int
+    of_shares: bool = False
 
 
 class Estimate(NamedTuple):
-    """`fallback` marks the variants whose robust variance gave way to Fisher's."""
+    """`fallback` marks the variants whose robust variance gave way to Fisher's, `widened` the fits
+    whose sandwich was narrower than Fisher's, and `suspect` those that did not pass the `screen`.
+    """
 
     theta: Float[Array, "*batch parameter"]
     cov: Float[Array, "*batch parameter parameter"]
+    fisher: Float[Array, "*batch parameter parameter"]
     converged: Bool[Array, "*batch"]
     fallback: Bool[Array, "*batch other"]
+    widened: Bool[Array, "*batch"]
+    suspect: Bool[Array, "*batch"]
 
 
 def maximise(

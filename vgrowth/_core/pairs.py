@@ -4,6 +4,7 @@ Every operation is then a vector operation across series, and the 2 × 2 solve i
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -15,6 +16,7 @@ from .likelihood import binomial_loglik
 from .maximise import Estimate, Settings
 from .newton import Point, newton
 from .sandwich import half_smooth, has_collapsed
+from .screen import is_suspect
 
 Panel = Float[Array, "period series"]
 Times = Float[Array, "period #series"]
@@ -102,7 +104,8 @@ def fit_pairs(
     series, periods, _ = counts.shape
     size = math.gcd(series, tile_size(periods)) if jax.default_backend() == "cpu" else series
     no = jnp.zeros(size, bool)
-    nothing = Estimate(jnp.zeros((size, 2)), jnp.zeros((size, 2, 2)), no, no[:, None])
+    square = jnp.zeros((size, 2, 2))
+    nothing = Estimate(square[:, 0], square, square, no, no[:, None], no, no)
 
     def fit_tile(tile: tuple[Array, Array, Array | None]) -> Estimate:
         x, needed, t = tile
@@ -131,15 +134,35 @@ def _fit(
     u, centre, scale = line.standardise(t)
     n = old + new
     theta, converged = _solve(_start(old, new, u), new, n, u)
-    aa, ab, bb, fallback = _covariance(*_derivatives(theta, new, n, u), t, u, bandwidth, settings)
-    cov = jnp.stack([jnp.stack([aa, ab]), jnp.stack([ab, bb])])
-    centre, scale = (jnp.broadcast_to(value, aa.shape) for value in (centre, scale))
+    residual, weight = _derivatives(theta, new, n, u)
+    *entries, fallback = _covariance(residual, weight, t, u, bandwidth, settings)
+    fisher = _inverse(weight, u)
+    narrow = (entries[2] < fisher[2]) & (settings.cov == "auto")
+    entries = [
+        jnp.where(narrow, *both) for both in zip(_widened(entries, fisher), entries, strict=True)
+    ]
+    centre, scale = (jnp.broadcast_to(value, converged.shape) for value in (centre, scale))
+
+    def in_periods(aa: Array, ab: Array, bb: Array) -> Array:
+        cov = jnp.stack([jnp.stack([aa, ab]), jnp.stack([ab, bb])])
+        return jax.vmap(line.covariance_to_periods, in_axes=(2, 0, 0))(cov, centre, scale)
+
     return Estimate(
         jax.vmap(line.to_periods, in_axes=(1, 0, 0))(theta, centre, scale),
-        jax.vmap(line.covariance_to_periods, in_axes=(2, 0, 0))(cov, centre, scale),
+        in_periods(*entries),
+        in_periods(*fisher),
         converged,
         fallback[:, None],
+        narrow,
+        is_suspect(residual, weight, n > 0),
     )
+
+
+def _widened(robust: Sequence[Array], fisher: Sequence[Array]) -> tuple[Array, Array, Array]:
+    """As `sandwich.widened`, where the slope's variance is below Fisher's."""
+    aa, ab, bb = (one - other for one, other in zip(robust, fisher, strict=True))
+    middle = -fisher[1] / fisher[2]
+    return fisher[0] + jnp.maximum(aa + 2 * middle * ab + middle**2 * bb, 0), fisher[1], fisher[2]
 
 
 def _covariance(

@@ -1,46 +1,66 @@
 """Fit the pooled line, with its covariances."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from . import linalg
 from .designs import line
 from .designs.pooled import PooledLine
 from .maximise import Estimate, Settings, maximise
 from .model import Model
 from .observations.counts import Multinomial
-from .sandwich import hac, has_collapsed, with_fallback
+from .sandwich import hac, has_collapsed, is_narrower, widened, with_fallback
+from .small_sample import pooled_small_sample
+
+
+class Slopes(NamedTuple):
+    """The shared β. `member` marks the variant in each slot, and `contrast` is the design's.
+
+    A slope is `separated` if only the penalty holds it.
+    """
+
+    member: Float[Array, "series slot variant"]
+    contrast: Float[Array, "series free slope"]
+    separated: Bool[Array, "slope"]
 
 
 @partial(jax.jit, static_argnames="settings")
 def fit_pooled(
-    x: Float[Array, "series period variant"],
+    x: Float[Array, "series period slot"],
     t: Float[Array, "period"],
-    active: Bool[Array, "series variant"],
-    contrast: Float[Array, "series free slope"],
-    separated: Bool[Array, "slope"],
+    slopes: Slopes,
     bandwidth: Float[Array, ""],
     settings: Settings,
-) -> tuple[Estimate, Estimate]:
-    """The estimate for each series, and the estimate of the shared β.
+) -> tuple[Estimate, Estimate, Float[Array, "series slot"]]:
+    """The estimate for each series, the estimate of the shared β, and each slot's noise.
 
     A period's score is summed over the series before it enters the sandwich, so the robust
-    covariances allow for noise that the series have in common.
+    covariances allow for noise that the series have in common. For the small-sample covariance,
+    `bandwidth` is the number of periods that ρ refers to.
     """
-    u, centre, scale = line.standardise(t)
-    design, (count, free, slopes) = PooledLine(u, active, contrast), contrast.shape
+    (u, centre, scale), (member, contrast, separated) = line.standardise(t), slopes
+    design, (count, free, size) = PooledLine(u, member.any(axis=2), contrast), contrast.shape
     model = Model(design, Multinomial(), x)
     theta, converged = maximise(model, settings.method, settings.firth)
     arrow = design.factor(model.by_row(theta))
     cov = fisher = arrow.shared_root @ arrow.shared_root.T
-    # How each series' (α, β) moves with the shared β.
+    # How each series' (α, β) moves with the shared β, and its covariance given β.
     follow = jnp.concatenate([-arrow.pull @ contrast, contrast], axis=1)
     own = jnp.pad(arrow.root @ arrow.root.mT, ((0, 0), (0, free), (0, free)))
-    covs = own + follow @ fisher @ follow.mT
-    fallback = jnp.zeros(slopes, bool)
-    if settings.cov != "fisher":
+    covs = fishers = own + follow @ fisher @ follow.mT
+    fallback, noise = jnp.zeros(size, bool), jnp.zeros(member.shape[:2])
+    if settings.cov == "small-sample":
+        meats, meat, noise = pooled_small_sample(
+            x, design, theta, member, follow, t / bandwidth, settings.of_shares
+        )
+        sampling = 0 if settings.of_shares else 1
+        cov = sampling * fisher + fisher @ meat @ fisher
+        covs = sampling * own + own @ meats @ own + follow @ cov @ follow.mT
+    elif settings.cov != "fisher":
         score = design.each(line.Line.scores, model.residuals(theta))
         on_beta = jnp.einsum("stp,spq->tq", score, follow) @ fisher
         on_series = score @ own + jnp.einsum("tq,spq->stp", on_beta, follow)
@@ -56,12 +76,22 @@ def fit_pooled(
         thin = (sampled.sum(axis=1) <= 2)[:, None]
         replace = thin | (jnp.abs(contrast) @ fallback.astype(x.dtype) > 0)
         covs = jax.vmap(with_fallback)(
-            jax.vmap(sandwich)(on_series), covs, jnp.tile(replace, (1, 2))
+            jax.vmap(sandwich)(on_series), fishers, jnp.tile(replace, (1, 2))
         )
+    narrow = is_narrower(cov, fisher, jnp.ones(size, bool)) & (settings.cov == "auto")
+    if settings.cov == "auto":
+        cov = jnp.where(narrow, linalg.at_least(cov, fisher), cov)
+        padding = jax.vmap(jnp.diag)(jnp.pad(~design.active[:, 1:], ((0, 0), (free, 0))))
+        covs = jnp.where(narrow, jax.vmap(widened)(covs, fishers + padding), covs)
+    in_periods = jax.vmap(lambda one: line.covariance_to_periods(one, centre, scale))
     each = Estimate(
         jax.vmap(lambda one: line.to_periods(one, centre, scale))(design.local(theta)),
-        jax.vmap(lambda one: line.covariance_to_periods(one, centre, scale))(covs),
+        in_periods(covs),
+        in_periods(fishers),
         jnp.broadcast_to(converged, count),
         jnp.zeros((count, free), bool),
+        jnp.broadcast_to(narrow, count),
+        jnp.ones(count, bool),
     )
-    return each, Estimate(theta[-slopes:] / scale, cov / scale**2, converged, fallback)
+    shared = theta[-size:] / scale, cov / scale**2, fisher / scale**2
+    return each, Estimate(*shared, converged, fallback, narrow, jnp.asarray(True)), noise

@@ -4,6 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from . import linalg
+
 MOST_UNROLLED_LAGS = 8
 # A robust variance below this fraction of Fisher's is rounding error about zero.
 _COLLAPSED = 1e-9
@@ -85,3 +87,32 @@ def with_fallback(
 ) -> Float[Array, "parameter parameter"]:
     """Add Fisher's covariance for the marked parameters, leaving the others as they are."""
     return robust + jnp.where(replace[:, None] & replace[None, :], fisher, 0)
+
+
+def is_narrower(
+    robust: Float[Array, "slope slope"],
+    fisher: Float[Array, "slope slope"],
+    real: Bool[Array, "slope"],
+) -> Bool[Array, ""]:
+    """Whether the robust variance of any variant's advantage over any other is below Fisher's."""
+    gap, real = jnp.pad(robust - fisher, (1, 0)), jnp.append(True, real)
+    own = jnp.diagonal(gap)
+    return ((own[:, None] + own[None] < 2 * gap) & real[:, None] & real[None]).any()
+
+
+def widened(
+    robust: Float[Array, "parameter parameter"], fisher: Float[Array, "parameter parameter"]
+) -> Float[Array, "parameter parameter"]:
+    """No narrower than Fisher's in any direction, whatever the reference and the origin of time.
+
+    The slopes are widened on their own, and so are the levels given the slopes.
+    """
+    free = len(fisher) // 2
+    root = linalg.inverse_root(fisher[free:, free:])
+    shear = jnp.zeros_like(fisher).at[:free, free:].set(fisher[:free, free:] @ root @ root.T)
+    apart, back = jnp.eye(2 * free) - shear, jnp.eye(2 * free) + shear
+    blocks = (
+        jnp.einsum("aiaj->aij", (apart @ one @ apart.T).reshape(2, free, 2, free))
+        for one in (robust, fisher)
+    )
+    return back @ jax.scipy.linalg.block_diag(*jax.vmap(linalg.at_least)(*blocks)) @ back.T

@@ -1,27 +1,57 @@
-"""A covariance that keeps its coverage in short, overdispersed, autocorrelated series.
+"""Covariances that keep their coverage in short, overdispersed, autocorrelated series.
 
-HAC estimates the scores' covariance from a handful of residuals, which the fit has already
-shrunk. Here each variant's logit instead carries latent AR(1) noise of deviation s and correlation
-ρ. For known (s, ρ) the sandwich is known exactly; it is averaged over a grid of them, weighted by
-prior times restricted likelihood, so what the data cannot rule out still widens the interval.
+HAC estimates the scores' covariance from a handful of residuals, which the fit has already shrunk.
+For known noise the sandwich is known exactly, so here it is averaged over the posterior in `noise`.
+Stray sequences are no evidence of noise; they add the square of their pull on the estimate.
 """
 
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .designs.line import Line, standardise
+from . import noise
+from .designs.line import Line
+from .designs.pooled import PooledLine
+from .maximise import Settings
+from .noise import CORRELATION, DEVIATION, RELATIVE_DEVIATION, Evidence, Residuals, Variance
 
-# The prior on ρ leans to high values, which are costly to miss; that on s is half-Cauchy.
-_CORRELATION = np.array([0.0, 0.25, 0.45, 0.6, 0.75, 0.87, 0.96])
-_CORRELATION_PRIOR = np.array([0.11, 0.19, 0.17, 0.17, 0.17, 0.16, 0.03])
-_DEVIATION = np.geomspace(0.002, 3, 18)
-_DEVIATION_PRIOR = _DEVIATION / (1 + (_DEVIATION / 0.15) ** 2)
+Square = Float[Array, "parameter parameter"]
+# The prior scale of the noise that all locations share, which few periods can hardly measure.
+_COMMON_SCALE = 0.08
 
-Cells = Float[Array, "period variant"]
+
+def _weigh(residuals: Residuals, t: Array, of_shares: bool) -> Evidence:
+    value, weight, load, *_ = residuals
+    return noise.weigh(
+        value, weight, weight, load, t, RELATIVE_DEVIATION if of_shares else DEVIATION
+    )
+
+
+def _variances(evidence: Evidence, residuals: Residuals, of_shares: bool) -> tuple[Variance, Array]:
+    """Each variant's own: of the persistent noise, and of the white noise in shares."""
+    if of_shares:
+        lasting, white = noise.in_shares(evidence)
+    else:
+        lasting, white = noise.in_logits(evidence), jnp.zeros(evidence.logdet.shape[-1])
+    own = noise.own_fraction(lasting.sum(axis=0) + white, residuals)
+    return lasting * own[None], white * own
+
+
+def _meat(
+    lasting: Variance, white: Array, residuals: Residuals, line: Line, t: Array, of_shares: bool
+) -> Square:
+    """For counts it leaves out the sampling error, which is Fisher's."""
+    moved, shares = residuals.moved, residuals.shares
+    total = noise.meat(lasting, moved, shares, line, t, CORRELATION)
+    if of_shares:
+        samples = jnp.maximum((moved**2).sum(axis=1, keepdims=True) ** 0.5, 1e-300)
+        return total + noise.meat(
+            white[None], moved / samples**0.5, shares, line, t, CORRELATION[:1]
+        )
+    pull = line.scores(residuals.stray - shares * residuals.stray.sum(axis=1, keepdims=True)).sum(0)
+    return total + jnp.outer(pull, pull)
 
 
 def small_sample(
@@ -30,103 +60,78 @@ def small_sample(
     active: Bool[Array, "series variant"],
     theta: Float[Array, "series parameter"],
     fisher: Float[Array, "series parameter parameter"],
-) -> tuple[Float[Array, "series parameter parameter"]]:
-    """The covariance of each series' estimate θ, given Fisher's."""
+    unit: Float[Array, ""],
+    settings: Settings,
+) -> tuple[Float[Array, "series parameter parameter"], Float[Array, "series variant"]]:
+    """The covariance of each series' θ, and its noise's variance. ρ is per `unit` periods."""
+    of_shares = settings.of_shares
+
+    def one(x: Array, t: Array, active: Array, theta: Array, fisher: Array) -> tuple[Array, Array]:
+        line = Line(t, active)
+        residuals = Residuals.of(x, line.logits(theta), of_shares)
+        lasting, white = _variances(_weigh(residuals, t / unit, of_shares), residuals, of_shares)
+        extra = fisher @ _meat(lasting, white, residuals, line, t / unit, of_shares) @ fisher
+        return extra if of_shares else fisher + extra, lasting.sum(axis=0) + white
+
     shared = len(t) == 1
-    each = jax.vmap(_covariance, in_axes=(0, None if shared else 0, 0, 0, 0))
-    return (each(x, t[0] if shared else t, active, theta, fisher),)
+    each = jax.vmap(one, in_axes=(0, None if shared else 0, 0, 0, 0))
+    return each(x, t[0] if shared else t, active, theta, fisher)
 
 
-def _covariance(x: Cells, t: Array, active: Array, theta: Array, fisher: Array) -> Array:
-    design = Line(t, active)
-    shares = jax.nn.softmax(design.logits(theta), axis=1)
-    expected = shares * x.sum(axis=1, keepdims=True)
-    weight = expected * (1 - shares)
-    variance = _noise(x - expected, weight, t)
-    variance = variance * _own_fraction(variance.sum(axis=0), shares, weight)[None]
-    extra = fisher @ _meat(variance, expected, shares, design) @ fisher
-    return fisher + (extra + extra.T) / 2
+def pooled_small_sample(
+    x: Float[Array, "series period slot"],
+    design: PooledLine,
+    theta: Float[Array, "all"],
+    member: Float[Array, "series slot variant"],
+    follow: Float[Array, "series parameter slope"],
+    t: Float[Array, "period"],
+    of_shares: bool,
+) -> tuple[Float[Array, "series parameter parameter"], Float[Array, "slope slope"], Array]:
+    """The meat of each series' own score and of the shared slopes', and each slot's noise.
 
-
-def _noise(
-    residual: Cells, weight: Cells, t: Float[Array, "period"]
-) -> Float[Array, "rho variant"]:
-    """For each variant against the rest, the posterior mean of s², split by ρ.
-
-    A Kalman filter runs over the working residual, the constant and the trend together, for the
-    whole grid at once. Their filtered products give the restricted likelihood.
+    The series have noise of one size, and beside it noise that is common to them all. `member`
+    says which variant each slot holds, and `follow` how a series' θ moves with the slopes.
     """
-    rho, variance = _CORRELATION[:, None, None], _DEVIATION[None, :, None] ** 2
-    root = jnp.sqrt(weight)
-    u = standardise(t)[0][:, None]
-    scaled = jnp.where(root > 1e-30, residual / jnp.maximum(root, 1e-30), 0)
-    series = jnp.stack([scaled, root, root * u], axis=1)[:, :, None, None]
-    decays = rho[None] ** jnp.diff(t, prepend=t[:1])[:, None, None, None]
+    by_slot = Residuals.of(x, design.logits(theta), of_shares)
+    by_variant = Residuals(*(one @ member for one in by_slot))
+    evidence = jax.lax.map(partial(_weigh, t=t, of_shares=of_shares), by_variant, batch_size=16)
+    evidence = Evidence(*(one.sum(axis=0) for one in evidence))
+    lasting, white = _variances(evidence, by_variant, of_shares)
+    common = _common(by_variant, evidence, t, of_shares) * (len(x) > 1)
 
-    def step(state: Any, inputs: tuple[Array, Array]) -> tuple[Any, None]:
-        (mean, spread, products, logdet), (values, decay) = state, inputs
-        mean, spread = decay[None] * mean, decay**2 * spread + (1 - decay**2) * variance
-        total = 1 + values[1] ** 2 * spread
-        error = values - values[1:2] * mean
-        return (
-            mean + (spread * values[1] / total)[None] * error,
-            spread / total,
-            products + error[:, None] * (error / total[None])[None],
-            logdet + jnp.log(total),
-        ), None
+    def meats(variance: Variance) -> Array:
+        def one(given: tuple[Array, Array, Residuals]) -> Array:
+            (active, slots, residuals) = given
+            line = Line(design.t, active)
+            return _meat(variance @ slots.T, slots @ white, residuals, line, t, of_shares)
 
-    zero = jnp.zeros((len(_CORRELATION), len(_DEVIATION), residual.shape[1]))
-    start = jnp.zeros((3, *zero.shape)), zero + variance, jnp.zeros((3, 3, *zero.shape)), zero
-    (_, _, S, logdet), _ = jax.lax.scan(step, start, (series, decays))
-    determinant = S[1, 1] * S[2, 2] - S[1, 2] ** 2
-    explained = S[2, 2] * S[0, 1] ** 2 - 2 * S[1, 2] * S[0, 1] * S[0, 2] + S[1, 1] * S[0, 2] ** 2
-    restricted = -(logdet + jnp.log(determinant) + S[0, 0] - explained / determinant) / 2
-    prior = np.log(np.outer(_CORRELATION_PRIOR, _DEVIATION_PRIOR))[..., None]
-    posterior = jax.nn.softmax(prior + jnp.where(determinant > 0, restricted, -1e300), axis=(0, 1))
-    return jnp.where(weight.sum(axis=0)[None] > 0, (posterior * variance).sum(axis=1), 0)
+        return jax.lax.map(one, (design.active, member, by_slot), batch_size=16)
 
-
-def _own_fraction(
-    total: Float[Array, "variant"], shares: Cells, weight: Cells
-) -> Float[Array, "variant"]:
-    """How much of a variant's noise against the rest is its own, and not the rest's.
-
-    This solves total_j = own_j + Σ_k q_jk² own_k for own ≥ 0, where q_jk is k's part of the rest.
-    """
-    rest = jnp.maximum(1 - shares, 1e-8)
-    mixing = (weight / rest**2).T @ shares**2 / jnp.maximum(weight.sum(axis=0), 1e-300)[:, None]
-    mixing = jnp.where(jnp.eye(len(total), dtype=bool), 1, mixing)
-    return jax.lax.fori_loop(
-        0,
-        20,
-        lambda _, part: part * total / jnp.maximum(mixing @ (part * total), 1e-300),
-        jnp.full_like(total, 0.5),
+    # How common noise in each variant and period moves the slopes' score.
+    free = x.shape[2] - 1
+    pivoted = jnp.pad(follow.reshape(len(x), 2, free, -1), ((0, 0), (0, 0), (1, 0), (0, 0)))
+    reach = jnp.einsum("ta,sakq->stkq", Line(design.t, design.active[0]).basis, pivoted)
+    reach -= jnp.einsum("stk,stkq->stq", by_slot.shares, reach)[:, :, None]
+    push = jnp.einsum("stkq,skv->tvq", by_slot.moved[..., None] * reach, member)
+    correlation = CORRELATION[:, None, None] ** jnp.abs(t[:, None] - t[None])[None]
+    together = jnp.einsum(
+        "tvp,vtu,uvq->pq", push, jnp.einsum("rv,rtu->vtu", common, correlation), push
     )
+    apart = jnp.einsum("spa,spb->ab", follow, meats(lasting) @ follow)
+    return meats(lasting + common), apart + together, member @ ((lasting + common).sum(0) + white)
 
 
-def _meat(
-    variance: Float[Array, "rho variant"], expected: Cells, shares: Cells, design: Line
-) -> Float[Array, "parameter parameter"]:
-    """The covariance of the total score that the latent noise causes.
-
-    Noise in variant k moves period t's score by N λ_k (e_k − λ) ⊗ (1, t). Expanding the square
-    leaves only matrix products.
-    """
-    lag = jnp.abs(design.t[:, None] - design.t[None, :])
-
-    def part(inputs: tuple[Array, Array]) -> Array:
-        rho, own = inputs
-        correlation, basis = rho**lag, design.scores(shares)
-        pushed = (correlation @ design.scores(expected)) * jnp.tile(
-            own[None, 1:] * expected[:, 1:], (1, 2)
-        )
-        free = len(own) - 1
-        alone = jnp.tile(jnp.eye(free), (2, 2)) * jnp.repeat(design.basis.T @ pushed, free, axis=0)
-        common = correlation * ((expected * own[None]) @ expected.T)
-        return alone + (basis.T @ common - 2 * pushed.T) @ basis
-
-    size = 2 * (shares.shape[1] - 1)
-    grid = jnp.asarray(_CORRELATION), variance
-    return jax.lax.scan(
-        lambda total, one: (total + part(one), None), jnp.zeros((size, size)), grid
-    )[0]
+def _common(residuals: Residuals, evidence: Evidence, t: Array, of_shares: bool) -> Variance:
+    """From the residuals summed over the series, whose own noise is taken as white."""
+    if of_shares:
+        lasting, white = noise.in_shares(evidence)
+    else:
+        lasting, white = noise.in_logits(evidence), jnp.ones(evidence.logdet.shape[-1])
+    value, weight, load, *_ = residuals
+    variance = white[None, None] * weight + lasting.sum(axis=0)[None, None] * load**2
+    # In shares, the noise is measured in units of a sample's own.
+    unit = jnp.sqrt(white + lasting.sum(axis=0)) * 5 if of_shares else jnp.ones_like(white)
+    sums = [one.sum(axis=0) for one in (jnp.where(weight > 0, value, 0), variance, weight, load)]
+    summed = noise.weigh(sums[0], sums[1], sums[2], sums[3] * unit[None], t, DEVIATION)
+    total = noise.in_logits(summed, _COMMON_SCALE) * unit[None] ** 2
+    return total * noise.own_fraction(total.sum(axis=0), residuals)[None]

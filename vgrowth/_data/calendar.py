@@ -43,6 +43,11 @@ def period_days(period: str | float, name: str = "period") -> float:
     return check_number(name, days)
 
 
+def tempo(period: float) -> float:
+    """How many times slower such data are taken to move than daily ones, for the default priors."""
+    return max(1.0, period / 14)
+
+
 def period_name(days: float) -> str:
     return next((name for name, n in _NAMED_PERIODS.items() if n == days), f"{days:g} days")
 
@@ -72,6 +77,10 @@ def _as_date(value: object, name: str) -> pd.Timestamp:
 
 def day_numbers(dates: pd.DatetimeIndex) -> np.ndarray:
     return dates.to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def from_day_numbers(days: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(days.astype("M8[D]").astype("M8[us]"))
 
 
 def infer_period(dates: pd.DatetimeIndex, gaps: np.ndarray | None = None) -> float:

@@ -1,7 +1,7 @@
 """Counts of sequences by location, date and variant."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,8 +11,18 @@ from jaxtyping import Float
 
 from .._errors import DataError, check_choice, check_number, listing, unknown
 from . import pango
-from .calendar import MONTH, as_dates, day_numbers, infer_period, period_days, period_name
+from .calendar import (
+    MONTH,
+    as_dates,
+    day_numbers,
+    from_day_numbers,
+    infer_period,
+    period_days,
+    period_name,
+)
 from .ledger import Ledger
+from .mixing import SPANS, span_of, summing_misleads
+from .origin import Origin, Samples, Step
 from .tables import tidy
 
 ALL = "all"
@@ -46,6 +56,8 @@ class Counts:
         period: The length in days of the period that β and the HAC bandwidth refer to.
         cases: A table of `location, date, cases` and perhaps `tested`, or None.
         report: What was read, merged and dropped, and why.
+        kind: "sequences", or "shares" with no sample size. Then `x` is the sum of the shares of
+            the samples, so that thresholds are in samples' worth.
     """
 
     x: Float[np.ndarray, "location period variant"]
@@ -55,12 +67,8 @@ class Counts:
     period: float
     cases: pd.DataFrame | None = None
     report: Ledger = field(default_factory=Ledger)
-    # Locations that include others. They are on no axis, but `select` can ask for them by name.
-    _wholes: dict[str, Float[np.ndarray, "period variant"]] = field(default_factory=dict)
-    # Whether "other" is the rest of a total, as in the paper, and not a lump of the table's own.
-    _has_remainder: bool = False
-    # Why the cases that came with the counts could not be read.
-    _fault_in_cases: str = ""
+    kind: str = "sequences"
+    _origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
         self.x.flags.writeable = False
@@ -132,34 +140,35 @@ class Counts:
             keep &= self.dates <= as_dates(end, "end")[0]
         if not keep.any():
             raise DataError(f"No date lies between start and end. The counts cover {span(self)}.")
-        if self._wholes and locations is not None:
-            every = self.locations.append(pd.Index(list(self._wholes)))
-            stacked = np.concatenate([self.x, list(self._wholes.values())])
-            chosen = positions("location", locations, every)
-            if chosen.max() >= len(self.locations):
-                both = replace(self, x=stacked[chosen], locations=every[chosen], _wholes={})
-                return both.select(variants, None, start, end)
-        rows = positions("location", locations, self.locations)
+        places = None if locations is None else _names(locations)
+        whole, named = self._origin.with_wholes, set(places or ())
+        if whole and not named <= set(self.locations) and named <= set(whole.locations):
+            steps = [Step(one.method, _without(one, "locations")) for one in self._origin.steps]
+            return replay(steps, whole).select(variants, places, start, end)
+        rows = positions("location", places, self.locations)
         columns = positions("variant", variants, self.variants)
-        x, places, cases = self.x[np.ix_(rows, keep, columns)], self.locations[rows], self.cases
+        x, cases, samples = self.x[np.ix_(rows, keep, columns)], self.cases, self._origin.samples
         if cases is not None:
-            cases = cases[cases["location"].isin(places)].reset_index(drop=True)
-        left_out = self.x.sum() - x.sum() if x.size < self.x.size else None
-        return replace(
-            self,
+            cases = cases[cases["location"].isin(self.locations[rows])].reset_index(drop=True)
+        names = None if variants is None else list(self.variants[columns])
+        return self._after(
+            Step("select", {"variants": names, "locations": places, "start": start, "end": end}),
+            f"The selection leaves out {amount(self, self.x.sum() - x.sum())}."
+            if x.size < self.x.size
+            else "",
+            samples and samples.select(rows, keep, columns),
             x=x,
-            locations=places,
+            locations=self.locations[rows],
             dates=self.dates[keep],
             variants=self.variants[columns],
             cases=cases,
-            _wholes=self._each_whole(lambda whole: whole[np.ix_(keep, columns)]),
-            report=self.report
-            if left_out is None
-            else self.report.noting(f"The selection leaves out {left_out:,.0f} sequences."),
         )
 
     def aggregate(self, period: str = "week") -> "Counts":
-        """Sum to weeks, dated by their Monday, or to months, dated by their first day."""
+        """Sum to weeks, dated by their Monday, or to months, dated by their first day.
+
+        The estimators still know the days of sampling, so their estimates are the daily ones.
+        """
         check_choice("period", period, ("week", "month"))
         days = period_days(period)
         if self.period > days:
@@ -167,13 +176,14 @@ class Counts:
         unit = "M" if days == MONTH else "W-SUN"
         starts = as_dates(self.dates.to_period(unit).start_time)
         first = np.flatnonzero(~starts.duplicated())
-        return replace(
-            self,
+        samples = self._origin.samples or Samples.of(self.x, day_numbers(self.dates))
+        return self._after(
+            Step("aggregate", {"period": period}),
+            f"Summed to {period}s, each dated by its first day.",
+            samples._replace(period=starts.factorize()[0][samples.period]),
             x=np.add.reduceat(self.x, first, axis=1),
             dates=starts[first],
             period=days,
-            _wholes=self._each_whole(lambda whole: np.add.reduceat(whole, first)),
-            report=self.report.noting(f"Summed to {period}s, each dated by its first day."),
         )
 
     def sum_locations(self) -> "Counts":
@@ -187,12 +197,22 @@ class Counts:
             own = cases[cases["location"].isin(self.locations)]
             by_date = own.drop(columns="location").groupby("date")
             cases = by_date.sum(min_count=len(self.locations)).reset_index().assign(location=ALL)
-        return replace(
-            self,
+        samples, report = self._origin.samples, self.report
+        day = day_numbers(self.dates) - day_numbers(self.dates)[0]
+        spans = span_of(day, day[-1] + 1)[:, None] == np.arange(SPANS)
+        if len(self.x) > 1 and summing_misleads(spans.T @ self.x, np.zeros(len(self.x), int)):
+            report = report.cautioning(
+                "Summing the locations changes the advantage, because their mix shifts over time "
+                "and their shares differ. Keep them apart, and fit with pool='complete' (--pool "
+                "complete)."
+            )
+        return replace(self, report=report, _origin=replace(self._origin, with_wholes=None))._after(
+            Step("sum_locations", {}),
+            f"Summed {len(self.locations):,} locations.",
+            samples and samples._replace(location=0 * samples.location),
             x=self.x.sum(axis=0, keepdims=True),
             locations=pd.Index([ALL]),
             cases=cases,
-            report=self.report.noting(f"Summed {len(self.locations):,} locations."),
         )
 
     def drop_thin_locations(self, min_count: float) -> "Counts":
@@ -201,11 +221,11 @@ class Counts:
         keep = totals >= check_number("min_count", min_count, zero=True)
         if not keep.any():
             raise DataError(
-                f"No location has {min_count:,g} sequences; the most is {totals.max():,.0f}."
+                f"No location has {amount(self, min_count)}; the most is {totals.max():,.0f}."
             )
         if keep.all():
             return self
-        note = f"Dropped locations with under {min_count:,g} sequences: "
+        note = f"Dropped locations with under {amount(self, min_count)}: "
         noted = replace(self, report=self.report.noting(f"{note}{listing(self.locations[~keep])}."))
         return noted.select(locations=self.locations[keep])
 
@@ -256,18 +276,24 @@ class Counts:
         codes, variants = pd.Index(names).factorize()
         order = np.argsort(codes, kind="stable")
         first = np.searchsorted(codes[order], np.arange(len(variants)))
-        x = np.add.reduceat(np.take(self.x, order, axis=2), first, axis=2)
-        report = self.report.noting(f"{verb}: {listing(changed)}.{extra}")
-        wholes = self._each_whole(lambda whole: np.add.reduceat(whole[:, order], first, axis=1))
-        return replace(self, x=x, variants=variants, report=report, _wholes=wholes)
+        samples = self._origin.samples
+        return self._after(
+            Step("rename", {"mapping": dict(zip(self.variants, names, strict=True))}),
+            f"{verb}: {listing(changed)}.{extra}",
+            samples and samples._replace(y=np.add.reduceat(samples.y[:, order], first, axis=1)),
+            x=np.add.reduceat(np.take(self.x, order, axis=2), first, axis=2),
+            variants=variants,
+        )
 
-    def _each_whole(self, change: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
-        return {name: change(whole) for name, whole in self._wholes.items()}
+    def _after(self, step: Step, note: str, samples: Samples | None, **changes: Any) -> "Counts":
+        known = replace(self._origin, samples=samples, steps=(*self._origin.steps, step))
+        report = self.report.noting(note) if note else self.report
+        return replace(self, report=report, _origin=known, **changes)
 
     def __repr__(self) -> str:
         places, dates, variants = self.x.shape
         lines = [
-            f"Counts: {self.x.sum():,.0f} sequences on {dates:,} dates, {span(self)} "
+            f"Counts: {amount(self)} on {dates:,} dates, {span(self)} "
             f"(period: {period_name(self.period)})",
             f"Locations ({places:,}): {listing(self.locations)}",
             f"Variants ({variants:,}): {listing(self.variants)}",
@@ -275,9 +301,44 @@ class Counts:
         return "\n".join([*lines, *self.report.lines()])
 
 
+def origin(counts: Counts) -> Origin:
+    return counts._origin
+
+
+def replay(steps: Iterable[Step], counts: Counts) -> Counts:
+    for step in steps:
+        counts = getattr(counts, step.method)(**step.arguments)
+    return counts
+
+
+def _without(step: Step, argument: str) -> dict[str, Any]:
+    return {name: value for name, value in step.arguments.items() if name != argument}
+
+
+def amount(counts: Counts, size: float | None = None) -> str:
+    """So much of the data, or all of them, in words."""
+    if counts.kind == "sequences":
+        number = f"{counts.x.sum() if size is None else size:,.0f}"
+        return "1 sequence" if number == "1" else f"{number} sequences"
+    if size is None and (samples := origin(counts).samples):
+        return f"shares in {len(samples.y):,} samples"
+    return f"{size:,.3g} samples' worth"
+
+
+def sampling_dates(counts: Counts) -> pd.DatetimeIndex:
+    """Each period's mean day of sampling. It differs from the period's date after `aggregate`."""
+    if (samples := origin(counts).samples) is None:
+        return counts.dates
+    size, day = samples.y.sum(axis=1), day_numbers(counts.dates)
+    since = samples.day - day[samples.period]
+    total, summed = (np.bincount(samples.period, one, len(day)) for one in (size, size * since))
+    return from_day_numbers(day + (summed / np.maximum(total, 1e-300)).round().astype(int))
+
+
 def last_sampled(counts: Counts) -> pd.Timestamp:
     """The last date with sequences. A hub's table runs on beyond it, with zeros."""
-    return counts.dates[counts.x.any(axis=(0, 2))][-1]
+    sampled = (i for i in reversed(range(len(counts.dates))) if counts.x[:, i].any())
+    return counts.dates[next(sampled, -1)]
 
 
 def span(counts: Counts) -> str:
@@ -316,10 +377,14 @@ def _check_axis(name: str, index: pd.Index, length: int) -> None:
         raise DataError(f"The {name} repeat {repeated}. Sum those entries, or tell them apart.")
 
 
+def _names(wanted: Iterable[str] | str) -> list[str]:
+    return [wanted] if isinstance(wanted, str) else list(dict.fromkeys(map(str, wanted)))
+
+
 def positions(kind: str, wanted: Iterable[str] | str | None, known: pd.Index) -> np.ndarray:
     if wanted is None:
         return np.arange(len(known))
-    names = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(map(str, wanted)))
+    names = _names(wanted)
     if not names:
         raise DataError(f"The list of {kind}s is empty. Name one or more, or leave it out.")
     found = known.get_indexer(names)

@@ -24,6 +24,9 @@ class Ledger:
     def noting(self, note: str) -> "Ledger":
         return replace(self, notes=(*self.notes, note))
 
+    def cautioning(self, note: str) -> "Ledger":
+        return replace(self.noting(note), cautions=(*self.cautions, note))
+
     def lines(self) -> list[str]:
         dropped = sum(self.rows_dropped.values())
         total = f"Read {self.rows_read:,} rows: {self.rows_merged:,} merged, {dropped:,} dropped."

@@ -6,7 +6,7 @@ from jaxtyping import Float
 
 from .._core.maximise import Settings
 from .._core.padding import padded_periods
-from .._core.pooled import fit_pooled
+from .._core.pooled import Slopes, fit_pooled
 from .._data.sightings import find_sightings, label_pooled_groups
 from .._errors import DataError
 from .groups import gather_groups
@@ -31,28 +31,30 @@ def solve_complete(
     pivot = np.unique(labels, return_index=True)[1]
     pivot[labels[reference]] = reference
     free = np.setdiff1d(np.arange(m), pivot)
-    beta, cov, fallback = np.zeros(m), np.zeros((m, m)), np.zeros(m, bool)
+    beta, cov, fallback = np.zeros(m), np.zeros((2, m, m)), np.zeros(m, bool)
     if not len(free):
-        return Solution(sightings, groups, [], Shared(labels, beta, cov, True, fallback))
+        return Solution(sightings, groups, [], Shared(labels, beta, cov[0], cov[1], True, fallback))
 
     which = np.flatnonzero(groups.size > 1)
     variants = groups.slots(which, int(groups.size.max()))
     periods = int(padded_periods(len(t)))
-    if variants.size * (periods + variants.shape[1] + len(free)) > _MOST_NUMBERS:
+    by_period = len(free) / 4 if settings.cov == "small-sample" else 1
+    if variants.size * (periods * by_period + variants.shape[1] + len(free)) > _MOST_NUMBERS:
         raise DataError(
             f"{len(which):,} series of up to {variants.shape[1]:,} variants are too many to pool "
             "at once. Lump rare variants, aggregate to weeks, or select fewer locations."
         )
     counts, times = gather_series(x, t, groups.location[which], variants, periods)
-    active = variants >= 0
-    slope = (variants[:, :, None] == free).astype(float)
-    contrast = (slope[:, 1:] - slope[:, :1]) * active[:, 1:, None]
+    member = (variants[:, :, None] == np.arange(m)).astype(float)
+    contrast = (member[:, 1:, free] - member[:, :1, free]) * (variants >= 0)[:, 1:, None]
     unpenalised = label_pooled_groups(sightings, firth=False)
     separated = (unpenalised != unpenalised[pivot[labels]])[free]
     with jax.enable_x64(True):
-        each, shared = jax.device_get(
-            fit_pooled(counts, times[0], active, contrast, separated, bandwidth, settings)
+        slopes = Slopes(*jax.device_put((member, contrast, separated)))
+        each, shared, noise = jax.device_get(
+            fit_pooled(counts, times[0], slopes, bandwidth, settings)
         )
-    beta[free], cov[np.ix_(free, free)], fallback[free] = shared.theta, shared.cov, shared.fallback
-    pooled = Shared(labels, beta, cov, bool(shared.converged), fallback)
-    return Solution(sightings, groups, [Block(which, variants, *each)], pooled)
+    beta[free], fallback[free] = shared.theta, shared.fallback
+    cov[:, free[:, None], free] = shared.cov, shared.fisher
+    pooled = Shared(labels, beta, cov[0], cov[1], bool(shared.converged), fallback)
+    return Solution(sightings, groups, [Block._make([which, variants, *each, noise])], pooled)

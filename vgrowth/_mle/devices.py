@@ -32,12 +32,12 @@ _TEAM = ContextVar("team", default=(1, 0))
 
 
 @cache
-def compiled(kernel: Kernel, settings: Settings | None, axes: tuple[int | None, ...]) -> Kernel:
+def compiled(kernel: Kernel, settings: Settings, axes: tuple[int | None, ...]) -> Kernel:
     """The kernel, with its series split over this process's devices.
 
     `axes` says where each argument has its series; None is for an argument that all share.
     """
-    function: Kernel = kernel if settings is None else partial(kernel, settings=settings)
+    function: Kernel = partial(kernel, settings=settings)
     if jax.local_device_count() > 1:
         function = jax.shard_map(
             function,

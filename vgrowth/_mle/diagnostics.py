@@ -9,6 +9,9 @@ from .._core.likelihood import multinomial_loglik
 from .._data.counts import Counts
 from .._data.tables import tidy
 from .._errors import listing
+from .._results.check import Check
+from .._results.fitted import Fitted
+from .._results.status import Status
 from .solution import Solution
 
 Cube = Float[np.ndarray, "location period variant"]
@@ -56,7 +59,21 @@ def by_location(counts: Counts, log_share: Cube, solution: Solution) -> pd.DataF
     )
 
 
-def cautions(counts: Counts, solution: Solution) -> list[str]:
+def informative_periods(fitted: Fitted) -> Float[np.ndarray, "advantage"]:
+    """The number of equal periods that would inform each estimated advantage as evenly (Kish's)."""
+    data, weights = fitted.data, []
+    for rows in fitted.chunks(len(data.dates)):
+        p = np.nan_to_num(np.exp(fitted.log_shares(np.arange(rows.start, rows.stop), data.dates)))
+        weight = data.x[rows].sum(axis=2, keepdims=True) * p * (1 - p)
+        weights.append(weight.sum(axis=0, keepdims=True) if fitted.pools else weight)
+    weight = np.sum(weights, axis=0) if fitted.pools else np.concatenate(weights)
+    total, squares = weight.sum(axis=1), (weight**2).sum(axis=1)
+    estimated = (fitted.rates(fitted.pivot).status[: len(total)] == Status.OK) & (squares > 0)
+    estimated[:, fitted.pivot] = False
+    return total[estimated] ** 2 / squares[estimated]
+
+
+def own_checks(counts: Counts, solution: Solution) -> list[Check]:
     replaced, failed = np.zeros((2, len(counts.locations)), bool)
     for block in solution.blocks:
         if block.fallback.any() or not block.converged.all():
@@ -65,16 +82,16 @@ def cautions(counts: Counts, solution: Solution) -> list[str]:
             failed[place[~block.converged]] = True
     if solution.shared is not None:
         replaced[:] = solution.shared.fallback.any()
-    notes = []
+    notes = {}
     if replaced.any():
-        notes.append(
+        notes["noise_unmeasured"] = (
             f"In {listing(counts.locations[replaced], 3)}, the residuals of a variant cannot "
             "measure its noise (two periods, an exact fit or separation), so its interval is "
             "Fisher's, which allows for sampling error alone."
         )
     if failed.any():
-        notes.append(
+        notes["not_converged"] = (
             f"The fit did not converge in {listing(counts.locations[failed], 3)}. "
             "Lump rare variants, or select a shorter span of dates."
         )
-    return notes
+    return [Check(kind, None, None, message) for kind, message in notes.items()]

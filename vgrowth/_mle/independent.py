@@ -108,17 +108,19 @@ def _solve_shape(
         cells = width * (periods + 4 * width) * (1 if plain else 8)
         arguments, size = general_arguments, max(1, _GENERAL_CELLS // cells)
     with serial_blas() if width > 2 and len(which) > size else nullcontext():
-        theta, cov, converged, fallback = run_blocks(function, arguments, len(which), size, advance)
+        found = run_blocks(function, arguments, len(which), size, advance)
+    block = Block._make([which, variants, *found, np.zeros(variants.shape)])
     if paired:
-        theta[variants[:, 0] > variants[:, 1]] *= -1
-    converged = converged & np.isfinite(np.einsum("sii->s", cov))
-    return Block(which, variants, theta, cov, converged, fallback)
+        block.theta[variants[:, 0] > variants[:, 1]] *= -1
+    return block._replace(converged=block.converged & np.isfinite(np.einsum("sii->s", block.cov)))
 
 
 def widen_for_small_samples(
     x: Float[np.ndarray, "location period variant"],
     t: Float[np.ndarray, "period"],
     fisher: Solution,
+    unit: float,
+    settings: Settings,
 ) -> Solution:
     """The solution with small-sample covariances in place of its own, which are Fisher's."""
     groups = fisher.groups
@@ -130,13 +132,14 @@ def widen_for_small_samples(
         def arguments(rows: np.ndarray) -> tuple[Any, ...]:
             some = block.take(rows)
             counts, times = gather_series(x, t, location[rows], some.variants, periods)
-            return counts, times, some.variants >= 0, some.theta, some.cov
+            return counts, times, some.variants >= 0, some.theta, some.fisher, unit
 
-        function = compiled(small_sample, None, (0, 0 if periods < len(t) else None, 0, 0, 0))
-        size = max(1, _GENERAL_CELLS // (periods**2 + 300 * width))
-        return block._replace(
-            cov=run_blocks(function, arguments, len(location), size, bar.update)[0]
+        function = compiled(
+            small_sample, settings, (0, 0 if periods < len(t) else None, 0, 0, 0, None)
         )
+        size = max(1, _GENERAL_CELLS // (periods**2 + 300 * width))
+        cov, noise = run_blocks(function, arguments, len(location), size, bar.update)
+        return block._replace(cov=cov, noise=noise)
 
     with progress(
         "Small-sample intervals", int((groups.size > 1).sum()), "series", long=x.size > _LONG_CELLS

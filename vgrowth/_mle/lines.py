@@ -2,62 +2,99 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from .._core.model import Observation
+from .._core.observations.counts import Multinomial
+from .._core.observations.logit_normal import LogitNormal
+from .._core.observations.shares import Shares
 from .._data.counts import Counts
+from .._results.check import Check
 from .._results.fitted import Fitted
 from .._results.paths import Band, Paths, Rates, normal_band
 from . import diagnostics
 from .options import Options, solve
 from .projection import Projection
 
-_LONG_SERIES = 100
+# HAC holds once this many periods inform an advantage.
+_LONG_SERIES = 90
 
 
 class Lines(Fitted):
     name = "mle"
     search_step = 1
 
-    def __init__(self, counts: Counts, pivot: int, generation: float, options: Options) -> None:
-        super().__init__(counts, pivot, generation)
-        self.options, self.solution = options, solve(counts, pivot, options)
+    def __init__(
+        self, counts: Counts, data: Counts, pivot: int, generation: float, options: Options
+    ) -> None:
+        super().__init__(counts, data, pivot, generation)
+        self.options, self.pools = options, options.pool == "complete"
+        self.solution = solve(data, self.times(data.dates), pivot, options)
+        self.sightings = self.solution.sightings
 
-    def with_cov(self, cov: str, bandwidth: float = 0) -> Self:
+    def with_cov(self, cov: str, bandwidth: float = 0) -> "Lines":
         options = self.options._replace(cov=cov, bandwidth=float(bandwidth))
-        return type(self)(self.counts, self.pivot, self.generation_time, options)
+        return Lines(self.counts, self.data, self.pivot, self.generation_time, options)
 
-    def _project(self, rows: slice, dates: pd.DatetimeIndex) -> Projection:
-        return Projection(self.solution, self.times(self.counts.dates), rows, self.times(dates))
+    def refit(self, data: Counts) -> "Lines":
+        return Lines(data, data, self.pivot, self.generation_time, self.options)
 
-    def log_shares(self) -> np.ndarray:
-        dates = self.counts.dates
-        return np.concatenate(
-            [self._project(rows, dates).log_shares() for rows in self.chunks(len(dates))]
-        )
+    def _project(self, rows: slice | np.ndarray, dates: pd.DatetimeIndex) -> Projection:
+        places = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        return Projection(self.solution, self.times(self.data.dates), places, self.times(dates))
+
+    def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        return self._project(places, dates).log_shares()
 
     def interval(self) -> str:
-        return f"{self.options.interval()} confidence"
+        widened = any(one.widened.any() for one in self.solution.blocks)
+        floor = " or wider Fisher" if widened else ""
+        return f"{self.options.interval()}{floor} confidence"
 
     def title(self) -> str:
         penalty = ", Firth's penalty" if self.options.penalty else ""
         pooled = ", one advantage for all locations" if self.options.pool == "complete" else ""
         return f"Maximum likelihood{penalty}{pooled}"
 
-    def cautions(self) -> list[str]:
-        return diagnostics.cautions(self.counts, self.solution)
+    def own_checks(self) -> list[Check]:
+        return diagnostics.own_checks(self.counts, self.solution)
 
-    def second_opinion(self) -> Self | None:
-        periods = self.solution.sightings.periods
-        short = ((periods > 1) & (periods < _LONG_SERIES)).any()
-        wanted = short and self.options.cov != "small-sample" and self.options.pool == "none"
-        return self._small_sample if wanted else None
+    def suspects(self) -> np.ndarray:
+        if self.pools or self.data.kind == "shares":
+            return super().suspects()
+        location = self.solution.groups.location
+        return np.unique(
+            [i for one in self.solution.blocks for i in location[one.group[one.suspect]]]
+        ).astype(int)
+
+    def is_short(self) -> bool:
+        if self.options.cov == "small-sample":
+            return False
+        return bool((diagnostics.informative_periods(self) < _LONG_SERIES).any())
 
     @cached_property
-    def _small_sample(self) -> Self:
-        return self.with_cov("small-sample")
+    def _small_sample(self) -> "Lines":
+        return self if self.options.cov == "small-sample" else self.with_cov("small-sample")
+
+    def careful(self) -> "Lines":
+        return self._small_sample
+
+    def predictive(self) -> "Lines":
+        plain = self.options.cov == "fisher" and self.data.kind == "sequences"
+        return self if plain else self._small_sample
+
+    def observation(
+        self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
+    ) -> Observation:
+        if self.options.cov != "small-sample":
+            return Multinomial()
+        variance = self._project(rows, dates).noise()
+        if self.data.kind == "sequences":
+            return LogitNormal(variance)
+        typical = (np.nan_to_num(np.exp(paths.log_share[0])) * variance).sum(axis=-1)
+        return Shares(1 / typical.clip(1e-12, 0.9) - 1)
 
     def log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
         return self._project(rows, dates).log_odds()[0]

@@ -7,11 +7,13 @@ from jaxtyping import Float
 
 from .._core.maximise import Settings
 from .._core.sandwich import MOST_UNROLLED_LAGS
-from .._data.calendar import time_index
 from .._data.counts import Counts
 from .complete import solve_complete
 from .independent import solve_independent, widen_for_small_samples
 from .solution import Solution
+
+# Firth's penalty is half a sequence, so it takes a sample of shares to be worth this many.
+_PENALISED_WORTH = 100
 
 
 class Options(NamedTuple):
@@ -23,20 +25,36 @@ class Options(NamedTuple):
     pool: str
 
     def interval(self) -> str:
-        if self.cov == "hac":
+        if self.cov in ("auto", "hac"):
             return f"HAC ({self.kernel.capitalize()}, K={self.bandwidth:g})"
         return self.cov if self.cov == "small-sample" else self.cov.capitalize()
 
 
-def solve(counts: Counts, reference: int, options: Options) -> Solution:
-    t = time_index(counts.dates, counts.dates[0], counts.period)
-    if options.cov == "small-sample":
-        fisher = solve(counts, reference, options._replace(cov="fisher"))
-        return widen_for_small_samples(counts.x, t, fisher)
-    kernel, lags = (options.kernel, _lags(t, options)) if options.cov == "hac" else ("parzen", 0)
-    settings = Settings(options.method, options.penalty == "firth", options.cov, kernel, lags)
-    solver = solve_complete if options.pool == "complete" else solve_independent
-    return solver(counts.x, t, reference, options.bandwidth, settings)
+def solve(
+    data: Counts, t: Float[np.ndarray, "period"], reference: int, options: Options
+) -> Solution:
+    cov, of_shares = options.cov, data.kind == "shares"
+    kernel, lags = (options.kernel, _lags(t, options)) if cov in ("auto", "hac") else ("parzen", 0)
+    settings = Settings(options.method, options.penalty == "firth", cov, kernel, lags, of_shares)
+    x = data.x * _PENALISED_WORTH if of_shares and settings.firth else data.x
+    scale = _usual_gap(data, t) if cov == "small-sample" else options.bandwidth
+    if options.pool == "complete":
+        solution = solve_complete(x, t, reference, scale, settings)
+    elif cov == "small-sample":
+        fisher = solve_independent(x, t, reference, 0.0, settings._replace(cov="fisher"))
+        solution = widen_for_small_samples(x, t, fisher, scale, settings)
+    else:
+        solution = solve_independent(x, t, reference, scale, settings)
+    return solution._replace(floored=options.cov == "auto")
+
+
+def _usual_gap(data: Counts, t: Float[np.ndarray, "period"]) -> float:
+    """The periods over which the noise has its correlation ρ: for shares, a site's usual gap."""
+    if data.kind != "shares":
+        return 1.0
+    place, period = np.nonzero(data.x.any(axis=2))
+    gaps = np.diff(t[period])[np.diff(place) == 0]
+    return float(np.median(gaps)) if len(gaps) else 1.0
 
 
 def _lags(t: Float[np.ndarray, "period"], options: Options) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from .._results.paths import Paths, log_softmax, log_sum_exp
-from .solution import Solution
+from .solution import Block, Solution
 
 Cube = Float[np.ndarray, "location time variant"]
 
@@ -20,24 +20,26 @@ Cube = Float[np.ndarray, "location time variant"]
 class _Piece(NamedTuple):
     """One block's series. Their values at `cells` go to `cube` in the output."""
 
+    block: Block
     theta: Float[np.ndarray, "series 2 slot"]
-    cov: Float[np.ndarray, "series 2 slot 2 slot"]
     cells: tuple[np.ndarray, ...]
     cube: tuple[np.ndarray, ...]
 
 
 class Projection:
-    """A stretch of locations at the times `t`. `data_t` holds the times of the counts."""
+    """Some locations, in order, at the times `t`. `data_t` holds the times of the counts."""
 
-    def __init__(self, solution: Solution, data_t: np.ndarray, rows: slice, t: np.ndarray) -> None:
+    def __init__(
+        self, solution: Solution, data_t: np.ndarray, rows: np.ndarray, t: np.ndarray
+    ) -> None:
         self.solution, self.rows, self.t = solution, rows, t
         groups, sightings = solution.groups, solution.sightings
-        self.within = np.searchsorted(groups.location, [rows.start, rows.stop])
-        own = np.arange(*self.within)
+        own = np.arange(*np.searchsorted(groups.location, [rows[0], rows[-1] + 1]))
+        self.groups = own = own[np.isin(groups.location[own], rows)]
         spans = groups.last[own] > groups.first[own]
         own = own[spans | ((groups.size[own] > 1) & (solution.shared is not None))]
         own = own[np.lexsort((groups.last[own], groups.first[own]))]
-        place = groups.location[own] - rows.start
+        place = np.searchsorted(rows, groups.location[own])
 
         first, last, seen = sightings.first[rows], sightings.last[rows], sightings.seen[rows]
         rank = np.full((len(seen), len(t)), -1)
@@ -58,17 +60,29 @@ class Projection:
 
     def _pieces(self) -> Iterator[_Piece]:
         for whole in self.solution.blocks:
-            block = whole.take(slice(*np.searchsorted(whole.group, self.within)))
+            at = np.searchsorted(whole.group, self.groups).clip(max=len(whole.group) - 1)
+            block = whole.take(at[whole.group[at] == self.groups])
             if not len(block.group):
                 continue
-            place = self.solution.groups.location[block.group] - self.rows.start
-            theta, cov = block.with_pivot()
-            theta[~block.converged], cov[~block.converged] = np.nan, 0
+            place = np.searchsorted(self.rows, self.solution.groups.location[block.group])
+            theta = block.with_pivot(block.theta)
+            theta[~block.converged] = np.nan
+            block.cov[~block.converged] = block.fisher[~block.converged] = 0
             real: Bool[np.ndarray, "series slot"] = block.variants >= 0
             theta[:, 0][~real] = -np.inf
             governs = self.governing[place] == block.group[:, None]
             series, time, slot = cells = np.nonzero(governs[:, :, None] & real[:, None, :])
-            yield _Piece(theta, cov, cells, (place[series], time, block.variants[series, slot]))
+            yield _Piece(block, theta, cells, (place[series], time, block.variants[series, slot]))
+
+    def _variance(self, block: Block, own: np.ndarray, common: np.ndarray) -> np.ndarray:
+        covs = map(block.with_pivot, self.solution.covariances(block))
+        return np.fmax.reduce([_variance(cov, own, common) for cov in covs])
+
+    def noise(self) -> Cube:
+        result = np.zeros_like(self.outside)
+        for piece in self._pieces():
+            result[piece.cube] = piece.block.noise[piece.cells[0], piece.cells[2]]
+        return np.nan_to_num(result)
 
     def log_shares(self) -> Cube:
         result = self.outside.copy()
@@ -90,7 +104,7 @@ class Projection:
             rest = np.where(top, 1, 1 - p)
             odds = np.where(top, z - log_sum_exp(rivals), log_share - np.log(rest))
             spread = [
-                _variance(piece.cov, design, design[:, :, None] * weight[:, :, None, :])
+                self._variance(piece.block, design, design[:, :, None] * weight[:, :, None, :])
                 for weight in (np.exp(log_softmax(rivals)), p)
             ]
             value[piece.cube] = odds[piece.cells]
@@ -108,7 +122,7 @@ class Projection:
             common = np.stack([p - q, t * p - (t - lag) * q], axis=2)
             own = np.broadcast_to([0, lag], (len(t), 2))
             value[piece.cube] = now[piece.cells] - before[piece.cells]
-            variance[piece.cube] = _variance(piece.cov, own, common)[piece.cells]
+            variance[piece.cube] = self._variance(piece.block, own, common)[piece.cells]
         return value, variance
 
     def paths(self, n: int, rng: np.random.Generator, period: float) -> Paths:
@@ -117,7 +131,8 @@ class Projection:
         rate = np.zeros_like(log_share)
         for piece in self._pieces():
             count, size = len(piece.theta), piece.theta[0].size
-            values, vectors = np.linalg.eigh(piece.cov.reshape(count, size, size))
+            cov = piece.block.with_pivot(piece.block.cov)
+            values, vectors = np.linalg.eigh(cov.reshape(count, size, size))
             root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
             noise = (root @ rng.standard_normal((count, size, n))).transpose(2, 0, 1)
             theta = piece.theta + noise.reshape(n, count, 2, -1)

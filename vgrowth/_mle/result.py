@@ -13,6 +13,7 @@ from .._core.observations.counts import Multinomial
 from .._data.tables import tidy
 from .._errors import DataError, unknown
 from .._result import Result
+from .._results.spread import mean_log_shares
 from .._results.status import status_column
 from . import diagnostics
 from .independent import gather_series
@@ -52,7 +53,7 @@ class Fit(Result):
 
     def residuals(self) -> pd.DataFrame:
         """The `count`, its `fitted` value and the Pearson `residual`, where there are sequences."""
-        return diagnostics.residuals(self.counts, self._fitted.log_shares())
+        return diagnostics.residuals(self.counts, mean_log_shares(self._fitted))
 
     def diagnostics(self) -> pd.DataFrame:
         """For each location: `sequences`, `periods`, `loglik`, `df` and Pearson's `dispersion`.
@@ -61,7 +62,7 @@ class Fit(Result):
         above 1 means that Fisher's intervals are too narrow.
         """
         return diagnostics.by_location(
-            self.counts, self._fitted.log_shares(), self._fitted.solution
+            self.counts, mean_log_shares(self._fitted), self._fitted.solution
         )
 
     def sensitivity(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
@@ -103,10 +104,10 @@ class Fit(Result):
     ) -> tuple[np.ndarray, pd.MultiIndex]:
         block, labels = self._series(location)
         t, place = (
-            self._fitted.times(self.counts.dates),
+            self._fitted.times(self._fitted.data.dates),
             self._fitted.solution.groups.location[block.group],
         )
-        x, _ = gather_series(self.counts.x, t, place, block.variants, len(t))
+        x, _ = gather_series(self._fitted.data.x, t, place, block.variants, len(t))
 
         def at(theta: jax.Array, x: jax.Array, t: jax.Array, active: jax.Array) -> jax.Array:
             return function(Model(Line(t, active), Multinomial(), x), theta)

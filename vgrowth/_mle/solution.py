@@ -1,6 +1,7 @@
 """What maximum likelihood found, as arrays, and the contrasts between variants that follow."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,27 +13,30 @@ from .groups import Groups
 
 
 class Block(NamedTuple):
-    """Fitted groups of one shape. θ is the α, then the β, of each slot but the pivot's."""
+    """Fitted groups of one shape. θ is the α, then the β, of each slot but the pivot's.
+
+    `noise` is each variant's variance, which only the small-sample covariance measures.
+    """
 
     group: Int[np.ndarray, "series"]
     variants: Int[np.ndarray, "series slot"]
     theta: Float[np.ndarray, "series parameter"]
     cov: Float[np.ndarray, "series parameter parameter"]
+    fisher: Float[np.ndarray, "series parameter parameter"]
     converged: Bool[np.ndarray, "series"]
     fallback: Bool[np.ndarray, "series free"]
+    widened: Bool[np.ndarray, "series"]
+    suspect: Bool[np.ndarray, "series"]
+    noise: Float[np.ndarray, "series slot"]
 
     def take(self, rows: np.ndarray | slice) -> "Block":
         return Block(*(part[rows] for part in self))
 
-    def with_pivot(
-        self,
-    ) -> tuple[Float[np.ndarray, "series 2 slot"], Float[np.ndarray, "series 2 slot 2 slot"]]:
-        """θ and its covariance, with zeros in the pivot's place."""
+    def with_pivot(self, values: np.ndarray) -> np.ndarray:
+        """θ as `[series, 2, slot]`, or a covariance likewise, with zeros in the pivot's place."""
         count, free = self.fallback.shape
-        theta, cov = np.zeros((count, 2, free + 1)), np.zeros((count, 2, free + 1, 2, free + 1))
-        theta[:, :, 1:] = self.theta.reshape(count, 2, free)
-        cov[:, :, 1:, :, 1:] = self.cov.reshape(count, 2, free, 2, free)
-        return theta, cov
+        axes = values.ndim - 1
+        return np.pad(values.reshape(count, *(2, free) * axes), [(0, 0), *[(0, 0), (1, 0)] * axes])
 
 
 class Shared(NamedTuple):
@@ -41,6 +45,7 @@ class Shared(NamedTuple):
     labels: Int[np.ndarray, "variant"]
     beta: Float[np.ndarray, "variant"]
     cov: Float[np.ndarray, "variant variant"]
+    fisher: Float[np.ndarray, "variant variant"]
     converged: bool
     fallback: Bool[np.ndarray, "variant"]
 
@@ -54,10 +59,25 @@ class Contrasts(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """If it is `floored`, each variance that is reported is the larger of `cov`'s and Fisher's."""
+
     sightings: Sightings
     groups: Groups
     blocks: list[Block]
     shared: Shared | None = None
+    floored: bool = False
+
+    def covariances(self, part: Block | Shared) -> list[np.ndarray]:
+        return [part.cov, part.fisher] if self.floored else [part.cov]
+
+    def scaled(self, factor: Float[np.ndarray, "location"]) -> "Solution":
+        """With Fisher's covariance times a dispersion, in place of its own."""
+
+        def scale(part: Any, by: Any) -> Any:
+            return part._replace(cov=part.fisher * by, fisher=part.fisher * by)
+
+        blocks = [scale(b, factor[self.groups.location[b.group], None, None]) for b in self.blocks]
+        return self._replace(blocks=blocks, shared=self.shared and scale(self.shared, factor[0]))
 
     @staticmethod
     def join(slabs: Iterator["Solution"]) -> "Solution":
@@ -79,7 +99,7 @@ class Solution(NamedTuple):
         status = reasons(Status.SEPARATED, seen, self.sightings.periods > 1, reference)
         estimate, error = np.full((2, 2, *seen.shape), np.nan)
         for block in self.blocks:
-            block, value, variance = _rebase(block, reference)
+            block, value, variance = self._rebase(block, reference)
             variants = block.variants[:, -value.shape[2] :]
             real = variants >= 0
             cells = (self.groups.location[block.group][:, None] * seen.shape[1] + variants)[real]
@@ -89,36 +109,50 @@ class Solution(NamedTuple):
                 estimate[row].put(cells, np.where(good, value[:, row][real], np.nan))
                 error[row].put(cells, np.where(good, np.sqrt(variance[:, row][real]), np.nan))
         if self.shared is not None:
-            labels, beta, cov, converged, _ = self.shared
+            labels, beta, _, _, converged, _ = self.shared
             anywhere: Any = seen.any(axis=0)
             tied = (labels == labels[reference]) & anywhere
             enough = self.sightings.periods.max(keepdims=True) > 1
             status[:] = reasons(Status.SEPARATED, anywhere[None], enough, reference)
             status[:, tied] = Status.OK if converged else Status.NOT_CONVERGED
-            variance = _difference(cov.diagonal(), cov[reference, reference], cov[reference])
+            variance = np.fmax.reduce(
+                [
+                    _difference(cov.diagonal(), cov[reference, reference], cov[reference])
+                    for cov in self.covariances(self.shared)
+                ]
+            )
             estimate[1] = np.where(tied & converged, beta - beta[reference], np.nan)
             error[1] = np.where(tied & converged, np.sqrt(variance), np.nan)
         return Contrasts(estimate, error, status)
+
+    def _rebase(
+        self, block: Block, reference: int
+    ) -> tuple[Block, Float[np.ndarray, "series 2 slot"], Float[np.ndarray, "series 2 slot"]]:
+        """The series that hold the reference, with their estimates and variances against it."""
+        if (block.variants[:, 0] == reference).all():
+            shape = (len(block.theta), 2, -1)
+            variance = reduce(
+                np.fmax, (np.einsum("sii->si", one) for one in self.covariances(block)), 0
+            )
+            return block, block.theta.reshape(shape), np.reshape(variance, shape)
+        series, slot = np.nonzero(block.variants == reference)
+        block, each = block.take(series), np.arange(len(series))
+
+        def variances(cov: np.ndarray) -> np.ndarray:
+            own, between = (
+                np.einsum("sajaj->saj", cov),
+                np.einsum("sajak->sajk", cov)[each, :, slot],
+            )
+            return _difference(own, own[each, :, slot][..., None], between)
+
+        theta = block.with_pivot(block.theta)
+        widest = reduce(
+            np.fmax, (variances(block.with_pivot(one)) for one in self.covariances(block))
+        )
+        return block, theta - theta[each, :, slot][..., None], widest
 
 
 def _difference(one: np.ndarray, other: np.ndarray, between: np.ndarray) -> np.ndarray:
     """The variance of a difference; NaN where it has collapsed to rounding error."""
     variance = one + other - 2 * between
     return np.where(variance > 1e-12 * (one + other), variance, np.nan)
-
-
-def _rebase(
-    block: Block, reference: int
-) -> tuple[Block, Float[np.ndarray, "series 2 slot"], Float[np.ndarray, "series 2 slot"]]:
-    """The series that hold the reference, with their estimates and variances against it."""
-    if (block.variants[:, 0] == reference).all():
-        shape = (len(block.theta), 2, -1)
-        variance = np.maximum(np.einsum("sii->si", block.cov), 0)
-        return block, block.theta.reshape(shape), variance.reshape(shape)
-    series, slot = np.nonzero(block.variants == reference)
-    block = block.take(series)
-    theta, cov = block.with_pivot()
-    each = np.arange(len(series))
-    own, between = np.einsum("sajaj->saj", cov), np.einsum("sajak->sajk", cov)[each, :, slot]
-    variance = _difference(own, own[each, :, slot][..., None], between)
-    return block, theta - theta[each, :, slot][..., None], variance

@@ -1,13 +1,15 @@
 """The entry point for the nowcast, and its result."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
 from .._result import Result
+from .._results.checks import warn_of_checks
 from .._results.setup import reference_index, set_up
+from .._results.spread import settled
 from .process import COMPONENTS
 from .windows import Windows
 
@@ -26,11 +28,11 @@ def nowcast(counts: Any, reference: str | None = None, generation_time: float = 
         counts, reference, generation_time: As in `fit`.
     """
     data, index, generation = set_up(counts, reference, generation_time)
-    fitted = Windows(data, index, generation)
+    fit = partial(Windows, data, pivot=index, generation=generation)
+    fitted = fit(settled(data, fit))
     if reference is None:
         fitted.pivot = reference_index(data.select(start=data.dates[fitted.periods(0)][0]), None)
-    for note in fitted.cautions():
-        warn(note)
+    warn_of_checks(fitted)
     return Nowcast(fitted)
 
 

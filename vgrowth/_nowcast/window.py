@@ -120,8 +120,12 @@ class Window:
     """
 
     def __init__(
-        self, x: Float[np.ndarray, "location period variant"], day: Int[np.ndarray, "period"]
+        self,
+        x: Float[np.ndarray, "location period variant"],
+        day: Int[np.ndarray, "period"],
+        tempo: float,
     ) -> None:
+        self.tempo = tempo
         sampled = x.any(axis=(0, 2))
         x, day = x[:, sampled], day[sampled]
         totals = x.sum(axis=0)
@@ -132,7 +136,7 @@ class Window:
         if self.periods < 2 or len(self.order) < 2:
             return
         self.end = int(day[-1])
-        days = (day - self.end).astype(float)
+        days = (day - self.end) / self.tempo
         knots = min(days[0], -14) * process.KNOTS
         x = x[:, :, self.order]
         if len(self.order) > MOST_VARIANTS:
@@ -158,7 +162,7 @@ class Window:
         elif self.curves is None:
             log_share[..., self.order] = 0
         else:
-            days = (day - self.end).astype(float)
+            days = (day - self.end) / self.tempo
             main = self.curves.draw(rows, days, n, [*seed, 0])
             log_share[..., self.order[:MOST_VARIANTS]], rate[..., self.order[:MOST_VARIANTS]] = main
             if self.rare is not None:
@@ -166,4 +170,10 @@ class Window:
                 own = own - (np.exp(part) * own).sum(axis=-1, keepdims=True)
                 log_share[..., self.order[MOST_VARIANTS - 1 :]] = main.log_share[..., -1:] + part
                 rate[..., self.order[MOST_VARIANTS - 1 :]] = main.rate[..., -1:] + own
-        return Paths(log_share, rate)
+        return Paths(log_share, rate / self.tempo)
+
+    def mean(self, places: np.ndarray, day: np.ndarray) -> np.ndarray:
+        rows = slice(places[0], places[-1] + 1)
+        return log_softmax(self.draw(rows, day, 100, [0]).log_share.mean(axis=0))[
+            places - places[0]
+        ]

@@ -1,12 +1,17 @@
 """The nowcast over all dates, as a chain of windows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from .._core.model import Observation
+from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import Discounted
-from .._data.calendar import day_numbers
+from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts
+from .._results.check import Check
+from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
 from .._results.paths import Paths, Rates, pooled_label
 from .._results.status import Status, reasons
@@ -21,11 +26,12 @@ class Windows(Fitted):
 
     name = "nowcast"
     drifts = True
+    pools = True
     band_draws = 1000
 
-    def __init__(self, counts: Counts, pivot: int, generation: float) -> None:
-        super().__init__(counts, pivot, generation)
-        self._day = day_numbers(counts.dates)
+    def __init__(self, counts: Counts, data: Counts, pivot: int, generation: float) -> None:
+        super().__init__(counts, data, pivot, generation)
+        self._day = day_numbers(data.dates)
         sampled = self._day[counts.x.any(axis=(0, 2))]
         self._first, self._last = int(sampled[0]), int(sampled[-1])
         self._length = max(_WINDOW_DAYS, round(_WINDOW_PERIODS * counts.period))
@@ -41,7 +47,9 @@ class Windows(Fitted):
     def window(self, age: int) -> Window:
         if age not in self._windows:
             chosen = self.periods(age)
-            self._windows[age] = Window(self.counts.x[:, chosen], self._day[chosen])
+            self._windows[age] = Window(
+                self.data.x[:, chosen], self._day[chosen], tempo(self.counts.period)
+            )
         return self._windows[age]
 
     def title(self) -> str:
@@ -50,10 +58,25 @@ class Windows(Fitted):
     def interval(self) -> str:
         return "approximate credible"
 
-    def cautions(self) -> list[str]:
-        if self.window(0).converged:
-            return []
-        return ["The nowcast did not converge, so there is no estimate. Try lumping rare variants."]
+    def refit(self, data: Counts) -> "Windows":
+        return Windows(data, data, self.pivot, self.generation_time)
+
+    def described(self) -> np.ndarray:
+        return self.periods(0)
+
+    def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        return self.window(0).mean(places, day_numbers(dates))
+
+    def own_checks(self) -> Iterator[Check]:
+        if not self.window(0).converged:
+            message = (
+                "The nowcast did not converge, so there is no estimate. Try lumping rare variants."
+            )
+            yield Check("not_converged", None, None, message)
+        else:
+            yield from prior_checks(
+                self, 0.06 / tempo(self.counts.period), "fit, which has no prior"
+            )
 
     def _current(self, places: pd.Index, rows: slice | None, reference: int) -> Rates:
         window = self.window(0)
@@ -94,9 +117,11 @@ class Windows(Fitted):
             )
         return Paths(log_share, rate)
 
-    def observation(self, rows: slice, n: int, seed: int) -> Observation:
+    def observation(
+        self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
+    ) -> Observation:
         if (curves := self.window(0).curves) is None:
-            return super().observation(rows, n, seed)
-        normal = np.random.default_rng([seed, 2]).standard_normal((n, 1))
+            return Multinomial()
+        normal = np.random.default_rng([seed, 2]).standard_normal((len(paths.log_share), 1))
         log_phi = curves.log_concentration[rows] + curves.concentration_sd[rows] * normal
         return Discounted(np.exp(log_phi)[..., None])

@@ -115,7 +115,7 @@ class Canvas:
             places, note = positions("location", locations, counts.locations), ""
         else:
             places = largest_locations(counts, _MOST_PANELS if ax is None else np.size(ax))
-            note = f"; the largest {len(places)} of {len(counts.locations):,} locations"
+            note = f"\nThe largest {len(places)} of {len(counts.locations):,} locations"
             note = note if len(places) < len(counts.locations) else ""
         return cls(ax, len(places)), places, note
 
@@ -131,7 +131,8 @@ class Canvas:
         inches = figure.get_figwidth() * (1 if self.own else first.get_position().width)
         if not several and len(places) and places[0] != "all":
             title = f"{places[0]}: {title}"
-        title = textwrap.fill(title, max(24, int(inches * (10 if self.own else 12))))
+        width = max(24, int(inches * (10 if self.own else 12)))
+        title = "\n".join(textwrap.fill(line, width) for line in title.splitlines())
         if several:
             for ax, place in zip(self.axes, places, strict=True):
                 ax.set_title(shorten(place), fontsize="medium", **AS_TYPED)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.counts import last_sampled
+from .._results.checks.scarce import stale_locations
 from .._results.derived import crossing
 from .._results.display import percent
 from .._results.fitted import Fitted
@@ -16,7 +17,10 @@ LEVEL = 0.95
 
 
 class Facts(NamedTuple):
-    """Tables indexed by variant and location. `intervals` is the model that gave `advantage`."""
+    """Tables indexed by variant and location. `intervals` is the model that gave `advantage`.
+
+    Only the `live` locations, which are not stale, have a say in today's shares.
+    """
 
     intervals: Fitted
     advantage: pd.DataFrame
@@ -26,6 +30,7 @@ class Facts(NamedTuple):
     crossing: pd.DataFrame
     reproduction: pd.DataFrame | None
     dates: tuple[pd.Timestamp, pd.Timestamp]
+    live: pd.Index
 
 
 def gather(fitted: Fitted, reproduction: dict[str, Any] | None) -> Facts:
@@ -39,7 +44,8 @@ def gather(fitted: Fitted, reproduction: dict[str, Any] | None) -> Facts:
     counts = fitted.counts
     today = last_sampled(counts)
     dates = today, today + pd.Timedelta(days=HORIZON)
-    trusted, latest = fitted.second_opinion() or fitted, None
+    trusted, latest = fitted.careful() if fitted.is_short() else fitted, None
+    live = counts.locations.delete(stale_locations(fitted))
     shares = Questions(trusted).forecast(dates=sorted({counts.dates[0], *dates}))
     if reproduction is not None:
         table = Questions(trusted).reproduction(**reproduction).dropna(subset="R")
@@ -55,6 +61,7 @@ def gather(fitted: Fitted, reproduction: dict[str, Any] | None) -> Facts:
         indexed(crossing(trusted, 0.5, LEVEL, *search, before=0)),
         latest,
         dates,
+        live,
     )
 
 
@@ -99,6 +106,8 @@ def sentences(fitted: Fitted, facts: Facts, variant: str) -> list[str]:
         "crossing": _rows(facts.crossing, variant, "date"),
         "R": _rows(facts.reproduction, variant, "R"),
     }
+    for name in ("first", "today", "later", "crossing", "R"):
+        found[name] = found[name][found[name].index.isin(facts.live)]
     said = tell(fitted, facts, found)
     if variant == fitted.reference:
         return ["The other variants are measured against this one.", *said]
@@ -170,9 +179,9 @@ def _many_places(fitted: Fitted, facts: Facts, found: dict[str, pd.DataFrame]) -
         rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
         soon = rises[rises <= later] if len(rises) else rises
         said.append(
-            f"Of the {len(fitted.counts.locations):,} locations, it was dominant, at over half of "
-            f"sequences, in {began:,} at the start and in {leads:,} on {day(today)}. In four weeks "
-            f"it is expected to be in {will:,}."
+            f"Of the {len(facts.live):,} locations that still report, it was dominant, at over "
+            f"half of sequences, in {began:,} at the start and in {leads:,} on {day(today)}. In "
+            f"four weeks it is expected to be in {will:,}."
         )
         if len(soon):
             said[-1] += f" Where it rises past half, that is typically around {day(soon.median())}."

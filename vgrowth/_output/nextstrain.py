@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import day_numbers
+from .._data.counts import Counts, last_sampled
 from .._errors import DataError
 from .._results.fitted import Fitted
 from .._results.paths import Band, Rates, expit
@@ -60,16 +61,16 @@ def _advantages(fitted: Fitted, rates: Rates) -> Statistics:
     return {name: values[:, None] for name, values in named.items()}
 
 
-def _observed(fitted: Fitted, days: int) -> np.ndarray:
+def _observed(counts: Counts, days: int) -> np.ndarray:
     """X/N over this many days about each date."""
-    day = day_numbers(fitted.counts.dates)
-    x = (np.abs(day[:, None] - day) <= days // 2) @ fitted.counts.x
+    day = day_numbers(counts.dates)
+    x = (np.abs(day[:, None] - day) <= days // 2) @ counts.x
     n = x.sum(axis=2, keepdims=True)
     return x / np.where(n > 0, n, np.nan)
 
 
 def to_nextstrain(fitted: Fitted, path: Any, days: float) -> dict[str, Any]:
-    counts, future = fitted.counts, fitted.dates(days, None)
+    counts, future = fitted.counts.select(end=last_sampled(fitted.counts)), fitted.dates(days, None)
     places, variants = list(counts.locations), list(counts.variants)
     if 10 * len(places) * len(variants) * (len(counts.dates) + len(future)) > _MOST_RECORDS:
         raise DataError(
@@ -102,8 +103,8 @@ def to_nextstrain(fitted: Fitted, path: Any, days: float) -> dict[str, Any]:
         *records(
             "ga", places, None, {name: one[: len(places)] for name, one in advantages.items()}
         ),
-        *records("daily_raw_freq", places, past, {None: _observed(fitted, 1)}),
-        *records("weekly_raw_freq", places, past, {None: _observed(fitted, 7)}),
+        *records("daily_raw_freq", places, past, {None: _observed(counts, 1)}),
+        *records("weekly_raw_freq", places, past, {None: _observed(counts, 7)}),
     ]
     if (pooled := fitted.pooled_rates()) is not None:
         if _POOLED in places:

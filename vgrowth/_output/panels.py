@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._data.calendar import as_dates
-from .._data.counts import last_sampled
+from .._data.counts import last_sampled, sampling_dates
 from .._errors import check_fraction, check_number
 from .._results.crude import crude, wilson
 from .._results.display import percent
@@ -33,7 +33,7 @@ class Drawing(NamedTuple):
 
 def timeline(fitted: Fitted, days: float) -> pd.DatetimeIndex:
     """Dates close enough for a smooth curve, over the counts and `days` beyond."""
-    first, last = fitted.counts.dates[[0, -1]]
+    first, last = fitted.counts.dates[0], last_sampled(fitted.data)
     end = last + pd.Timedelta(days=check_number("days", days, zero=True))
     return as_dates(pd.date_range(first, end, periods=150)).unique()
 
@@ -62,7 +62,7 @@ def _points(ax: Axes, x: Any, band: Band, color: str, bars: bool = True) -> None
 
 def share_axes(ax: Axes, fitted: Fitted, days: float) -> None:
     if days:
-        ax.axvline(last_sampled(fitted.counts), color=GREY, linestyle=":", linewidth=1)
+        ax.axvline(last_sampled(fitted.data), color=GREY, linestyle=":", linewidth=1)
     ax.set_ylim(-0.02, 1.02)
     percent_axis(ax.yaxis)
     date_axis(ax)
@@ -78,7 +78,7 @@ def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0
     # A handful of sequences a day gives dots at 0% and 100% that show nothing.
     weekly = counts.period < 7 and len(counts.dates) > 28 and np.median(sizes[sizes > 0]) < 20
     counts = counts.aggregate("week") if weekly else counts
-    when = counts.dates + pd.Timedelta(days=3 * int(weekly))
+    when = sampling_dates(counts)
     bars = len(counts.dates) * len(styles.featured) <= _MOST_ERROR_BARS
 
     def panel(ax: Axes, place: int) -> None:
@@ -112,7 +112,7 @@ def stacked(fitted: Fitted, styles: Styles, *, days: float = 28) -> Drawing:
             lw=0.3,
         )
         share_axes(ax, fitted, 0)
-        ax.axvline(last_sampled(fitted.counts), color="white", linestyle=":")
+        ax.axvline(last_sampled(fitted.data), color="white", linestyle=":")
         ax.set(xlim=(dates[0], dates[-1]), ylim=(0, 1))
 
     title = "Fitted shares, forecast beyond the dotted line" if days else "Fitted shares"
@@ -135,7 +135,7 @@ def log_odds(fitted: Fitted, styles: Styles, *, days: float = 0, level: float = 
         band = Band(*(np.where(np.isfinite(side), side, np.nan) for side in band))
         for j in shown:
             curves(ax, dates, band, j, styles.line(j))
-            ax.plot(counts.dates, seen[:, j], "o", color=styles.color(j), markersize=3.5)
+            ax.plot(fitted.data.dates, seen[:, j], "o", color=styles.color(j), markersize=3.5)
         if np.abs(ax.get_ylim()).max() > reach:
             ax.set_ylim(*np.clip(ax.get_ylim(), -reach, reach))
         date_axis(ax)
@@ -243,7 +243,11 @@ def fan(
                 curves(ax, dates, Band(*map(expit, band)), j, styles.line(j))
             if counts.variants[j] in seen:
                 ax.plot(
-                    later.dates, seen[counts.variants[j]], "x", color=styles.color(j), markersize=5
+                    sampling_dates(later),
+                    seen[counts.variants[j]],
+                    "x",
+                    color=styles.color(j),
+                    markersize=5,
                 )
         share_axes(ax, fitted, ahead)
 

@@ -10,13 +10,15 @@ from string import Template
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import __version__
 from .._data.calendar import period_name
-from .._data.counts import last_sampled
+from .._data.counts import amount, last_sampled
 from .._errors import DataError, EstimateWarning, listing
+from .._results.checks import briefly, checks_of
 from .._results.fitted import Fitted
 from .._results.reproduction import overall
 from .._results.status import MEANINGS
@@ -40,7 +42,7 @@ def write_report(
             f"A report has no option {listing(extra)}. It takes title, cases, R and exponent."
         )
     counts, styles = fitted.counts, Styles(fitted.counts)
-    problems = [*counts.report.cautions, *fitted.cautions()]
+    problems = briefly(checks_of(fitted))
     asked = any(reproduction.get(name) is not None for name in ("cases", "R"))
     options: dict[str, Any] | None = reproduction if asked or counts.cases is not None else None
     with warnings.catch_warnings(record=True) as caught:
@@ -90,7 +92,7 @@ def _scope(fitted: Fitted) -> str:
         else f" in {places[0]}"
     )
     return (
-        f"From {counts.x.sum():,.0f} sequences of {len(counts.variants):,} variants{where}, "
+        f"From {amount(counts)} of {len(counts.variants):,} variants{where}, "
         f"{day(counts.dates[0])} to {day(last_sampled(counts))}."
     )
 
@@ -101,9 +103,12 @@ def _bullets(lines: list[str]) -> str:
 
 def _findings(fitted: Fitted, facts: Facts, styles: Styles) -> str:
     """The variants that will matter most come first."""
-    ahead = facts.later["share"].groupby("variant").mean().fillna(0)
+    today, later = (
+        one[one.index.isin(facts.live, "location")] for one in (facts.today, facts.later)
+    )
+    ahead = later["share"].groupby("variant").mean().fillna(0)
     order = sorted(styles.featured, key=lambda j: -ahead[styles.names[j]])
-    level = pd.concat([facts.today, facts.later])["share"].groupby("variant").mean().fillna(0)
+    level = pd.concat([today, later])["share"].groupby("variant").mean().fillna(0)
     order = [j for i, j in enumerate(order) if i < 2 or level[styles.names[j]] >= _NOTABLE_SHARE]
     sections = [
         f'<section style="border-color:{styles.color(j)}"><h3>{escape(styles.names[j])}</h3>'
@@ -192,7 +197,10 @@ def _tables(fitted: Fitted, facts: Facts, styles: Styles) -> str:
             a if why == "ok" else why.replace("_", " ") for a, why in advantages
         ]
         for date, shares in zip(facts.dates, (facts.today, facts.later), strict=True):
-            table[f"Share on {day(date)}"] = column(shares, "share", share)
+            live = index.isin(facts.live, "location")
+            table[f"Share on {day(date)}"] = np.where(
+                live, column(shares, "share", share), "no recent data"
+            )
         rises = passes["date"].where(passes["direction"] == "rises")
         table["Dominant from"] = [
             "the start" if first >= 0.5 else "–" if pd.isna(date) else day(date)

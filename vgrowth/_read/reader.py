@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import period_days
-from .._data.counts import Counts, spacing
+from .._data.counts import Counts, origin, spacing
+from .._data.origin import Origin
 from .._errors import DataError, check_choice, check_whole, listing
 from . import rules
 from .gather_long import gather_long, gather_sequences
@@ -135,13 +136,19 @@ def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
     counts, merged = (_from_sequences if rows.layout.line_list else _from_counts)(evidence)
     rows.notes[:0] = rows.layout.account()
     named = None if options.period is None else period_days(options.period)
-    return replace(
-        counts,
-        period=named or rows.period or spacing(counts.x, counts.dates),
-        cases=placed_cases(cases, counts),
-        report=rows.ledger(merged),
-        _fault_in_cases=fault,
-    )
+    period = named or rows.period or spacing(counts.x, counts.dates)
+
+    def completed(counts: Counts) -> Counts:
+        whole = origin(counts).with_wholes
+        known = replace(
+            origin(counts), fault_in_cases=fault, with_wholes=whole and completed(whole)
+        )
+        placed = placed_cases(cases, counts)
+        return replace(
+            counts, period=period, cases=placed, report=rows.ledger(merged), _origin=known
+        )
+
+    return completed(counts)
 
 
 def _from_sequences(evidence: Evidence) -> tuple[Counts, int]:
@@ -160,19 +167,20 @@ def _from_counts(evidence: Evidence) -> tuple[Counts, int]:
     x, locations = sheet.cube(), sheet.locations
     place = sheet.cell[sheet.unit] // len(sheet.dates)
     whole = places.wholes(sheet, x)
-    aside = dict(zip(locations[whole], x[whole], strict=True))
+    aside = list(locations[whole])
     if aside:
         sheet.drop_rows(whole[place], f"{listing(aside)}, which includes other locations")
-        chosen = remedy(where={rows.layout.roles["location"].name: next(iter(aside))})
+        chosen = remedy(where={rows.layout.roles["location"].name: aside[0]})
         rows.notes.append(f"To fit a location that includes others, choose it: {chosen}.")
     markers = rows.unknown(rows.role("location"), "place") if len(locations) > 1 else set()
     if markers:
         rows.drop_unknown(rows.role("location").where(markers.__contains__), "location", markers)
     stay = ~(whole | locations.isin(markers))
     places.summed_over(evidence, sheet.x[rows.keep[sheet.row]] if sheet.label is None else None)
-    counts = Counts(
-        *(x if stay.all() else x[stay], locations[stay], sheet.dates, pd.Index(sheet.labels), 1),
-        _wholes=aside,
-        _has_remainder=sheet.remainder,
-    )
-    return counts, sheet.merged()
+
+    def of(chosen: np.ndarray, wholes: Counts | None = None) -> Counts:
+        axes = locations[chosen], sheet.dates, pd.Index(sheet.labels)
+        known = Origin(has_remainder=sheet.remainder, with_wholes=wholes)
+        return Counts(x if chosen.all() else x[chosen], *axes, 1, _origin=known)
+
+    return of(stay, of(stay | whole) if aside else None), sheet.merged()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import day_numbers, period_days, period_name
+from .._data.counts import sampling_dates
 from .._data.tables import labelled, tidy
 from .._errors import check_fraction, check_number
 from .paths import Band, normal_band
@@ -54,7 +55,7 @@ def crude(
     usable = (previous >= 0) & (a + c > 0) & (b + d > 0) & (a + b > 0) & (c + d > 0)
     corrected = usable & (cells == 0).any(axis=0)
     a, b, c, d = cells = np.where(usable, cells + 0.5 * corrected, np.nan)
-    day = day_numbers(data.dates)
+    day = day_numbers(sampling_dates(data))
     scale = days / np.where(usable, day[:, None] - day[previous], np.nan)
     ratio = normal_band(np.log(a * d / (b * c)), (1 / cells).sum(axis=0), level)
     table = tidy(

@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from .._data.calendar import as_dates
+from .._data.counts import last_sampled
 from .._data.tables import labelled, tidy
 from .._errors import DataError
 from .fitted import Fitted
@@ -19,6 +20,9 @@ def crossing(
     """The band is worked out every `step` days, to so many days after and before the counts."""
     counts, one = fitted.counts, pd.Timedelta(days=1)
     grid = as_dates(pd.date_range(counts.dates[0] - before * one, counts.dates[-1] + after * one))
+    era = np.where(
+        grid < counts.dates[0], 2, grid > last_sampled(counts) + pd.Timedelta(days=counts.period)
+    )
     target = np.log(share / (1 - share))
     coarse = as_dates(pd.date_range(grid[0], grid[-1] + pd.Timedelta(days=step), freq=f"{step}D"))
     at, past = np.divmod(np.arange(len(grid)), step)
@@ -29,7 +33,7 @@ def crossing(
         return np.where((past == 0)[:, None], side[:, at], between)
 
     found = [
-        _passage(Band(*map(daily, fitted.log_odds_band(rows, coarse, level))), target)
+        _passage(Band(*map(daily, fitted.log_odds_band(rows, coarse, level))), target, era)
         for rows in fitted.band_chunks(coarse)
     ]
     direction, *days = (np.concatenate(part) for part in zip(*found, strict=True))
@@ -46,17 +50,21 @@ def crossing(
     )
 
 
-def _passage(band: Band, target: float) -> tuple[Int[np.ndarray, "location variant"], ...]:
+def _passage(
+    band: Band, target: float, era: Int[np.ndarray, "day"]
+) -> tuple[Int[np.ndarray, "location variant"], ...]:
     """The direction, and the days of the crossing and of its bounds; −1 for no day.
 
-    Each day is the first on which the curve is past the target.
+    Each day is the first on which the curve is past the target. The crossing is of the lowest
+    `era`.
     """
     centre, lower, upper = band
     smooth = np.isfinite(centre[:, :-1]) & np.isfinite(centre[:, 1:])
     above = centre >= target
     rises, falls = smooth & ~above[:, :-1] & above[:, 1:], smooth & above[:, :-1] & ~above[:, 1:]
-    direction = np.where(rises.any(axis=1), 1, 2 * falls.any(axis=1))
-    day = 1 + np.where(direction == 1, rises.argmax(axis=1), falls.argmax(axis=1))
+    rank = np.where(rises | falls, 2 * era[1:, None] + falls, 6)
+    direction = np.where(rank.min(axis=1) < 6, 1 + rank.min(axis=1) % 2, 0)
+    day = 1 + rank.argmin(axis=1)
     clear = (lower >= target) | (upper < target)
     grid = np.arange(centre.shape[1])[:, None]
     before = np.where(clear & (grid < day[:, None]), grid, -2).max(axis=1) + 1

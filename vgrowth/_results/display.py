@@ -7,13 +7,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from .._data.calendar import period_name
-from .._data.counts import span
+from .._data.counts import amount, span
+from .checks import briefly, checks_of
 from .fitted import Fitted
 from .questions import Questions
 from .status import MEANINGS
 
 _MOST_ROWS = 40
-_MOST_VARIANTS = 20
+_MOST_VARIANTS = 12
 
 
 class View(NamedTuple):
@@ -44,8 +45,7 @@ def percent(level: float) -> str:
 def title(fitted: Fitted) -> str:
     counts = fitted.counts
     return (
-        f"{fitted.title()}: {counts.x.sum():,.0f} sequences, {span(counts)} "
-        f"(period: {period_name(counts.period)})"
+        f"{fitted.title()}: {amount(counts)}, {span(counts)} (period: {period_name(counts.period)})"
     )
 
 
@@ -58,6 +58,16 @@ def heading(fitted: Fitted, summary: pd.DataFrame) -> list[str]:
     return [title(fitted), f"{_measure(summary)}, with {kind} intervals"]
 
 
+def short_series(fitted: Fitted) -> list[str]:
+    """The caution for a table that has only the interval that was asked for."""
+    if not fitted.is_short():
+        return []
+    return [
+        "Few periods inform these advantages, so the intervals may be too narrow. "
+        "cov='small-sample' (--cov small-sample) gives ones that hold in a short series."
+    ]
+
+
 def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -> View:
     counts, summary = fitted.counts, Questions(fitted).summary(per, level)
     notes = [
@@ -65,7 +75,7 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
         for status, count in summary["status"].value_counts().items()
         if status != "ok"
     ]
-    notes += [*counts.report.cautions, *fitted.cautions()]
+    notes += briefly(checks_of(fitted))
     if dropped := sum(counts.report.rows_dropped.values()):
         notes.append(
             f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the counts' "
@@ -87,8 +97,10 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
     table = shown[["location", "variant"]].assign(
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
-    if (second := fitted.second_opinion()) is not None:
-        table["small-sample"] = interval(Questions(second).summary(per, level).loc[shown.index])
+    if fitted.is_short():
+        table["small-sample"] = interval(
+            Questions(fitted.careful()).summary(per, level).loc[shown.index]
+        )
         notes.insert(0, "Trust the small-sample interval: the other is too narrow in short series.")
     return View(heading(fitted, summary), table.assign(status=shown["status"]), notes)
 

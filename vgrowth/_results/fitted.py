@@ -1,8 +1,9 @@
 """What every estimator provides. Questions, figures, exports and backtests read nothing else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,15 @@ import pandas as pd
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._data.calendar import as_dates, dates_after, period_days, period_name, time_index
-from .._data.counts import Counts
+from .._data.counts import Counts, last_sampled
+from .._data.sightings import Sightings, find_sightings
 from .._errors import DataError, check_number, listing, warn
+from .check import Check
 from .paths import Band, Paths, Rates, log_softmax, quantile_band
 
 _CELLS_AT_ONCE = 1 << 21
+_MOST_DATES = 200
+_MOST_ROWS = 200_000_000
 
 
 def chunks(places: int, cells: int) -> Iterator[slice]:
@@ -28,20 +33,28 @@ class Fitted(ABC):
 
     Attributes:
         counts, generation_time: As in `Result`.
+        data: What the model was fitted to. It differs from the counts after `aggregate`.
         pivot: The position of the reference.
         name: The estimator's, as in `--model`.
         drifts: Whether advantages may change over time.
+        pools: Whether the locations borrow from one another.
         band_draws: The number of draws behind a band that has no closed form.
         search_step: A search over dates works out the band every so many days, and interpolates.
     """
 
     name: str
     drifts = False
+    pools = False
     band_draws = 2000
     search_step = 7
 
-    def __init__(self, counts: Counts, pivot: int, generation_time: float) -> None:
-        self.counts, self.generation_time, self.pivot = counts, generation_time, pivot
+    def __init__(self, counts: Counts, data: Counts, pivot: int, generation_time: float) -> None:
+        self.counts, self.data = counts, data
+        self.pivot, self.generation_time = pivot, generation_time
+
+    @cached_property
+    def sightings(self) -> Sightings:
+        return find_sightings(self.counts.x)
 
     @property
     def reference(self) -> str:
@@ -63,20 +76,46 @@ class Fitted(ABC):
     def paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:
         """Draws for a stretch of locations."""
 
-    def cautions(self) -> list[str]:
-        """What a reader must know before trusting the numbers."""
-        return []
+    @abstractmethod
+    def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        """The point estimate of log λ at these positions, `[location, date, variant]`."""
 
-    def second_opinion(self) -> Self | None:
-        """The same estimates with an interval that is more to be trusted, to print beside these."""
-        return None
+    @abstractmethod
+    def refit(self, data: Counts) -> "Fitted":
+        """The same model on other data, as quickly as it can be had."""
+
+    def own_checks(self) -> Iterable[Check]:
+        """Those that only this estimator can make."""
+        return ()
+
+    def suspects(self) -> np.ndarray:
+        """The positions of the locations that the checks must look at."""
+        return np.arange(len(self.counts.locations))
+
+    def described(self) -> np.ndarray:
+        """Marks the periods on which the advantages rest."""
+        return np.ones(len(self.counts.dates), bool)
+
+    def is_short(self) -> bool:
+        """Whether too few periods inform some advantage for these intervals to hold."""
+        return False
+
+    def careful(self) -> "Fitted":
+        """The same estimates, with intervals that hold in a short series."""
+        return self
+
+    def predictive(self) -> "Fitted":
+        """The model that predicts data, if it must allow for more than this one does."""
+        return self
 
     def pooled_rates(self) -> Rates | None:
         """The advantages that the locations have in common, if the model has them."""
         return None
 
-    def observation(self, rows: slice, n: int, seed: int) -> Observation:
-        """How data arise from the shares of `paths`. Its arrays are `[draw, location, 1]`."""
+    def observation(
+        self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
+    ) -> Observation:
+        """How data arise from the shares of `paths`. Its arrays broadcast against those."""
         return Multinomial()
 
     def band_chunks(self, dates: pd.DatetimeIndex) -> Iterator[slice]:
@@ -107,9 +146,35 @@ class Fitted(ABC):
         """Stretches of locations that fit in memory, given the cells per location and variant."""
         return chunks(len(self.counts.locations), cells * len(self.counts.variants))
 
-    def observe(self, rows: slice, paths: Paths, size: np.ndarray, seed: int) -> np.ndarray:
+    def joined(
+        self, dates: pd.DatetimeIndex, band: Callable[[slice, slice], Band], drawn: bool = False
+    ) -> Band:
+        """A band from its pieces, each for a stretch of the locations and one of the dates."""
+        step = min(
+            _MOST_DATES, max(1, 8 * _CELLS_AT_ONCE // (self.band_draws * len(self.counts.variants)))
+        )
+        parts = []
+        for some in (slice(begin, begin + step) for begin in range(0, len(dates), step)):
+            rows = (
+                self.chunks(len(dates[some]) * self.band_draws)
+                if drawn
+                else self.band_chunks(dates[some])
+            )
+            parts.append(Band.join(band(one, some) for one in rows))
+        return Band.join(parts, axis=1)
+
+    def place(self, position: int, *, pooled: bool = False) -> tuple[str | None, str]:
+        """A location's name for a check, and the words for it in a message."""
+        names = self.counts.locations
+        if len(names) == 1:
+            return names[0], ""
+        return (None, " in all") if pooled else (names[position], f" in {names[position]!r}")
+
+    def observe(
+        self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, size: np.ndarray, seed: int
+    ) -> np.ndarray:
         """Draws of the data, `[draw, location, date, variant]`, for `paths` with this seed."""
-        observation = self.observation(rows, len(paths.log_share), seed)
+        observation = self.observation(rows, paths, dates, seed)
         rng = np.random.default_rng([seed, rows.start, 1])
         return observation.draw(np.exp(paths.log_share), size, rng)
 
@@ -123,9 +188,14 @@ class Fitted(ABC):
         if dates is None:
             if check_number("days", days) > 36_500:
                 raise DataError(f"days is {days:g}, which is over a century. Ask for fewer.")
-            return dates_after(self.counts.dates[-1], self.counts.period, days)
+            dates = dates_after(last_sampled(self.counts), self.counts.period, days)
         if not len(when := as_dates(dates)):
             raise DataError("dates is empty. Give one or more, or leave it out.")
+        if len(when) * self.counts.x[:, 0].size > _MOST_ROWS:
+            raise DataError(
+                f"{len(when):,} dates would make a table of over {_MOST_ROWS:,} rows. Ask for "
+                "fewer."
+            )
         return when
 
     def times(self, dates: pd.DatetimeIndex) -> np.ndarray:

@@ -17,8 +17,8 @@ class Band(NamedTuple):
     upper: Float[np.ndarray, "*batch variant"]
 
     @staticmethod
-    def join(parts: Iterable["Band"]) -> "Band":
-        return Band(*(np.concatenate(side) for side in zip(*parts, strict=True)))
+    def join(parts: Iterable["Band"], axis: int = 0) -> "Band":
+        return Band(*(np.concatenate(side, axis) for side in zip(*parts, strict=True)))
 
 
 class Rates(NamedTuple):

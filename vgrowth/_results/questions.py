@@ -14,8 +14,9 @@ from .._errors import (
     check_whole,
 )
 from . import derived
+from .checks import checks_of
 from .fitted import Fitted
-from .observation import count_band, sample_sizes
+from .observation import count_band, room_for_draws, sample_sizes
 from .paths import Band, expit
 from .reproduction import overall, variant_reproduction
 from .setup import variant_index
@@ -79,19 +80,28 @@ class Questions:
         )
         return self._described(table, level, per=unit, reference=name)
 
+    def checks(self) -> pd.DataFrame:
+        """What a reader must know before trusting the result; no rows if there is nothing.
+
+        Each `message` says what is wrong and what to do. The main `kind`s are "misfit", "stray",
+        "stale", "few_sequences" and "prior". `location` or `variant` is empty where a check is on
+        them all.
+        """
+        rows = [one[:4] for one in checks_of(self._fitted)]
+        return pd.DataFrame(rows, columns=["kind", "location", "variant", "message"])
+
     def forecast(self, days: float = 28, level: float = 0.95, *, dates: Any = None) -> pd.DataFrame:
         """Each variant's share λ, with its interval.
 
         Args:
-            days: Forecast each period for this many days after the last date of the counts.
+            days: Forecast each period for this many days after the last date with sequences.
             level: Of the interval, which is for λ itself; `predict` covers the observed share.
             dates: Use these dates instead, past ones too.
         """
-        when, level = self._fitted.dates(days, dates), check_fraction("level", level)
-        band = Band.join(
-            self._fitted.log_odds_band(rows, when, level) for rows in self._fitted.band_chunks(when)
-        )
-        self._fitted.warn_if_partial(band.centre)
+        fitted = self._fitted
+        when, level = fitted.dates(days, dates), check_fraction("level", level)
+        band = fitted.joined(when, lambda rows, some: fitted.log_odds_band(rows, when[some], level))
+        fitted.warn_if_partial(band.centre)
         return self._described(self._table(when, "share", Band(*map(expit, band))), level)
 
     def predict(
@@ -106,16 +116,19 @@ class Questions:
         """The share that will be observed among this many `sequences`, with its interval.
 
         `sequences` is one number, or an array `[location, date]`. Beside the median `share` and
-        its bounds, the table has the same as `count`, `count_lower` and `count_upper`.
+        its bounds, the table has the same as `count`, `count_lower` and `count_upper`. It allows
+        for overdispersion, unless the model has none: cov="fisher", or overdispersion=False.
         """
         when, level = self._fitted.dates(days, dates), check_fraction("level", level)
         n = sample_sizes(sequences, (len(self.counts.locations), len(when)))
-        fitted, seed, parts = self._fitted, check_whole("seed", seed, 0), []
-        for rows in fitted.chunks(len(when) * fitted.band_draws):
-            paths = fitted.paths(rows, when, fitted.band_draws, seed)
-            parts.append(count_band(fitted.observe(rows, paths, n[rows], seed), level))
-        band = Band.join(parts)
-        self._fitted.warn_if_partial(band.centre)
+        fitted, seed = self._fitted.predictive(), check_whole("seed", seed, 0)
+
+        def piece(rows: slice, some: slice) -> Band:
+            paths = fitted.paths(rows, when[some], fitted.band_draws, seed)
+            return count_band(fitted.observe(rows, paths, when[some], n[rows, some], seed), level)
+
+        band = fitted.joined(when, piece, drawn=True)
+        fitted.warn_if_partial(band.centre)
         total = np.where(n > 0, n, np.nan)[..., None]
         table = self._table(when, "share", Band(*(side / total for side in band)))
         for name, side in zip(("count", "count_lower", "count_upper"), band, strict=True):
@@ -129,17 +142,12 @@ class Questions:
         """
         import xarray as xr
 
-        when, n, seed = (
-            self._fitted.dates(28, dates),
-            check_whole("n", n),
-            check_whole("seed", seed, 0),
-        )
-        parts = [
-            self._fitted.paths(rows, when, n, seed).log_share
-            for rows in self._fitted.chunks(len(when) * n)
-        ]
-        shares = np.exp(np.concatenate(parts, axis=1))
-        self._fitted.warn_if_partial(shares[0])
+        fitted, n, seed = self._fitted, check_whole("n", n), check_whole("seed", seed, 0)
+        when = fitted.dates(28, dates)
+        shares = room_for_draws(n, len(self.counts.locations), len(when), len(self.counts.variants))
+        for rows in fitted.chunks(len(when) * n):
+            np.exp(fitted.paths(rows, when, n, seed).log_share, out=shares[:, rows])
+        fitted.warn_if_partial(shares[0])
         axes = {"draw": pd.RangeIndex(n), **self._fitted.axes(when)}
         coords = {name: labels.to_numpy() for name, labels in axes.items()}
         return xr.DataArray(shares, coords, list(axes), name="share")
@@ -190,7 +198,8 @@ class Questions:
     def crossing(self, share: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """The `date` on which each variant's λ passes `share`, with its interval.
 
-        It is the first rise through `share` or, failing that, the fall; `direction` says which.
+        It is the first rise through `share` within the counts or, failing that, the fall; then one
+        after the counts, and last one before them. `direction` says whether it rises.
         The interval is the dates around it on which the band holds `share`. The search covers the
         counts and a year on either side, and whatever lies beyond is NaT.
         """

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from .._data.calendar import MONTH, as_dates, day_numbers, infer_period
-from .._data.counts import Counts
+from .._data.counts import Counts, origin
 from .._data.tables import tidy
 from .._errors import DataError, check_number, listing, warn
 from .._read.series import read_cases, read_reproduction, spelled_as
@@ -52,6 +52,8 @@ def overall(
     )
     if cases is not None and R is not None:
         raise DataError("Give cases or R, not both: R is worked out from the cases.")
+    if dates is not None and not len(as_dates(dates)):
+        raise DataError("dates is empty. Give one or more, or leave it out.")
     if isinstance(R, numbers.Real):
         when = counts.dates if dates is None else as_dates(dates)
         values = np.full((len(counts.locations), len(when)), check_number("R", R))
@@ -62,8 +64,10 @@ def overall(
         spread = grids["sd"].fillna(sd) if "sd" in grids else frame * 0 + sd
     else:
         table = counts.cases if cases is None else _told(*read_cases(cases))
-        if table is None and counts._fault_in_cases:
-            raise DataError(f"The cases or tests could not be read. {counts._fault_in_cases}")
+        if table is None and origin(counts).fault_in_cases:
+            raise DataError(
+                f"The cases or tests could not be read. {origin(counts).fault_in_cases}"
+            )
         if table is None:
             raise DataError(
                 "These counts carry no cases. Give cases= (--cases), a table of date and cases, "
@@ -165,8 +169,8 @@ def variant_reproduction(
         bands.append(quantile_band(draws, level))
         growing.append(np.where(np.isnan(draws[0]), np.nan, (draws > 0).mean(axis=0)))
     if simple:
-        chunks = fitted.band_chunks(total.dates)
-        growth = Band.join(fitted.growth_band(rows, total.dates, level) for rows in chunks)
+        when = total.dates
+        growth = fitted.joined(when, lambda rows, some: fitted.growth_band(rows, when[some], level))
         logs = Band(*(side + np.log(total.R)[..., None] for side in growth))
     else:
         logs = Band.join(bands)

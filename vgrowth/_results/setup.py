@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._data.calendar import day_numbers
-from .._data.counts import OTHER, Counts
-from .._errors import DataError, check_number, unknown, warn
+from .._data.counts import OTHER, Counts, origin
+from .._errors import DataError, check_number, unknown
 from .._read.reader import read_counts
 from .._read.words import is_lump, is_partly_typed
 
@@ -52,7 +52,7 @@ def reference_index(counts: Counts, reference: str | None) -> int:
 def _is_vague(counts: Counts, index: int) -> bool:
     name = counts.variants[index]
     return is_partly_typed(name) or (
-        is_lump(name) and not (counts._has_remainder and name == OTHER)
+        is_lump(name) and not (origin(counts).has_remainder and name == OTHER)
     )
 
 
@@ -61,6 +61,4 @@ def set_up(source: Any, reference: str | None, generation_time: float) -> tuple[
     index = reference_index(counts, reference)
     if not (counts.x[0].any() or counts.x.any()):
         raise DataError("Every count is zero. Check the selection and the column of counts.")
-    for caution in counts.report.cautions:
-        warn(caution)
     return counts, index, check_number("generation_time", generation_time)

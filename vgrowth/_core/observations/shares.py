@@ -1,0 +1,40 @@
+"""Shares with no sample size: the limit of overdispersed counts as their number grows.
+
+A row is the sum of its samples, each of which has mean λ and variance λ(1 − λ) / (1 + φ). Only
+those moments are used, so exact zeros and ones are ordinary.
+"""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..likelihood import loglik
+from ..model import Cells
+from .overdispersed import Discounted
+
+
+@dataclass(frozen=True)
+class Shares(Discounted):
+    def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
+        return (1 + self.concentration) * loglik(logits, y)
+
+    def worth(self, y: Cells) -> Float[Array, "*row"]:
+        return (1 + self.concentration) * y.sum(axis=-1)
+
+    def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
+        """A normal likelihood of the residuals. Shares near 0 and 1 count for little."""
+        shares, n = jax.nn.softmax(logits, axis=-1), y.sum(axis=-1)
+        squares = ((y - n[..., None] * shares) ** 2).sum(axis=-1) / jnp.maximum(n, 1e-300)
+        freedom = (shares * (1 - shares)).sum(axis=-1) * (n > 0)
+        precision = 1 + self.concentration
+        return freedom * jnp.log(precision) - squares * precision
+
+    def draw(self, shares: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The sum of `size` samples, whose noise is taken to be the same."""
+        weight = self.scatter(np.nan_to_num(shares), rng)
+        total = weight.sum(axis=-1, keepdims=True)
+        drawn = np.asarray(size)[..., None] * weight / np.where(total > 0, total, 1)
+        return np.where(np.isnan(shares) | (total == 0), np.nan, drawn)

@@ -1,0 +1,89 @@
+"""Checks on data that are too old or too few."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from ..._data.calendar import day_numbers
+from ..._data.counts import amount
+from ..check import Check
+from ..fitted import Fitted
+from ..status import Status
+
+FEW = 10
+_VERY_FEW = 5
+# A location is stale once it has been silent for all of these: days, periods, and its usual gaps.
+_SILENT = 28, 3, 6
+
+
+def stale_locations(fitted: Fitted) -> Int[np.ndarray, "stale"]:
+    first, last, periods = fitted.sightings
+    day, latest = day_numbers(fitted.data.dates), last.max()
+    (late,) = np.nonzero((last.T.copy().max(axis=0) < latest) & (periods > 0))
+    begun, ended = day[first[late].min(axis=1)], day[last[late].max(axis=1)]
+    usual = (ended - begun) / np.maximum(periods[late] - 1, 1)
+    least = np.maximum(max(_SILENT[0], _SILENT[1] * fitted.counts.period), _SILENT[2] * usual)
+    return late[day[latest] - ended > least]
+
+
+def stale(fitted: Fitted) -> Iterator[Check]:
+    dates, last = fitted.counts.dates, fitted.sightings.last
+    latest = dates[last.max()]
+    for place in stale_locations(fitted):
+        name = fitted.counts.locations[place]
+        message = (
+            f"{name!r} has no data after {dates[last[place].max()]:%Y-%m-%d}, while others run to "
+            f"{latest:%Y-%m-%d}. Its shares since are extrapolated, and miss any variant that came "
+            "later. Leave it out with select (--locations), or do not quote them."
+        )
+        yield Check("stale", name, None, message)
+
+
+def few_sequences(fitted: Fitted) -> Iterator[Check]:
+    """An advantage rests on the rarer of the variant and the reference."""
+    counts, places, pivot = fitted.counts, fitted.suspects(), fitted.pivot
+    if counts.kind == "shares" or not len(places):
+        return
+    totals = counts.x[places][:, fitted.described()].sum(axis=1)
+    if fitted.pools:
+        places, totals = places[:1], totals.sum(axis=0, keepdims=True)
+    few = (totals > 0) & (totals < FEW)
+    if not few.any():
+        return
+    estimated = fitted.rates(pivot).status[places] == Status.OK
+    estimated[:, pivot] = np.delete(estimated, pivot, axis=1).any(axis=1)
+    for i, j in sorted(np.argwhere(few & estimated).tolist(), key=lambda at: totals[*at]):
+        place, where = fitted.place(places[i], pooled=fitted.pools)
+        what = "every advantage over it" if j == pivot else "its advantage"
+        message = (
+            f"{counts.variants[j]!r} has only {amount(counts, totals[i, j])}{where}, so {what} "
+            "could be far off, and one more sequence would move it. Treat it as a first hint."
+        )
+        # The nowcast restrains such variants, so there they are no cause for alarm.
+        grave = totals[i, j] < _VERY_FEW and not fitted.drifts
+        yield Check("few_sequences", place, counts.variants[j], message, bool(grave))
+
+
+def prior_checks(
+    fitted: Fitted, prior_sd: float, remedy: str, apart: Any = False
+) -> Iterator[Check]:
+    """Where the data have not halved the prior's variance of the growth per day, or are `apart`:
+    seen only before or only after the reference.
+    """
+    rates = fitted.pooled_rates() or fitted.rates(fitted.pivot)
+    vague = rates.sd**2 > prior_sd**2 / 2
+    apart = np.broadcast_to(apart, fitted.counts.x[:, 0].shape)[: len(vague)]
+    for i, j in np.argwhere((rates.status == Status.OK) & (vague | apart)):
+        (place, where), name = fitted.place(i, pooled=fitted.pools), fitted.counts.variants[j]
+        why = (
+            "was seen only before or only after the reference"
+            if apart[i, j]
+            else "has too few data to outweigh the prior"
+        )
+        message = (
+            f"{name!r}{where} {why}, so the size of its advantage comes from the prior. See how it "
+            f"changes with {remedy}."
+        )
+        yield Check("prior", place, name, message, not fitted.drifts)

@@ -1,0 +1,135 @@
+"""Misfits and strays. They are told apart by refitting: without its strays, a series fits."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from ..._data.calendar import day_numbers
+from ..._data.counts import amount
+from ..._errors import listing
+from ..check import Check
+from ..fitted import Fitted, chunks
+from . import misfit, strays
+from .misfit import Blocks, Cube
+
+Places = Int[np.ndarray, "place"]
+# Strays matter if they move the growth rate by this part of it, and by a standard error.
+_MATERIAL = 0.05
+
+
+def _expected(fitted: Fitted, places: Places, x: Cube, periods: np.ndarray) -> tuple[Cube, Cube]:
+    """The counts that the model describes, and their fitted values."""
+    log_share = fitted.log_shares(places, fitted.data.dates[periods])
+    known = np.isfinite(log_share)
+    x = np.where(known, x, 0)
+    return x, x.sum(axis=2, keepdims=True) * np.exp(np.where(known, log_share, -np.inf))
+
+
+def misfits_and_strays(fitted: Fitted) -> Iterator[Check]:
+    data, periods, suspects = fitted.data, fitted.described(), fitted.suspects()
+    of_shares, days = data.kind == "shares", day_numbers(data.dates[periods])
+    bad, odd = (
+        np.zeros((len(suspects), *shape), bool)
+        for shape in (data.x.shape[2:], (len(days), data.x.shape[2]))
+    )
+    for rows in chunks(len(suspects), 4 * data.x[0].size):
+        x, expected = _expected(fitted, suspects[rows], data.x[suspects[rows]][:, periods], periods)
+        bad[rows] = misfit.find_misfits(Blocks.of(x, expected), of_shares)
+        if not of_shares:
+            found = strays.find_strays(x, expected, strays.SUSPICIOUS)
+            odd[rows] = found & (strays.pull(x * found, expected, days) > 0.4)[:, None]
+    if (again := odd.any(axis=(1, 2))).any():
+        named, bad[again] = _without_strays(fitted, suspects[again], odd[again], bad[again])
+        yield from named
+    totals = data.x[suspects[bad.any(axis=1)]].sum(axis=(1, 2))
+    for i in np.flatnonzero(bad.any(axis=1))[np.argsort(-totals, kind="stable")]:
+        yield from _misfits(fitted, suspects[i], bad[i])
+
+
+def _without_strays(
+    fitted: Fitted,
+    places: Places,
+    odd: Bool[np.ndarray, "place period variant"],
+    bad: Bool[np.ndarray, "place variant"],
+) -> tuple[list[Check], Bool[np.ndarray, "place variant"]]:
+    """The strays that matter, and the misfits that they do not explain."""
+    periods, data, rows = fitted.described(), fitted.data, places
+    if not fitted.pools:
+        data, rows = data.select(locations=data.locations[places]), np.arange(len(places))
+    x, cleaned = data.x[rows][:, periods], data.x.copy()
+    cleaned[np.ix_(rows, periods)] = np.where(odd, 0, x)
+    refitted = fitted.refit(replace(data, x=cleaned))
+    kept, expected = _expected(refitted, rows, np.where(odd, 0, x), periods)
+    left = bad & misfit.find_misfits(Blocks.of(kept, expected), False)
+    sure = odd & strays.find_strays(x, expected, strays.DAMNING) & ~left.any(axis=1)[:, None, None]
+
+    before, after = fitted.rates(fitted.pivot), refitted.rates(fitted.pivot)
+    old, new, error = before.mean[places], after.mean[rows], after.sd[rows]
+    moved = np.nan_to_num(np.abs(old - new) / np.maximum(_MATERIAL * np.abs(new), error + 1e-300))
+    moved[np.isfinite(old) & np.isnan(new)] = np.inf
+    found = []
+    for i, j in np.argwhere(sure.any(axis=1)):
+        # Strays of the reference move every advantage.
+        k = int(moved[i].argmax()) if j == fitted.pivot else j
+        if moved[i, k] > 1:
+            cells = np.flatnonzero(periods)[sure[i, :, j]]
+            found.append(_stray(fitted, places[i], cells, (j, k), (old[i, k], new[i, k])))
+    explained = fitted.counts.locations[places].isin([one.location for one in found])
+    return found, np.where(explained[:, None], left, bad)
+
+
+def _stray(
+    fitted: Fitted,
+    place: int,
+    cells: np.ndarray,
+    variants: tuple[int, int],
+    rates: tuple[float, float],
+) -> Check:
+    counts, (location, where) = fitted.counts, fitted.place(place)
+    name, moved = counts.variants[list(variants)]
+    (old, new), (weekly_old, weekly_new) = np.exp(np.outer([fitted.generation_time, 7], rates))
+    whose = "its advantage" if name == moved else f"the advantage of {moved!r}"
+    effect = (
+        f"Without them {whose} is {new:.3f} a generation ({weekly_new:.3f} a week), not {old:.3f} "
+        f"({weekly_old:.3f})."
+        if np.isfinite(new)
+        else f"Without them {whose} has no estimate."
+    )
+    dates = listing(counts.dates[cells].strftime("%Y-%m-%d"), 4).replace("'", "")
+    message = (
+        f"{name!r} has {amount(counts, counts.x[place, cells, variants[0]].sum())}{where} far from "
+        f"the rest, on {dates}. {effect} Check their dates, or leave those dates out with select "
+        "(--start, --end)."
+    )
+    return Check("stray", location, name, message)
+
+
+def _misfits(fitted: Fitted, place: int, bad: Bool[np.ndarray, "variant"]) -> Iterator[Check]:
+    counts, periods, (location, where) = fitted.counts, fitted.described(), fitted.place(place)
+    x: Float[np.ndarray, "period variant"] = fitted.data.x[place, periods]
+    dates, blocks = counts.dates[periods], Blocks.of(x[None], x[None])
+    floors = misfit.noise_floor(x) if counts.kind == "shares" else np.zeros(len(bad))
+    others = [j for j in np.flatnonzero(bad).tolist() if j != fitted.pivot] or [fitted.pivot]
+    for j in sorted(others, key=lambda j: -x[:, j].sum()):
+        sweep = misfit.sweep(x[:, j], x.sum(axis=1), blocks.of_period[0, :, j], blocks.shares()[0, j])
+        start, end = dates[list(sweep)].strftime("%Y-%m-%d")
+        cause = "as when several sweeps are fitted together"
+        remedy = (
+            f"Fit one sweep at a time: for this one, select(start='{start}', end='{end}') (--start "
+            f"{start} --end {end})"
+        )
+        remedy += "." if fitted.drifts else "; or use nowcast, which lets advantages change."
+        if floors.any():
+            k = j if floors[j] else floors.argmax()
+            cause = (
+                f"perhaps because of a noise floor: {counts.variants[k]!r} stays near "
+                f"{floors[k]:.1%} while it is all but absent"
+            )
+            remedy += " Lump the variants that were absent then."
+        message = (
+            f"The model does not describe {counts.variants[j]!r}{where}, {cause}. Its advantage "
+            f"and forecast should not be used. {remedy}"
+        )
+        yield Check("misfit", location, counts.variants[j], message)

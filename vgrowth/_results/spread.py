@@ -1,0 +1,68 @@
+"""Allow for the days over which a period's sequences were sampled, after `aggregate`.
+
+A period is fitted on its mean day of sampling. Even so its shares are an average along a curve,
+which flattens a sweep. So the counts are moved to what they would be had all been sampled on that
+day, by the model's own curve, and the model is fitted again until they settle.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from .._data.calendar import from_day_numbers
+from .._data.counts import Counts, origin, sampling_dates
+from .fitted import Fitted, chunks
+
+_MOST_ROUNDS = 12
+_TOLERANCE = 1e-3
+
+
+def is_spread(counts: Counts) -> bool:
+    return any(step.method == "aggregate" for step in origin(counts).steps)
+
+
+def mean_log_shares(fitted: Fitted) -> Float[np.ndarray, "location period variant"]:
+    """The fitted shares of each period that the model describes, over its days of sampling."""
+    counts, periods, samples = fitted.counts, fitted.described(), origin(fitted.counts).samples
+    places, result = np.arange(len(counts.locations)), np.full(counts.x.shape, np.nan)
+    for rows in chunks(len(places), counts.x[0].size):
+        result[rows, periods] = fitted.log_shares(places[rows], fitted.data.dates[periods])
+    if samples is None or not is_spread(counts):
+        return result
+    days, at = np.unique(samples.day, return_inverse=True)
+    summed, size = np.zeros_like(result), samples.y.sum(axis=1, keepdims=True)
+    for rows in chunks(len(places), len(days) * len(counts.variants)):
+        here = (samples.location >= rows.start) & (samples.location < rows.stop)
+        here &= periods[samples.period]
+        used, position = np.unique(at[here], return_inverse=True)
+        daily = np.exp(fitted.log_shares(places[rows], from_day_numbers(days[used])))
+        cells = samples.location[here], samples.period[here]
+        np.add.at(summed, cells, size[here] * daily[cells[0] - rows.start, position])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = np.log(summed / counts.x.sum(axis=2, keepdims=True))
+    return np.where(np.isfinite(mean) & np.isfinite(result), mean, result)
+
+
+def settled(counts: Counts, estimate: Callable[[Counts], Fitted]) -> Counts:
+    """The data to fit in place of these counts."""
+    if not is_spread(counts):
+        return counts
+    data, n = replace(counts, dates=sampling_dates(counts)), counts.x.sum(axis=2, keepdims=True)
+    for _ in range(_MOST_ROUNDS):
+        fitted = estimate(data)
+        periods, factor = fitted.described(), np.ones_like(counts.x)
+        on_the_day = fitted.log_shares(np.arange(len(n)), data.dates[periods])
+        with np.errstate(invalid="ignore"):
+            gap = np.nan_to_num(on_the_day - mean_log_shares(fitted)[:, periods])
+        factor[:, periods] = np.exp(gap.clip(-5, 5))
+        x = counts.x * factor
+        x *= n / np.maximum(x.sum(axis=2, keepdims=True), 1e-300)
+        change = np.abs(x - data.x).sum(axis=1) / np.maximum(
+            (x * (1 - x / np.maximum(n, 1e-300))).sum(axis=1), 1
+        )
+        data = replace(data, x=x)
+        if change.max() < _TOLERANCE:
+            break
+    return data
