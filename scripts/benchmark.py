@@ -1,6 +1,6 @@
 """Time vgrowth and its peers on the same data, and check that their estimates agree.
 
-python scripts/benchmark.py [peers] [scaling] [command] [nowcast]
+python scripts/benchmark.py [peers] [scaling] [command] [nowcast] [regress]
 
 Each contender runs in a new process, on whatever device JAX finds. Cold is its first pass, with
 compiling but not importing; warm is the median of the later ones. The table has medians over five
@@ -56,6 +56,19 @@ for _ in range(2):
     result.forecast(dates=counts.dates[-42:].shift(10, "D"))
     result.draws(dates=counts.dates[-42:].shift(10, "D"))
     print(middle - start, time.perf_counter() - middle)
+"""
+REGRESS = """
+import sys, time, numpy as np, pandas as pd, vgrowth as vg
+rng, rows = np.random.default_rng(0), 100_000
+place, week, age = rng.integers(300, size=rows), rng.integers(20, size=rows), rng.normal(size=rows)
+z = rng.normal(0, 0.5, (300, 10))[place] + np.outer(week * (1 + age / 10), np.linspace(0, 0.2, 10))
+y = rng.multinomial(int(sys.argv[1]), np.exp(z) / np.exp(z).sum(axis=1, keepdims=True))
+table = pd.DataFrame(y, columns=[f"BA.{j}" for j in range(10)]).assign(
+    date=pd.Timestamp("2024") + pd.to_timedelta(7 * week, "D"),
+    region=[f"r{i}" for i in place], age=age)
+start = time.perf_counter()
+estimates = vg.regress(table, "region + age", "age").coefficients().estimate
+print(time.perf_counter() - start, estimates.isna().sum())
 """
 
 
@@ -174,10 +187,19 @@ def nowcast(folder):
     table(["locations × 100 × 10", "cold fit", "warm fit", "forecast and draws", "peak"], rows())
 
 
+def regress(folder):
+    def rows():
+        for size in (20, 1):
+            out, _, memory = run([sys.executable, "-c", REGRESS, size], **NO_CACHE)
+            seconds, lost = map(float, out.split())
+            yield size, duration(seconds), f"{memory:,.0f} MB", f"{lost:.0f}"
+
+    table(["sequences a row", "cold fit and coefficients", "peak", "separated"], rows())
+
+
 if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
-        for part in sys.argv[1:] or ("peers", "scaling", "command", "nowcast"):
-            {"peers": peers, "scaling": scaling, "command": command, "nowcast": nowcast}[part](
-                Path(scratch)
-            )
+        parts = {one.__name__: one for one in (peers, scaling, command, nowcast, regress)}
+        for part in sys.argv[1:] or parts:
+            parts[part](Path(scratch))

@@ -1,6 +1,7 @@
 """How often each kind of 95% interval for β holds the truth, in short and noisy series.
 
-python scripts/measure_coverage.py [short] [newcomer] [pooled] [stray] [predictive] [checks]
+python scripts/measure_coverage.py [short] [newcomer] [pooled] [stray] [predictive] [shares]
+[checks]
 
 The log odds are a line plus stationary AR(1) noise of deviation s and correlation ρ. Width is the
 mean half-width over the true 95% quantile of the error.
@@ -13,6 +14,9 @@ from itertools import product, starmap
 import numpy as np
 import pandas as pd
 from measure import table
+from scipy import stats
+from scipy.signal import lfilter
+from scipy.special import expit
 
 import vgrowth as vg
 
@@ -186,6 +190,44 @@ def predictive():
     )
 
 
+def simulated_shares(rng, sites, samples, rho, kind):
+    """A sweep sampled twice a week. `sites` may be many, each to be fitted alone."""
+    error = lfilter([(1 - rho**2) ** 0.5], [1, -rho], rng.normal(size=(sites, samples + 50)))[
+        :, 50:
+    ]
+    line = rng.normal(-3, 0.3, (sites, 1)) + 6 * np.arange(samples) / samples
+    if kind == "beta":
+        share = stats.beta.ppf(stats.norm.cdf(error), 20 * expit(line), 20 * expit(-line))
+    else:
+        share = expit(line + 0.3 * error)
+    table = pd.DataFrame(share.round(3), columns=pd.date_range("2024", periods=samples, freq="3D"))
+    table = table.rename_axis(index="site", columns="date").stack().rename("new").reset_index()
+    return vg.read_counts(table.astype({"site": str}), shares=True, location="site")
+
+
+def shares():
+    def row(kind, samples, sites):
+        rng, cells = np.random.default_rng(samples), []
+        for rho in (0, 0.5, 0.8):
+            if sites == 1:
+                params = vg.fit(
+                    simulated_shares(rng, SERIES // 2, samples, rho, kind), "other"
+                ).params
+            else:
+                each = (
+                    simulated_shares(rng, sites, samples, rho, kind) for _ in range(SERIES // 8)
+                )
+                fits = (vg.fit(one, "other", pool="complete").params.head(1) for one in each)
+                params = pd.concat(fits, ignore_index=True)
+            width = 1.96 * params.se_beta.mean() / (params.beta - 6 / samples).abs().quantile(0.95)
+            cells.append(f"{covered(params, 6 / samples)} ({width:.1f})")
+        return kind, samples, sites, *cells
+
+    print("\nShares, with the width in brackets")
+    cases = product(("beta", "logit-normal"), (15, 50), (1, 3))
+    table(["noise", "samples", "sites", "ρ = 0", "ρ = 0.5", "ρ = 0.8"], starmap(row, cases))
+
+
 def checks():
     def row(design, cell):
         rng, (n, s, rho), fired = np.random.default_rng(0), cell, []
@@ -213,6 +255,8 @@ def checks():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", vg.EstimateWarning)
-    parts = {one.__name__: one for one in (short, newcomer, pooled, stray, predictive, checks)}
+    parts = {
+        one.__name__: one for one in (short, newcomer, pooled, stray, predictive, shares, checks)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

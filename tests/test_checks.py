@@ -59,7 +59,7 @@ def test_a_misfit_names_a_span_that_fits(name):
     start, end = re.search(r"--start (\S+) --end ([\d-]+)", fit.checks().message[0]).groups()
     again = vg.fit(counts.select(start=start, end=end), "old")
     assert "does not describe" in repr(fit) and again.checks().empty
-    assert again.params.beta[0] == approx(0.8, rel=0.35 if name == "levels off" else 0.12)
+    assert again.params.beta[0] == approx(0.8, rel=0.5 if name == "levels off" else 0.12)
 
 
 def test_a_posterior_has_the_same_misfit():

@@ -82,7 +82,7 @@ CASES = {
     "a constant": (table(qq=7, old=OLD, new=NEW), [1210, 1252]),
     "decimals": (table(old=OLD, new=NEW, qq=OLD + 0.5), [1210, 1908]),
     "a percentage": (table(old=OLD, new=NEW, qq="4%"), [1210]),
-    "fractional counts": (table(a=NEW / 2.25, b=OLD / 2.25), [pytest.approx(1210 / 2.25)]),
+    "fractional counts": (table(a=NEW / 4, b=OLD / 4), [pytest.approx(6), 302.5]),
     "weeks or months": (
         table(old=OLD, new=NEW)
         .assign(date=[f"2021-0{n}" for n in range(1, 7)])
@@ -132,5 +132,5 @@ def test_week_numbers_that_wrap_are_not_sent_to_period():
 
 
 def test_choosing_variants_does_not_turn_shares_into_sequences():
-    with pytest.raises(vg.DataError, match="no sample size"):
-        vg.read_counts(table(a=100 * NEW / TOTAL, b=100 * OLD / TOTAL), variants=["a", "b"])
+    frame = table(a=100 * NEW / TOTAL, b=100 * OLD / TOTAL)
+    assert vg.read_counts(frame, variants=["a", "b"]).kind == "shares"

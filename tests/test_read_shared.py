@@ -54,7 +54,6 @@ def test_fortnightly_forecasts(shared):
         ("inputs/ambiguous_dates.csv", "day-first or month-first.*dayfirst="),
         ("inputs/more_than_total.csv", "2023-01-16"),
         ("inputs/mistyped_year.csv", "2203-01-04"),
-        ("inputs/percentages.csv", "no sample size.*total="),
         ("data/europe/variants.csv", "--where datasource=GISAID"),
         ("data/us-hub/counts.parquet", "--where nowcast_date="),
         ("data/us-hub/oracle.parquet", "--where nowcast_date="),

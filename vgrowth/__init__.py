@@ -24,6 +24,8 @@ if _TYPE_CHECKING:
     from ._output.comparisons import plot_compare
     from ._output.files import write_table
     from ._read.reader import read_counts
+    from ._regress.regress import regress
+    from ._regress.result import Regression
     from ._result import Result
     from ._results.across import chain, compare
     from ._results.crude import crude
@@ -37,6 +39,7 @@ __all__ = [
     "EstimateWarning",
     "Fit",
     "Priors",
+    "Regression",
     "Result",
     "backtest",
     "binomial_loglik",
@@ -53,6 +56,7 @@ __all__ = [
     "overall_reproduction",
     "plot_compare",
     "read_counts",
+    "regress",
     "sample",
     "simulate",
     "write_table",
@@ -73,6 +77,8 @@ _HOMES = {
     "_output.files": ("write_table",),
     "_read.reader": ("read_counts",),
     "_results.across": ("chain", "compare"),
+    "_regress.regress": ("regress",),
+    "_regress.result": ("Regression",),
     "_result": ("Result",),
     "_results.crude": ("crude",),
     "_results.reproduction": ("overall_reproduction",),

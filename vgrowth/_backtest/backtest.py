@@ -170,7 +170,7 @@ def backtest(
                 raw = history.known(origin, delay, window)
                 known = history.prepare(raw)
                 if not known.x.any() or len(known.variants) < 2:
-                    raise DataError("There were no sequences of two variants.")
+                    raise DataError("There were no data on two variants.")
             except DataError as error:
                 skipped[origin] = str(error)
                 continue

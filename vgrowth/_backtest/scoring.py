@@ -8,7 +8,8 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from .._core.observations.counts import Multinomial
-from .._data.counts import Counts, last_sampled
+from .._core.observations.shares import Shares
+from .._data.counts import Counts, last_sampled, rows_word
 from .._results.fitted import Fitted, chunks
 from .._results.observation import count_band
 from .._results.paths import expit
@@ -104,7 +105,8 @@ def score_origin(
         n, size = counts.sum(axis=1), np.ceil(y[rows].sum(axis=2) - 1e-9).astype(int)
         if fitted is None:
             weights = rng.gamma(average[rows][place], size=(_DRAWS, len(place), average.shape[1]))
-            drawn = Multinomial().draw(weights, size[place, day], rng)
+            observation = Shares(np.array(1e9)) if known.kind == "shares" else Multinomial()
+            drawn = observation.draw(weights, size[place, day], rng)
             mean = point = (average / average.sum(axis=1, keepdims=True))[rows][place]
         else:
             paths = fitted.paths(rows, sampled, _DRAWS, seed)
@@ -117,7 +119,7 @@ def score_origin(
         )
         by_variant, overall = score(drawn, mean, point, counts, alive, level, rng)
         cells = pd.DataFrame(
-            {"location": known.locations[rows][place], "date": dates[day], "sequences": n}
+            {"location": known.locations[rows][place], "date": dates[day], rows_word(known): n}
         )
         each = cells.loc[cells.index.repeat(alive.sum())].assign(
             variant=np.tile(variants[alive], len(cells)),

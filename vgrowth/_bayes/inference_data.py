@@ -83,6 +83,12 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
         ),
     }
     cells = {**rows, "variant": list(counts.variants)}
+    if counts.kind == "shares":
+        # They have moments but no density.
+        shares = {
+            "shares": (("observation", "variant"), data.x / data.x.sum(axis=1, keepdims=True))
+        }
+        return _container({**groups, "observed_data": xr.Dataset(shares, cells)})
     groups["observed_data"] = xr.Dataset({"counts": (("observation", "variant"), data.x)}, cells)
     if log_likelihood and stage == "posterior":
         pointwise = _pointwise(fitted, data).reshape(*size, -1)

@@ -18,6 +18,7 @@ from .._core.observations.overdispersed import DirichletMultinomial
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts, sampling_dates
 from .._errors import DataError, check_choice
+from .._mle.worth import worth_of_shares
 from .priors import Priors
 
 
@@ -142,11 +143,16 @@ def form_for(counts: Counts, overdispersion: bool, pool: str, priors: Priors | N
             name: values[name] / tempo(counts.period) for name in ("growth", "growth_spread")
         }
     values["level"] = math.hypot(values["level"], values["growth"] * centred_days(counts)[-1])
-    return Form(values, overdispersion, pool == "partial")
+    return Form(values, overdispersion and counts.kind == "sequences", pool == "partial")
 
 
 def model_of_counts(counts: Counts, reference: int, form: Form) -> dict[str, Any]:
     active = active_variants(counts, form.pooled)
-    sites = model(observed(counts.x, centred_days(counts), active), form)
+    x = (
+        counts.x * worth_of_shares(counts, form.pooled)[0][:, None, None]
+        if counts.kind == "shares"
+        else counts.x
+    )
+    sites = model(observed(x, centred_days(counts), active), form)
     paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
     return {**sites, **{name: numpyro.deterministic(name, value) for name, value in paper.items()}}

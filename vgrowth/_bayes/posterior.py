@@ -1,6 +1,7 @@
 """The draws of the Bayesian model, as a fitted model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
+from .._core.observations.shares import Shares
 from .._data.counts import Counts
 from .._data.sightings import label_groups
 from .._errors import listing
+from .._mle.worth import worth_of_shares
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
@@ -39,6 +42,10 @@ class Draws(Fitted):
     ) -> None:
         super().__init__(counts, data, pivot, generation)
         self.form, self.method, self.pools, self._run = form, method, form.pooled, run
+        self._noise = None
+        if data.kind == "shares":
+            worth, self._noise = worth_of_shares(data, form.pooled)
+            data = replace(data, x=data.x * worth[:, None, None])
         if method == "prior":
             self.sampled = draw.from_prior(data, form, (run.chains, run.draws), run.seed)
         else:
@@ -61,6 +68,7 @@ class Draws(Fitted):
     def title(self) -> str:
         kind = {"laplace": "Laplace approximation", "prior": "Prior"}
         noise = "overdispersed" if self.form.overdispersion else "no overdispersion"
+        noise = noise if self._noise is None else "noise from the residuals"
         return (
             f"{kind.get(self.method, 'Posterior')}, "
             f"{noise}{', partly pooled' if self.form.pooled else ''}"
@@ -147,6 +155,8 @@ class Draws(Fitted):
     def observation(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
     ) -> Observation:
+        if self._noise is not None:
+            return Shares(self._noise[rows, None])
         if not self.form.overdispersion:
             return Multinomial()
         return DirichletMultinomial(

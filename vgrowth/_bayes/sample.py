@@ -35,7 +35,8 @@ def sample(
     Args:
         counts, reference, generation_time: As in `fit`.
         overdispersion: True for the beta-binomial or Dirichlet-multinomial, and False for the
-            paper's likelihood.
+            paper's likelihood. Shares have neither: each sample is worth as many sequences as its
+            noise allows, serial correlation included, which `fit` measures first.
         pool: "none" fits each location alone. "partial" draws the locations' levels and growth
             rates about pooled ones, and has an estimate where a variant is unseen.
         draws: For each chain, after its warm-up.

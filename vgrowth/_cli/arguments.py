@@ -27,7 +27,7 @@ def _list(group: Any, flag: str, about: str, metavar: str = "NAME") -> None:
     _add(group, flag, about, metavar, nargs="+", action="extend")
 
 
-def _reading(parser: argparse.ArgumentParser) -> None:
+def _reading(parser: argparse.ArgumentParser) -> Any:
     _add(parser, "file", "the counts; - for standard input", "FILE", nargs="?")
     _add(
         parser, "--dataset", "a Danish table from the paper", choices=("alpha", "delta", "omicron")
@@ -53,6 +53,8 @@ def _reading(parser: argparse.ArgumentParser) -> None:
         _add(group, flag, about, action=argparse.BooleanOptionalAction)
     _switch(group, "--keep-unknown", "keep labels such as 'Unassigned'", "keep_unknown", True)
     _switch(group, "--exact-labels", "keep apart 'Delta' and 'delta'", "exact_labels", True)
+    _add(group, "--samples", "Freyja: each sample's name, date and site", "FILE")
+    _add(group, "--min-coverage", "Freyja: keep samples with more coverage", "PERCENT", type=float)
     _add(group, "--where", "keep these rows; may be repeated", "COLUMN=VALUE", action="append")
     _add(group, "--period", "day, week, month, quarter, year or a number of days", "LENGTH")
     _add(group, "--origin", "the date of period number 1", "DATE")
@@ -70,6 +72,10 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     _add(group, "--start", "the first date to keep", "DATE")
     _add(group, "--end", "the last date to keep", "DATE")
     _list(group, "--variants", "the variants to keep")
+    return group
+
+
+def _preparation(group: Any) -> None:
     _list(group, "--locations", "the locations to keep")
     _add(group, "--min-sequences", "drop locations with fewer than N sequences", "N", type=float)
     _list(
@@ -116,6 +122,41 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _add(group, "--seed", "fixes the random draws (0)", "N", type=int)
 
 
+def _regress(commands: Any) -> None:
+    about = "how advantages differ with covariates, and under a survey's design"
+    one = commands.add_parser(
+        "regress",
+        help=about,
+        description=about,
+        usage="%(prog)s FILE [options]",
+        allow_abbrev=False,
+    )
+    own = one.add_argument_group("regress")
+    _reading(one)
+    _add(own, "--level", "a formula for the log odds, such as 'region + age'", "FORMULA")
+    _add(own, "--growth", "a formula for their growth, such as 'age'", "FORMULA")
+    _add(own, "--reference", "the variant to measure against (the commonest early on)", "V")
+    _add(own, "--weight", "the column of each sequence's weight", "COLUMN")
+    _add(own, "--cluster", "the column of clusters", "COLUMN")
+    _add(own, "--strata", "the column of strata", "COLUMN")
+    _add(own, "--cov", "the interval (auto: robust, or by the design)", choices=("auto", "fisher"))
+    _add(own, "--generation-time", "in days (4.7)", "DAYS", type=float)
+    tables = ("coefficients", "summary", "forecast", "test")
+    _add(own, "--table", "which table to give (coefficients)", choices=tables, default=tables[0])
+    _add(
+        own,
+        "--at",
+        "covariates' values for the table; may be repeated",
+        "COLUMN=V,V",
+        action="append",
+    )
+    _add(own, "--per", "generation, week, day or a number of days", "UNIT")
+    _add(own, "--days", "how far to forecast (28)", "N", type=float, default=28)
+    _add(own, "--confidence", "the level of the intervals (0.95)", "P", type=float, default=0.95)
+    _add(own, "--format", "how to print (table)", choices=("table", "csv", "json"))
+    _add(own, "--output -o", "write to a .csv, .tsv, .json or .parquet file", "FILE")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="vgrowth",
@@ -131,7 +172,7 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=about, description=about, usage="%(prog)s FILE [options]", allow_abbrev=False
         )
         own = one.add_argument_group(name)
-        _reading(one)
+        _preparation(_reading(one))
         _model(one, model)
         if tables:
             _add(own, "--level", "of the intervals (0.95)", "P", type=float, default=0.95)
@@ -173,6 +214,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add(own, "--per", "the unit of the estimates (generation)", "UNIT")
     tables = ("summary", "scores", "forecasts", "estimates")
     _add(own, "--table", "which table to give (summary)", choices=tables, default="summary")
+
+    _regress(commands)
 
     own = command(
         "export", "write Nextstrain's JSON or a hub submission", tables=False, model="nowcast"

@@ -16,7 +16,7 @@ from .._result import Result
 from .._results import display
 from .._results.checks import briefly, checks_of
 from .._results.questions import fitted_of
-from .inputs import given, load_counts, model_options, prepare, reading, source, split
+from .inputs import given, load_counts, model_options, prepare, reading, source, split, values_at
 
 _MOST_PRINTED_ROWS = 400
 
@@ -98,6 +98,7 @@ def forecast(arguments: Namespace) -> None:
     else:
         table = result.predict(arguments.sequences, **when, **given(arguments, "seed"))
         what = f"Share and count of each variant among {arguments.sequences:,} sequences"
+        what = "Share of each variant in one sample" if result.counts.kind == "shares" else what
     _emit(
         arguments, kind, table, [display.title(fitted_of(result)), f"{what}, {_intervals(table)}"]
     )
@@ -153,6 +154,35 @@ def backtest(arguments: Namespace) -> None:
         _send(arguments, f"{result!r}\n")
     else:
         _emit(arguments, kind, result.summary(), heading(result, "summary"))
+
+
+def regress(arguments: Namespace) -> None:
+    from .._regress.regress import regress
+    from .._regress.result import heading
+
+    kind, level = _format(arguments), arguments.confidence
+    options = given(
+        arguments,
+        "level",
+        "growth",
+        "reference",
+        "weight",
+        "cluster",
+        "strata",
+        "cov",
+        "generation_time",
+    )
+    model = regress(source(arguments), **options, **reading(arguments))
+    print(model.counts.report, file=sys.stderr)
+    at, per = values_at(arguments), given(arguments, "per")
+    tables = {
+        "coefficients": lambda: model.coefficients(level=level, **per),
+        "summary": lambda: model.summary(at, level=level, **per),
+        "forecast": lambda: model.forecast(arguments.days, at, level),
+        "test": model.test,
+    }
+    table = tables[arguments.table]()
+    _emit(arguments, kind, table, heading(model, table))
 
 
 def export(arguments: Namespace) -> None:

@@ -43,13 +43,20 @@ def source(arguments: Namespace) -> Any:
 
 def reading(arguments: Namespace) -> dict[str, Any]:
     """The arguments of `read_counts`."""
-    options = given(arguments, *(field.name for field in dataclasses.fields(Options)))
+    options = given(
+        arguments, *(field.name for field in dataclasses.fields(Options) if field.name != "keys")
+    )
     where: dict[str, list[str]] = {}
     for item in arguments.where or ():
         column, value = _pair(item, "--where", "COLUMN=VALUE")
         where.setdefault(column, []).append(value)
     lists = {name: split(getattr(arguments, name)) for name in ("variants", "ignore")}
     return {**options, "where": where, **lists}
+
+
+def values_at(arguments: Namespace) -> dict[str, Any] | None:
+    pairs = (_pair(item, "--at", "COLUMN=VALUE,VALUE") for item in arguments.at or ())
+    return {column: split([values]) for column, values in pairs} or None
 
 
 def _renaming(items: list[str]) -> dict[str, str]:

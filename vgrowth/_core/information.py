@@ -19,6 +19,10 @@ class Information(NamedTuple):
     def without_pivot(self) -> "Information":
         return Information(self.expected[..., 1:], self.shares[..., 1:])
 
+    def matrices(self) -> Float[Array, "row variant variant"]:
+        identity = jnp.eye(self.shares.shape[1])
+        return self.expected[:, :, None] * (identity[None] - self.shares[:, None, :])
+
     def along(
         self, basis: Float[Array, "row function"]
     ) -> Float[Array, "function variant function variant"]:

@@ -50,7 +50,11 @@ def maximise(
     start, reach = model.design.start(model.y), model.design.reach
 
     def objective(theta: Array) -> Array:
-        return model.loglik(theta) + (model.curvature(theta).half_logdet if firth else 0)
+        return (
+            model.loglik(theta)
+            - model.design.ridge * (theta @ theta) / 2
+            + (model.curvature(theta).half_logdet if firth else 0)
+        )
 
     def evaluate(theta: Array, _: None = None) -> Point:
         value, gradient = jax.value_and_grad(objective)(theta)

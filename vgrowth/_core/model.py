@@ -15,7 +15,12 @@ Cells = Float[Array, "*row variant"]
 
 
 class Design(ABC):
-    """Logits that are linear in θ. The defaults come from autodiff, and serve a small design."""
+    """Logits that are linear in θ. The defaults come from autodiff, and serve a small design.
+
+    A design with a `ridge` has that on the diagonal of its information, as a faint prior on θ.
+    """
+
+    ridge = 0.0
 
     @property
     @abstractmethod

@@ -21,7 +21,8 @@ from .designs.line import Line, standardise
 CORRELATION = np.array([0.0, 0.25, 0.45, 0.6, 0.75, 0.87, 0.96])
 CORRELATION_PRIOR = np.array([0.15, 0.14, 0.14, 0.15, 0.2, 0.21, 0.01])
 DEVIATION = np.geomspace(0.002, 3, 18)
-RELATIVE_DEVIATION = np.geomspace(0.2, 8, 9)
+RELATIVE_DEVIATION = np.geomspace(0.4, 12, 8)
+CORRELATION_PRIOR_IN_SHARES = np.array([0.1, 0.1, 0.12, 0.15, 0.2, 0.23, 0.1])
 # The prior on s is half-Cauchy: at this scale or, with this chance, at a far smaller one for all.
 SCALE, QUIET_SCALE, QUIET_CHANCE = 0.16, 0.004, 0.3
 
@@ -133,7 +134,7 @@ def in_shares(evidence: Evidence) -> tuple[Variance, Float[Array, "variant"]]:
         jnp.where(freedom > 0, jnp.maximum(squares, 1e-12), 0.25),
         jnp.maximum(freedom, 1),
     )
-    prior = np.log(CORRELATION_PRIOR)[:, None, None]
+    prior = np.log(CORRELATION_PRIOR_IN_SHARES)[:, None, None]
     posterior = jax.nn.softmax(prior - (logdet + freedom * jnp.log(squares)) / 2, axis=(0, 1))
     white = posterior * squares / jnp.maximum(freedom - 2, freedom / 4)
     return (white * RELATIVE_DEVIATION[None, :, None] ** 2).sum(axis=1), white.sum(axis=(0, 1))

@@ -27,6 +27,8 @@ from .tables import tidy
 
 ALL = "all"
 OTHER = "other"
+# The sequences that a sample of shares is roughly worth, for a caution that needs a size.
+_SAMPLE_WORTH = 20
 MOST_CELLS = 500_000_000
 
 
@@ -117,7 +119,17 @@ class Counts:
         return cls(values, places, days, names, length)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each location, date and variant, with its `count`. Zeros are included."""
+        """A row for each location, date and variant, with its `count`. Zeros are included.
+
+        Shares have a `share` instead, and rows for each sample.
+        """
+        if self.kind == "shares" and (samples := self._origin.samples):
+            rows = {"sample": pd.RangeIndex(len(samples.y)), "variant": self.variants}
+            table = tidy(rows, {"share": samples.y})
+            at = table.pop("sample")
+            table.insert(0, "date", self.dates[samples.period[at]])
+            table.insert(0, "location", self.locations[samples.location[at]])
+            return table
         axes = {"location": self.locations, "date": self.dates, "variant": self.variants}
         return tidy(axes, {"count": self.x})
 
@@ -200,7 +212,10 @@ class Counts:
         samples, report = self._origin.samples, self.report
         day = day_numbers(self.dates) - day_numbers(self.dates)[0]
         spans = span_of(day, day[-1] + 1)[:, None] == np.arange(SPANS)
-        if len(self.x) > 1 and summing_misleads(spans.T @ self.x, np.zeros(len(self.x), int)):
+        worth = _SAMPLE_WORTH if self.kind == "shares" else 1
+        if len(self.x) > 1 and summing_misleads(
+            spans.T @ self.x * worth, np.zeros(len(self.x), int)
+        ):
             report = report.cautioning(
                 "Summing the locations changes the advantage, because their mix shifts over time "
                 "and their shares differ. Keep them apart, and fit with pool='complete' (--pool "
@@ -322,7 +337,11 @@ def amount(counts: Counts, size: float | None = None) -> str:
         return "1 sequence" if number == "1" else f"{number} sequences"
     if size is None and (samples := origin(counts).samples):
         return f"shares in {len(samples.y):,} samples"
-    return f"{size:,.3g} samples' worth"
+    return f"{size:,.1f} samples' worth"
+
+
+def rows_word(counts: Counts) -> str:
+    return "samples" if counts.kind == "shares" else "sequences"
 
 
 def sampling_dates(counts: Counts) -> pd.DatetimeIndex:

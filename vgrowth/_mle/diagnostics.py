@@ -6,27 +6,29 @@ import pandas as pd
 from jaxtyping import Float
 
 from .._core.likelihood import multinomial_loglik
-from .._data.counts import Counts
+from .._data.calendar import from_day_numbers
+from .._data.counts import Counts, origin, rows_word
 from .._data.tables import tidy
 from .._errors import listing
 from .._results.check import Check
 from .._results.fitted import Fitted
+from .._results.spread import mean_log_shares
 from .._results.status import Status
 from .solution import Solution
 
 Cube = Float[np.ndarray, "location period variant"]
 
 
-def _pearson(counts: Counts, log_share: Cube) -> tuple[Cube, Cube, Cube]:
+def _pearson(x: Cube, log_share: Cube) -> tuple[Cube, Cube, Cube]:
     """The counts that the fit describes, their fitted values, and (X − fitted) / √fitted."""
-    x = np.where(np.isfinite(log_share), counts.x, 0)
+    x = np.where(np.isfinite(log_share), x, 0)
     fitted = x.sum(axis=2, keepdims=True) * np.exp(log_share)
     with np.errstate(divide="ignore", invalid="ignore"):
         return x, fitted, np.where(fitted > 0, (x - fitted) / np.sqrt(fitted), np.nan)
 
 
 def residuals(counts: Counts, log_share: Cube) -> pd.DataFrame:
-    _, fitted, scaled = _pearson(counts, log_share)
+    _, fitted, scaled = _pearson(counts.x, log_share)
     with np.errstate(divide="ignore", invalid="ignore"):
         residual = scaled / np.sqrt(-np.expm1(log_share))
     axes = {"location": counts.locations, "date": counts.dates, "variant": counts.variants}
@@ -36,25 +38,46 @@ def residuals(counts: Counts, log_share: Cube) -> pd.DataFrame:
     return table[sampled].reset_index(drop=True)
 
 
-def by_location(counts: Counts, log_share: Cube, solution: Solution) -> pd.DataFrame:
-    x, _, scaled = _pearson(counts, log_share)
-    known = np.isfinite(log_share)
-    with jax.enable_x64(True):
-        logits = np.where(known, log_share, -np.inf)
-        loglik = np.asarray(jax.jit(multinomial_loglik)(logits, x)).sum(axis=1)
-    groups = solution.groups
+def pearson(fitted: Fitted, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Each location's χ² and its degrees of freedom. Each sample of shares counts on its own."""
+    counts, groups = fitted.counts, solution.groups
+    log_share, x, place = mean_log_shares(fitted), counts.x, np.arange(len(counts.x))
+    if counts.kind == "shares" and (samples := origin(counts).samples):
+        days, at = np.unique(samples.day, return_inverse=True)
+        log_share = fitted.log_shares(place, from_day_numbers(days))[samples.location, at, None]
+        x, place = samples.y[:, None], samples.location
+    x, _, scaled = _pearson(x, log_share)
+    free = ((np.isfinite(log_share).sum(axis=2) - 1) * x.any(axis=2)).sum(axis=1)
     # Shared slopes are charged to no one location.
     each = 2 if solution.shared is None or len(counts.locations) == 1 else 1
-    parameters = each * np.bincount(groups.location, groups.size - 1, len(counts.locations))
-    df = np.maximum(((known.sum(axis=2) - 1) * x.any(axis=2)).sum(axis=1) - parameters, 0)
+    parameters = each * np.bincount(groups.location, groups.size - 1, len(counts.x))
+    squares = np.bincount(place, np.nansum(scaled**2, axis=(1, 2)), len(counts.x))
+    return squares, np.maximum(np.bincount(place, free, len(counts.x)) - parameters, 0)
+
+
+def dispersion(fitted: Fitted, solution: Solution) -> Float[np.ndarray, "location"]:
+    """Pearson's, for all locations together if they are pooled; 1 where it cannot be measured."""
+    squares, df = pearson(fitted, solution)
+    if solution.shared is not None and len(df) > 1:
+        slopes = np.count_nonzero(solution.shared.fisher.diagonal())
+        squares, df = np.full_like(df, squares.sum()), np.full_like(df, df.sum() - slopes)
+    return np.where(df > 0, squares / np.maximum(df, 1), 1)
+
+
+def by_location(fitted: Fitted, solution: Solution) -> pd.DataFrame:
+    counts, log_share = fitted.counts, mean_log_shares(fitted)
+    known, (squares, df) = np.isfinite(log_share), pearson(fitted, solution)
+    with jax.enable_x64(True):
+        logits, x = np.where(known, log_share, -np.inf), np.where(known, counts.x, 0)
+        loglik = np.asarray(jax.jit(multinomial_loglik)(logits, x)).sum(axis=1)
     return pd.DataFrame(
         {
             "location": counts.locations,
-            "sequences": counts.x.sum(axis=(1, 2)),
+            rows_word(counts): counts.x.sum(axis=(1, 2)),
             "periods": solution.sightings.periods,
             "loglik": np.where((known.sum(axis=2) > 1).any(axis=1), loglik, np.nan),
             "df": df.astype(int),
-            "dispersion": np.nansum(scaled**2, axis=(1, 2)) / np.where(df > 0, df, np.nan),
+            "dispersion": squares / np.where(df > 0, df, np.nan),
         }
     )
 

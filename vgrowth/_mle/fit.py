@@ -34,7 +34,7 @@ def fit(
         cov: "hac", the paper's, robust to overdispersion and autocorrelation; "white", robust to
             overdispersion; "fisher", neither; or "small-sample", which allows for both and keeps
             its coverage in short series. "auto" is "hac" but never narrower than "fisher"; for
-            shares it is "small-sample".
+            shares it is "small-sample", and "fisher" is scaled by Pearson's dispersion.
         bandwidth: The paper's K, in periods. Scores d periods apart get weight k(d / (K + 1)).
         kernel: k: "parzen", "bartlett" or "quadratic-spectral".
         method: "newton", or "optax" for L-BFGS. Both reach the same optimum.

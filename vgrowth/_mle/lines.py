@@ -15,7 +15,7 @@ from .._results.check import Check
 from .._results.fitted import Fitted
 from .._results.paths import Band, Paths, Rates, normal_band
 from . import diagnostics
-from .options import Options, solve
+from .options import Options, solve, worth
 from .projection import Projection
 
 # HAC holds once this many periods inform an advantage.
@@ -33,6 +33,10 @@ class Lines(Fitted):
         self.options, self.pools = options, options.pool == "complete"
         self.solution = solve(data, self.times(data.dates), pivot, options)
         self.sightings = self.solution.sightings
+        if data.kind == "shares" and options.cov == "fisher":
+            self.solution = self.solution.scaled(
+                worth(data, options) * diagnostics.dispersion(self, self.solution)
+            )
 
     def with_cov(self, cov: str, bandwidth: float = 0) -> "Lines":
         options = self.options._replace(cov=cov, bandwidth=float(bandwidth))
@@ -51,6 +55,8 @@ class Lines(Fitted):
     def interval(self) -> str:
         widened = any(one.widened.any() for one in self.solution.blocks)
         floor = " or wider Fisher" if widened else ""
+        if self.data.kind == "shares" and self.options.cov == "fisher":
+            return "quasi-likelihood confidence"
         return f"{self.options.interval()}{floor} confidence"
 
     def title(self) -> str:

@@ -12,9 +12,6 @@ from .complete import solve_complete
 from .independent import solve_independent, widen_for_small_samples
 from .solution import Solution
 
-# Firth's penalty is half a sequence, so it takes a sample of shares to be worth this many.
-_PENALISED_WORTH = 100
-
 
 class Options(NamedTuple):
     cov: str
@@ -36,7 +33,7 @@ def solve(
     cov, of_shares = options.cov, data.kind == "shares"
     kernel, lags = (options.kernel, _lags(t, options)) if cov in ("auto", "hac") else ("parzen", 0)
     settings = Settings(options.method, options.penalty == "firth", cov, kernel, lags, of_shares)
-    x = data.x * _PENALISED_WORTH if of_shares and settings.firth else data.x
+    x = data.x * worth(data, options) if of_shares else data.x
     scale = _usual_gap(data, t) if cov == "small-sample" else options.bandwidth
     if options.pool == "complete":
         solution = solve_complete(x, t, reference, scale, settings)
@@ -46,6 +43,11 @@ def solve(
     else:
         solution = solve_independent(x, t, reference, scale, settings)
     return solution._replace(floored=options.cov == "auto")
+
+
+def worth(data: Counts, options: Options) -> float:
+    """Firth's penalty is half a sequence, so it must take a sample of shares to be worth some."""
+    return 100 if data.kind == "shares" and options.penalty else 1
 
 
 def _usual_gap(data: Counts, t: Float[np.ndarray, "period"]) -> float:

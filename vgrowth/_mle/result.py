@@ -61,9 +61,7 @@ class Fit(Result):
         The log-likelihood is the paper's, without combinatorial constants. A dispersion well
         above 1 means that Fisher's intervals are too narrow.
         """
-        return diagnostics.by_location(
-            self.counts, mean_log_shares(self._fitted), self._fitted.solution
-        )
+        return diagnostics.by_location(self._fitted, self._fitted.solution)
 
     def sensitivity(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
         """The paper's sensitivity table: `summary` by Fisher, White, and HAC with K = 1 to 6."""

@@ -17,7 +17,7 @@ from .panels import Drawing, curves, log_odds_at, share_axes, timeline
 
 _SCORE_NAMES = {
     "absolute_error": "Mean absolute error of the share",
-    "energy": "Mean energy score, in sequences",
+    "energy": "Mean energy score",
     "brier": "Mean Brier score",
     "coverage": "Coverage of predictive intervals",
 }
@@ -85,9 +85,7 @@ def plot_compare(
         for i, label in enumerate(labels)
     ]
     entries = styles.entries(styles.featured, False) + lines
-    drawing = Drawing(
-        panel, f"Shares with {percent(level)} bands", ("", "Share of sequences"), entries
-    )
+    drawing = Drawing(panel, f"Shares with {percent(level)} bands", ("", "Share"), entries)
     return draw_panels(first.counts, drawing, locations, ax)
 
 

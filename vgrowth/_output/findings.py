@@ -133,21 +133,21 @@ def _one_place(fitted: Fitted, facts: Facts, found: dict[str, pd.DataFrame]) -> 
     if len(found["today"]) and len(found["later"]):
         now, then = (with_range(found[key].iloc[0], "share", share) for key in ("today", "later"))
         said.append(
-            f"Its share was {now} on {day(today)}, the latest date with sequences. If the trend "
+            f"Its share was {now} on {day(today)}, the latest date with data. If the trend "
             f"holds, it will be {then} in four weeks, on {day(later)}."
         )
     if (found["first"]["share"] >= 0.5).any():
         said.append(
-            "It was dominant, at over half of sequences, when the counts begin, but is no longer."
+            "It was dominant, with a share of over half, when the counts begin, but is no longer."
             if (found["today"]["share"] < 0.5).any()
-            else "It was already dominant, at over half of sequences, when the counts begin."
+            else "It was already dominant, with a share of over half, when the counts begin."
         )
     for _, row in found["crossing"][found["crossing"]["direction"] == "rises"].iterrows():
         verb = "became" if row["date"] <= today else "is expected to become"
         low, high = (day(row[side]) if pd.notna(row[side]) else None for side in ("lower", "upper"))
         span = f"{low} to {high}" if low and high else "though the counts leave the date open"
         said.append(
-            f"It {verb} dominant, at over half of sequences, around {day(row['date'])} ({span})."
+            f"It {verb} dominant, with a share of over half, around {day(row['date'])} ({span})."
         )
     for _, row in found["R"].iterrows():
         trend = _verdict(row, "growing", "shrinking", "not clearly growing or shrinking")
@@ -171,7 +171,7 @@ def _many_places(fitted: Fitted, facts: Facts, found: dict[str, pd.DataFrame]) -
     if len(found["today"]) and len(found["later"]):
         now, then = (share(found[key]["share"].median()) for key in ("today", "later"))
         said.append(
-            f"Its typical share was {now} on {day(today)}, the latest date with sequences. If the "
+            f"Its typical share was {now} on {day(today)}, the latest date with data. If the "
             f"trend holds, it will be {then} in four weeks, on {day(later)}."
         )
     began, leads, will = ((found[key]["share"] >= 0.5).sum() for key in ("first", "today", "later"))
@@ -179,8 +179,8 @@ def _many_places(fitted: Fitted, facts: Facts, found: dict[str, pd.DataFrame]) -
         rises = found["crossing"][found["crossing"]["direction"] == "rises"]["date"]
         soon = rises[rises <= later] if len(rises) else rises
         said.append(
-            f"Of the {len(facts.live):,} locations that still report, it was dominant, at over "
-            f"half of sequences, in {began:,} at the start and in {leads:,} on {day(today)}. In "
+            f"Of the {len(facts.live):,} locations that still report, it was dominant, with a "
+            f"share of over half, in {began:,} at the start and in {leads:,} on {day(today)}. In "
             f"four weeks it is expected to be in {will:,}."
         )
         if len(soon):

@@ -77,9 +77,11 @@ def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0
     sizes = counts.x.sum(axis=2)
     # A handful of sequences a day gives dots at 0% and 100% that show nothing.
     weekly = counts.period < 7 and len(counts.dates) > 28 and np.median(sizes[sizes > 0]) < 20
+    weekly = weekly and counts.kind == "sequences"
     counts = counts.aggregate("week") if weekly else counts
     when = sampling_dates(counts)
     bars = len(counts.dates) * len(styles.featured) <= _MOST_ERROR_BARS
+    bars = bars and counts.kind == "sequences"
 
     def panel(ax: Axes, place: int) -> None:
         band = Band(*map(expit, log_odds_at(fitted, place, dates, level)))
@@ -95,7 +97,7 @@ def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0
     observed = "Observed weekly shares" if weekly else "Observed shares"
     observed += " with Wilson intervals" if bars else ""
     title = f"{observed}, and the fit with {_bands(fitted, level)}"
-    return Drawing(panel, title, ("", "Share of sequences"), styles.entries(styles.featured, True))
+    return Drawing(panel, title, ("", "Share"), styles.entries(styles.featured, True))
 
 
 def stacked(fitted: Fitted, styles: Styles, *, days: float = 28) -> Drawing:
@@ -116,9 +118,7 @@ def stacked(fitted: Fitted, styles: Styles, *, days: float = 28) -> Drawing:
         ax.set(xlim=(dates[0], dates[-1]), ylim=(0, 1))
 
     title = "Fitted shares, forecast beyond the dotted line" if days else "Fitted shares"
-    return Drawing(
-        panel, title, ("", "Share of sequences"), styles.entries(styles.featured, True)[::-1]
-    )
+    return Drawing(panel, title, ("", "Share"), styles.entries(styles.featured, True)[::-1])
 
 
 def log_odds(fitted: Fitted, styles: Styles, *, days: float = 0, level: float = 0.95) -> Drawing:
@@ -140,7 +140,7 @@ def log_odds(fitted: Fitted, styles: Styles, *, days: float = 0, level: float = 
             ax.set_ylim(*np.clip(ax.get_ylim(), -reach, reach))
         date_axis(ax)
 
-    reach = np.log(counts.x.max() + 1) + 4
+    reach = np.log(counts.x.max() + 1) + (4 if counts.kind == "sequences" else 7)
     title = f"Observed log odds, and the fit with {_bands(fitted, level)}"
     return Drawing(
         panel, title, ("", f"Log odds against “{fitted.reference}”"), styles.entries(shown, False)
@@ -215,7 +215,8 @@ def crude_advantage(
         ratio_axis(ax, "y", *limits(*np.concatenate(drawn, axis=1)))
         date_axis(ax)
 
-    title = f"Crude advantages with {percent(level)} Woolf intervals, and the fit"
+    bars = f" with {percent(level)} Woolf intervals" if counts.kind == "sequences" else ""
+    title = f"Crude advantages{bars}, and the fit"
     mean = [("crude mean", {"color": styles.color(shown[0]), "linestyle": "--", "linewidth": 1})]
     entries = styles.entries(shown, False) + (mean if len(shown) == 1 else [])
     return Drawing(panel, title, ("", f"Advantage over “{fitted.reference}” per {unit}"), entries)
@@ -255,7 +256,7 @@ def fan(
         "Fitted up to the dotted line, with bands at 2 and 4 standard deviations "
         f"({fitted.interval()})"
     )
-    return Drawing(panel, title, ("", "Share of sequences"), styles.entries(shown, False))
+    return Drawing(panel, title, ("", "Share"), styles.entries(shown, False))
 
 
 def reproduction(

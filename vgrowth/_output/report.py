@@ -167,7 +167,7 @@ def _figures(fitted: Fitted, styles: Styles, reproduction: dict[str, Any] | None
         where = f" in {shown[0]}" if len(places) > 1 else ""
         caption = f"Reproduction numbers{where}: above 1 is growth"
         figures.append(_figure(fitted, "reproduction", caption, locations=shown[0], **reproduction))
-    some = f" Shares are drawn for the {len(shown)} locations with most sequences."
+    some = f" Shares are drawn for the {len(shown)} locations with most data."
     some = some if len(shown) < len(places) else ""
     return (
         "<p>Dots are observed and lines are fitted; shading is the plausible range. Right of the "

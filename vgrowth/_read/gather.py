@@ -18,31 +18,37 @@ EMPTY = "a count on that location and date is empty, so its shares are unknown"
 
 
 class Grid(NamedTuple):
-    """Each kept row's location and date, as one number."""
+    """Each kept row's location and date as one number, its `cell`; and its `unit`.
+
+    A unit is a cell, unless the rows of a cell are samples or have covariates. `cells` are the
+    units'.
+    """
 
     cell: Int[np.ndarray, "kept"]
     locations: pd.Index
     dates: pd.DatetimeIndex
+    unit: Int[np.ndarray, "kept"]
+    cells: Int[np.ndarray, "unit"]
 
     @classmethod
-    def of(cls, rows: Rows, variants: int) -> "Grid":
+    def of(cls, rows: Rows, variants: int, unit: np.ndarray | None = None) -> "Grid":
         (place, locations), (day, dates) = rows.locations(), rows.dates()
         check_size(len(locations), len(dates), variants)
-        return cls(place.astype(np.int32) * len(dates) + day, locations, dates)
-
-    @property
-    def size(self) -> int:
-        return len(self.locations) * len(self.dates)
+        cell = place.astype(np.int32) * len(dates) + day
+        if unit is None:
+            return cls(cell, locations, dates, cell, np.arange(len(locations) * len(dates)))
+        check_size(1, unit.max() + 1, variants)
+        return cls(cell, locations, dates, unit, cell[np.unique(unit, return_index=True)[1]])
 
     def sum(
         self, label: Int[np.ndarray, "kept"], labels: int, values: np.ndarray | None
-    ) -> Float[np.ndarray, "cell label"]:
-        flat = self.cell.astype(np.int64)
+    ) -> Float[np.ndarray, "unit label"]:
+        flat = self.unit.astype(np.int64)
         flat *= labels
         flat += label
-        x = np.zeros(self.size * labels)
+        x = np.zeros(len(self.cells) * labels)
         np.add.at(x, flat, 1.0 if values is None else values)
-        return x.reshape(self.size, labels)
+        return x.reshape(-1, labels)
 
 
 def first_row(rows: Rows, kept: Bool[np.ndarray, "kept"]) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from .._data.counts import OTHER
 from .._errors import DataError, listing, unknown
@@ -11,7 +11,8 @@ from .gather import EMPTY, Grid, drop_cells, first_row, implied_totals, parents_
 from .layout import Field
 from .remedies import remedy
 from .rows import Rows
-from .rules.evidence import Evidence, upstream
+from .rules.evidence import DESCRIBE, TELL_APART, Evidence, upstream
+from .rules.header import named_share
 from .rules.splitting import summed_over
 from .rules.totals import strength
 from .sheet import UNCHOSEN, Sheet
@@ -97,14 +98,32 @@ def _labelled_rows(rows: Rows) -> Column:
     return rows.role("variant")
 
 
-def gather_sequences(rows: Rows) -> tuple[Float[np.ndarray, "cell variant"], Grid, pd.Index]:
+def _samples(evidence: Evidence) -> Int[np.ndarray, "kept"]:
+    """Shares of one place and day are told apart by a column that does so, and else by order."""
+    others = [
+        *evidence.free(),
+        *evidence.aside(DESCRIBE, TELL_APART, "as asked", "their rows were summed"),
+    ]
+    keys = evidence.keys().max()
+    apart = [one for one in others if one.kind != "number" or one.words.has("id", "samples")]
+    apart = [one for one in apart if evidence.keys(one).max() > keys]
+    finer = [one for one in apart if one.words.has("variant") or named_share(one) >= 0.5]
+    whole = evidence.cells(*(one for one in apart if one not in finer))
+    turn = pd.Series(whole).groupby(evidence.keys(*apart)).cumcount().to_numpy()
+    return np.asarray(pd.factorize(whole * (turn.max() + 1) + turn)[0])
+
+
+def gather_sequences(
+    evidence: Evidence,
+) -> tuple[Float[np.ndarray, "unit variant"], Grid, pd.Index]:
     """A line list, which has no totals or sums to look for."""
+    rows = evidence.rows
     _labelled_rows(rows)
     for role, kind in (("variant", "variant"), ("location", "place")):
         if role in rows.layout.roles and (markers := rows.unknown(rows.role(role), kind)):
             rows.drop_unknown(rows.role(role).where(markers.__contains__), role, markers)
     variant, variants = rows.labels(_chosen(rows, set(), has_totals=False))
-    grid = Grid.of(rows, len(variants))
+    grid = Grid.of(rows, len(variants), evidence.cells() if rows.layout.keys else None)
     rows.notes.append("Each row was counted as one sequence.")
     return grid.sum(variant, len(variants), None), grid, variants
 
@@ -125,7 +144,10 @@ def gather_long(evidence: Evidence) -> Sheet:
         ):
             total = total[drop_cells(rows, np.isnan(total), "no percentage gives its total")]
     has_totals = "total" in roles or summary is not None or total is not None
-    labels = _chosen(rows, {*markers, summary or ""}, has_totals)
+    decimals = evidence.like_share(source) and said_by(evidence, [source], False) != "count"
+    asked = rows.options.shares
+    sampled = not has_totals and ("share" in roles or decimals if asked is None else asked)
+    labels = _chosen(rows, {*markers, summary or ""}, has_totals or sampled)
     numbers, *rest = rows.numbers([rows.columns[f] for f in (source, roles.get("total")) if f])
     values, total = numbers.values, rest[0].values if rest else total
     missing = np.isnan(values) & ~is_total[rows.keep]
@@ -141,32 +163,33 @@ def gather_long(evidence: Evidence) -> Sheet:
     )
 
     code, found = rows.labels(labels)
-    grid = Grid.of(rows, len(found))
+    unit = _samples(evidence) if sampled else evidence.cells() if rows.layout.keys else None
+    grid = Grid.of(rows, len(found), unit)
     x = grid.sum(code, len(found), np.nan_to_num(values))
-    whole = None if total is None else _totals_by_cell(evidence, grid, total)
+    whole = None if total is None else _totals_by_unit(evidence, grid, total)
     if summary in found:
         rows.notes.append(
             f"Read the {is_total.sum():,} rows of {summary!r} as totals, not as a variant."
         )
         if whole is None and "count" in roles:
-            given = np.bincount(grid.cell[is_total & np.isfinite(values)], minlength=grid.size)
+            given = np.bincount(grid.unit[is_total & np.isfinite(values)], minlength=len(x))
             whole = np.where(given > 0, x[:, found.get_loc(summary)], np.nan)
         x = x[:, found != summary]
     variants = [name for name in found if name != summary]
     return Sheet(
-        *(rows, x, variants, whole, grid.locations, grid.dates, np.arange(grid.size)),
-        *(np.flatnonzero(rows.keep), grid.cell, pd.Categorical.from_codes(code, found)),
+        *(rows, x, variants, whole, grid.locations, grid.dates, grid.cells),
+        *(np.flatnonzero(rows.keep), grid.unit, pd.Categorical.from_codes(code, found)),
         said_by(evidence, [source], numbers.percent),
         parents,
     )
 
 
-def _totals_by_cell(
+def _totals_by_unit(
     evidence: Evidence, grid: Grid, total: Float[np.ndarray, "kept"]
 ) -> Float[np.ndarray, "cell"]:
-    rows, whole, known = evidence.rows, np.full(grid.size, np.nan), ~np.isnan(total)
-    whole[grid.cell[known]] = total[known]
-    differs = known & (whole[grid.cell] != total)
+    rows, whole, known = evidence.rows, np.full(len(grid.cells), np.nan), ~np.isnan(total)
+    whole[grid.unit[known]] = total[known]
+    differs = known & (whole[grid.unit] != total)
     strata = [one for one in summed_over(evidence) if differs.any() or one.words.has("stratum")]
     strata += [f for f in evidence.layout.matching(names.STRATA) if evidence.varies(f)]
     for field in strata:

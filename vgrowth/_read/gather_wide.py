@@ -6,7 +6,7 @@ import pandas as pd
 from .._errors import DataError
 from .gather import EMPTY, Grid, drop_cells, implied_totals, parents_by_name, said_by
 from .layout import names_of
-from .rules.evidence import Evidence
+from .rules.evidence import Evidence, is_fractional
 from .sheet import Sheet
 
 
@@ -28,6 +28,15 @@ def gather_wide(evidence: Evidence) -> Sheet:
             f"{names_of(signed)} hold percentages, but the other columns do not. Write them all as "
             "counts, or all as percentages."
         )
+    if (
+        total is None
+        and np.isnan(x).any()
+        and is_fractional(x)
+        and np.nansum(x, axis=1).max() < 110
+    ):
+        # Among shares that are whole without it, an empty cell is a zero.
+        whole = 1 if np.nanmax(x) <= 1 else 100
+        x = np.where(np.nansum(x, axis=1, keepdims=True) >= 0.9 * whole, np.nan_to_num(x), x)
     if (implied := implied_totals(evidence, np.arange(len(x)), x.sum(axis=1))) is not None:
         stay = drop_cells(rows, np.isnan(implied), "no percentage gives its total")
         x, total = x[stay], implied[stay]

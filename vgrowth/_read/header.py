@@ -7,7 +7,7 @@ from .table import key
 
 def find_header(rows: list[list[str]], date: str | None) -> tuple[int, int]:
     """How sure the find is, from 0 (a guess) to 2, and the header's position."""
-    wanted = {key(date)} if date is not None else {*names.DATE, "year"}
+    wanted = {key(date)} if date is not None else {*names.DATE, "year", "abundances"}
     filled = [(i, cells) for i, row in enumerate(rows) if (cells := [cell for cell in row if cell])]
     dated = [any(map(looks_like_date, cells)) for _, cells in filled]
     named = [

@@ -62,6 +62,7 @@ class Layout:
     Attributes:
         percents: For a column of counts, the column that gives them as shares of the total.
         filters: The other columns that decide which rows count.
+        keys: The covariates of a regression, by the names that it has for them.
         aside: The columns that a rule has set aside, and what it took each for.
     """
 
@@ -72,6 +73,7 @@ class Layout:
     percents: dict[Field, Field] = field(default_factory=dict)
     filters: list[Field] = field(default_factory=list)
     aside: dict[Field, str] = field(default_factory=dict)
+    keys: dict[str, Field] = field(default_factory=dict)
     line_list: bool = False
 
     @classmethod
@@ -84,7 +86,13 @@ class Layout:
         return replace(self, **{name: getattr(self, name).copy() for name in parts})
 
     def used(self) -> list[Field]:
-        used = {*self.roles.values(), *self.wide, *self.percents.values(), *self.filters}
+        used = {
+            *self.roles.values(),
+            *self.wide,
+            *self.percents.values(),
+            *self.filters,
+            *self.keys.values(),
+        }
         return [one for one in self.fields if one in used]
 
     def free(self, *kinds: str) -> list[Field]:
@@ -143,7 +151,10 @@ class Layout:
         ):
             parts += [f"{names_of(fields)} {many if len(fields) > 1 else one}"] if fields else []
         ignored: dict[str, list[Field]] = {}
-        for column in [*self.aside, *(f for f in self.free() if f not in self.filters)]:
+        if covariates := [one for one in self.keys.values() if one in self.aside]:
+            parts.append(f"{names_of(covariates)} for the model")
+        unused = [one for one in self.aside if one not in covariates]
+        for column in [*unused, *(f for f in self.free() if f not in self.filters)]:
             ignored.setdefault(self.aside.get(column, ""), []).append(column)
         return [f"Columns: {'; '.join(parts)}."] + [
             f"Ignored the columns {names_of(fields)}{why and f': {why}'}."

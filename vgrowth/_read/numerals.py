@@ -101,6 +101,7 @@ def read_numbers(
     decimal: str | None,
     where: Callable[[int], str],
     notes: list[str],
+    signed: bool = False,
 ) -> list[Numbers]:
     """The chosen rows of these columns, which share one way of writing numbers."""
     typed: list[dict[int, str]] = []
@@ -133,7 +134,10 @@ def read_numbers(
                 remedy = "Write all numbers one way."
                 raise fault(index, code, f"but the decimal mark is {mark!r}. {remedy}")
             parsed[code] = _value(cell, mark)
-        for bad, problem in ((parsed < 0, "negative"), (parsed > _LARGEST, "impossibly large")):
+        for bad, problem in (
+            ((parsed < 0) & (not signed), "negative"),
+            (parsed > _LARGEST, "impossibly large"),
+        ):
             if bad.any() and (found := bad[columns[index].codes] & rows).any():
                 remedy = "Correct it, or leave it empty if it is unknown."
                 raise fault(

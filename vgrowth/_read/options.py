@@ -36,3 +36,7 @@ class Options:
     nested: bool | None = None
     keep_unknown: bool = False
     exact_labels: bool = False
+    samples: Any = None
+    min_coverage: float | None = None
+    # The columns of a regression's covariates.
+    keys: tuple[str, ...] = ()

@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import period_days
+from .._data.calendar import day_numbers, period_days
 from .._data.counts import Counts, origin, spacing
-from .._data.origin import Origin
+from .._data.origin import Origin, Samples
 from .._errors import DataError, check_choice, check_whole, listing
-from . import rules
+from . import freyja, rules
 from .gather_long import gather_long, gather_sequences
 from .gather_wide import gather_wide
 from .layout import Layout
@@ -21,6 +21,7 @@ from .rows import Rows
 from .rules import header, places
 from .rules.evidence import Evidence
 from .series import cases_beside, placed_cases
+from .sheet import Sheet
 from .sources import open_table
 from .vintages import keep_known, refuse_overlap
 
@@ -55,8 +56,12 @@ def read_counts(
     nested: bool | None = None,
     keep_unknown: bool = False,
     exact_labels: bool = False,
+    samples: Any = None,
+    min_coverage: float | None = None,
 ) -> Counts:
-    """Read a long table, a wide table or a line list. `Counts.report` accounts for every row.
+    """Read counts or shares from a long table, a wide table or a line list.
+
+    `Counts.report` accounts for every row.
 
     Args:
         source: A path, "-" for standard input, an open file or a DataFrame. CSV, TSV, xlsx,
@@ -89,6 +94,8 @@ def read_counts(
         nested: Whether a lineage's count includes those of its children.
         keep_unknown: Keep labels such as "Unassigned" and "?" as variants and locations.
         exact_labels: Keep apart labels that differ only in case, width or a final full stop.
+        samples: For Freyja's table, a file or table with each sample's name, date and site.
+        min_coverage: For Freyja's table, keep the samples whose coverage is above this.
     """
     arguments = dict(locals())
     return build(load(arguments.pop("source"), Options(**arguments)), as_of)
@@ -98,11 +105,19 @@ def load(source: Any, options: Options) -> Rows:
     """Read the table once. `build` can then make the counts known on any date."""
     options = _checked(options)
     with open_table(source, options) as table:
+        out = None
+        if freyja.is_freyja(table):
+            table, options, out = freyja.spread(table, options)
+        elif options.samples is not None or options.min_coverage is not None:
+            raise DataError(
+                "samples= and min_coverage= are for Freyja's table, which has the columns "
+                "'lineages' and 'abundances'. Leave them out."
+            )
         layout = Layout.of(table)
         header.given(layout, options)
         for rule in rules.HEADER:
             rule(layout, options)
-        return Rows(layout, options, header.spare(layout))
+        return Rows(layout, options, header.spare(layout), out)
 
 
 def _checked(options: Options) -> Options:
@@ -121,8 +136,9 @@ def _checked(options: Options) -> Options:
     return options
 
 
-def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
-    rows, options = loaded.copy(), loaded.options
+def weighed(loaded: Rows, as_of: Any, by_round: bool = False) -> Evidence:
+    """The rows known on a date, with every column's role decided."""
+    rows = loaded.copy()
     if as_of is not None:
         keep_known(rows, as_of, by_round)
     refuse_overlap(rows)
@@ -132,11 +148,25 @@ def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
         rule(evidence)
     rows.settle_places()
     rows.refuse_stray_dates()
+    return evidence
+
+
+def period_of(rows: Rows, counts: Counts) -> float:
+    named = None if rows.options.period is None else period_days(rows.options.period)
+    return named or rows.period or spacing(counts.x, counts.dates)
+
+
+def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
+    evidence = weighed(loaded, as_of, by_round)
+    rows = evidence.rows
     cases, fault = cases_beside(rows)
-    counts, merged = (_from_sequences if rows.layout.line_list else _from_counts)(evidence)
+    if rows.layout.line_list:
+        counts, merged = _from_sequences(evidence)
+    else:
+        sheet, counts = settled_sheet(evidence)
+        merged = sheet.merged()
     rows.notes[:0] = rows.layout.account()
-    named = None if options.period is None else period_days(options.period)
-    period = named or rows.period or spacing(counts.x, counts.dates)
+    period = period_of(rows, counts)
 
     def completed(counts: Counts) -> Counts:
         whole = origin(counts).with_wholes
@@ -152,21 +182,21 @@ def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
 
 
 def _from_sequences(evidence: Evidence) -> tuple[Counts, int]:
-    x, grid, variants = gather_sequences(evidence.rows)
+    x, grid, variants = gather_sequences(evidence)
     places.summed_over(evidence, None)
     cube = x.reshape(len(grid.locations), len(grid.dates), -1)
     merged = len(grid.cell) - int(np.count_nonzero(x))
     return Counts(cube, grid.locations, grid.dates, variants, 1), merged
 
 
-def _from_counts(evidence: Evidence) -> tuple[Counts, int]:
+def settled_sheet(evidence: Evidence) -> tuple[Sheet, Counts]:
     rows = evidence.rows
     sheet = (gather_wide if rows.layout.wide else gather_long)(evidence)
     for rule in rules.LABELS:
         rule(sheet)
     x, locations = sheet.cube(), sheet.locations
     place = sheet.cell[sheet.unit] // len(sheet.dates)
-    whole = places.wholes(sheet, x)
+    whole = np.zeros(len(x), bool) if sheet.of_shares else places.wholes(sheet, x)
     aside = list(locations[whole])
     if aside:
         sheet.drop_rows(whole[place], f"{listing(aside)}, which includes other locations")
@@ -176,11 +206,20 @@ def _from_counts(evidence: Evidence) -> tuple[Counts, int]:
     if markers:
         rows.drop_unknown(rows.role("location").where(markers.__contains__), "location", markers)
     stay = ~(whole | locations.isin(markers))
-    places.summed_over(evidence, sheet.x[rows.keep[sheet.row]] if sheet.label is None else None)
+    samples = None
+    if sheet.of_shares:
+        where, day = np.divmod(sheet.cell, len(sheet.dates))
+        every = Samples(where, day, day_numbers(sheet.dates)[day], sheet.x)
+        samples = every.select(
+            np.flatnonzero(stay), np.ones(x.shape[1], bool), np.arange(x.shape[2])
+        )
+    elif not rows.layout.keys:
+        places.summed_over(evidence, sheet.x[rows.keep[sheet.row]] if sheet.label is None else None)
 
     def of(chosen: np.ndarray, wholes: Counts | None = None) -> Counts:
         axes = locations[chosen], sheet.dates, pd.Index(sheet.labels)
-        known = Origin(has_remainder=sheet.remainder, with_wholes=wholes)
-        return Counts(x if chosen.all() else x[chosen], *axes, 1, _origin=known)
+        known = Origin(has_remainder=sheet.remainder, with_wholes=wholes, samples=samples)
+        kind = "shares" if sheet.of_shares else "sequences"
+        return Counts(x if chosen.all() else x[chosen], *axes, 1, kind=kind, _origin=known)
 
-    return of(stay, of(stay | whole) if aside else None), sheet.merged()
+    return sheet, of(stay, of(stay | whole) if aside else None)

@@ -28,11 +28,14 @@ _FAR_DAYS = 180
 class Rows:
     """Loads a layout's columns, reads the dates, and drops the rows that hold no data.
 
-    `spare` columns are loaded too, for the rules that need their values. `cautions` are the notes
+    `spare` columns are loaded too, for the rules that need their values, and `out` may say why
+    each row is left out. `cautions` are the notes
     that may make the result wrong.
     """
 
-    def __init__(self, layout: Layout, options: Options, spare: Collection[Field] = ()) -> None:
+    def __init__(
+        self, layout: Layout, options: Options, spare: Collection[Field] = (), out: Any = None
+    ) -> None:
         table, used = layout.table, layout.used()
         wanted = [one for one in layout.fields if one in used or one in spare]
         loaded = table.load(
@@ -45,6 +48,8 @@ class Rows:
         if not len(self.keep):
             raise DataError("The table has a header but no rows. Check the step that wrote it.")
         self.days: Int[np.ndarray, "row"] | None = None
+        for why in () if out is None else filter(None, out.unique()):
+            self.drop((out == why).to_numpy(), why)
         self._drop_furniture()
         self.days, self.period = read_dates(
             self._date_column(), options, table.day_zero, self.where, self.notes
@@ -80,9 +85,9 @@ class Rows:
         notes, cautions = (tuple(dict.fromkeys(one)) for one in (self.notes, self.cautions))
         return Ledger(len(self.keep), merged, self.dropped, notes + cautions, cautions)
 
-    def numbers(self, columns: list[Column]) -> list[Numbers]:
+    def numbers(self, columns: list[Column], *, signed: bool = False) -> list[Numbers]:
         separator, decimal = self.layout.table.separator, self.options.decimal
-        return read_numbers(columns, self.keep, separator, decimal, self.where, self.notes)
+        return read_numbers(columns, self.keep, separator, decimal, self.where, self.notes, signed)
 
     def present(self, column: Column) -> list[str]:
         """The distinct values of the rows that are kept."""

@@ -28,6 +28,7 @@ class Sheet:
             "named percent", "share", "count" or "".
         parents: For each label that may be counted within another, that other.
         remainder: Whether "other" was made from the totals.
+        of_shares: Whether the numbers are fractions, and each unit is a sample.
         slack: The fraction by which rounding may take the numbers over their total.
     """
 
@@ -45,6 +46,7 @@ class Sheet:
     parents: dict[str, str] = field(default_factory=dict)
     slack: float = 1e-9
     remainder: bool = False
+    of_shares: bool = False
 
     @property
     def chosen(self) -> bool:
@@ -86,7 +88,7 @@ class Sheet:
     def cube(self) -> Float[np.ndarray, "location date variant"]:
         shape = len(self.locations), len(self.dates), len(self.labels)
         check_size(*shape)
-        if self.label is not None:
+        if np.array_equal(self.cell, np.arange(shape[0] * shape[1])):
             return np.ascontiguousarray(self.x).reshape(shape)
         size = shape[0] * shape[1]
         return np.column_stack([np.bincount(self.cell, one, size) for one in self.x.T]).reshape(
@@ -95,7 +97,10 @@ class Sheet:
 
     def merged(self) -> int:
         """The kept rows that were added to an earlier one."""
-        kept, key = self.rows.keep[self.row], self.cell[self.unit].astype(np.int64)
+        kept, key = (
+            self.rows.keep[self.row],
+            (self.unit if self.of_shares else self.cell[self.unit]).astype(np.int64),
+        )
         if self.label is not None:
             key = key * len(self.label.categories) + self.label.codes
         seen = np.zeros(key.max() + 1, bool)

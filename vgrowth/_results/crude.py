@@ -38,7 +38,7 @@ def crude(
     and `upper` compare the odds against the reference with those on the location's previous date,
     with Woolf's interval, scaled to one period or to `per`. Where one of the four counts is zero,
     a half is added to each and `corrected` is True. There is no advantage where the variant or the
-    reference is unseen on both dates, or both are unseen on one.
+    reference is unseen on both dates, or both are unseen on one. Shares have no intervals.
     """
     data, level = as_counts(counts), check_fraction("level", level)
     index = reference_index(data, reference)
@@ -74,6 +74,11 @@ def crude(
             "corrected": corrected,
         },
     )
+    if data.kind == "shares":
+        table = table.assign(
+            **dict.fromkeys(("share_lower", "share_upper", "lower", "upper"), np.nan)
+        )
+        table["advantage"] = table["advantage"].mask(table["corrected"])
     table = table[table["total"] > 0].reset_index(drop=True)
     table.attrs = {"per": period_name(days), "level": level, "interval": "Wilson and Woolf"}
     return table

@@ -106,7 +106,7 @@ class Questions:
 
     def predict(
         self,
-        sequences: Any,
+        sequences: Any = None,
         days: float = 28,
         level: float = 0.95,
         *,
@@ -118,9 +118,13 @@ class Questions:
         `sequences` is one number, or an array `[location, date]`. Beside the median `share` and
         its bounds, the table has the same as `count`, `count_lower` and `count_upper`. It allows
         for overdispersion, unless the model has none: cov="fisher", or overdispersion=False.
+
+        For shares it is the share in one sample. Then there are no counts, and `sequences` is
+        unused.
         """
         when, level = self._fitted.dates(days, dates), check_fraction("level", level)
-        n = sample_sizes(sequences, (len(self.counts.locations), len(when)))
+        of_shares = self.counts.kind == "shares"
+        n = sample_sizes(1 if of_shares else sequences, (len(self.counts.locations), len(when)))
         fitted, seed = self._fitted.predictive(), check_whole("seed", seed, 0)
 
         def piece(rows: slice, some: slice) -> Band:
@@ -131,7 +135,9 @@ class Questions:
         fitted.warn_if_partial(band.centre)
         total = np.where(n > 0, n, np.nan)[..., None]
         table = self._table(when, "share", Band(*(side / total for side in band)))
-        for name, side in zip(("count", "count_lower", "count_upper"), band, strict=True):
+        for name, side in zip(
+            () if of_shares else ("count", "count_lower", "count_upper"), band, strict=False
+        ):
             table[name] = side.ravel()
         return self._described(table, level, interval="predictive")
 

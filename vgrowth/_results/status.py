@@ -22,7 +22,7 @@ MEANINGS = {
     "separated": "seen only before or only after the reference, so the advantage has no limit",
     "absent": "never seen there",
     "reference_absent": "the reference was never seen there",
-    "too_few_periods": "sequences on only one date",
+    "too_few_periods": "data on only one date",
     "not_converged": "the computation did not settle",
 }
 

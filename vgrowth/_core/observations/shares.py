@@ -15,6 +15,9 @@ from ..likelihood import loglik
 from ..model import Cells
 from .overdispersed import Discounted
 
+# A share below this is reported as zero.
+_DETECTED = 0.001
+
 
 @dataclass(frozen=True)
 class Shares(Discounted):
@@ -35,6 +38,7 @@ class Shares(Discounted):
     def draw(self, shares: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The sum of `size` samples, whose noise is taken to be the same."""
         weight = self.scatter(np.nan_to_num(shares), rng)
+        weight = np.where(weight < _DETECTED * weight.sum(axis=-1, keepdims=True), 0, weight)
         total = weight.sum(axis=-1, keepdims=True)
         drawn = np.asarray(size)[..., None] * weight / np.where(total > 0, total, 1)
         return np.where(np.isnan(shares) | (total == 0), np.nan, drawn)

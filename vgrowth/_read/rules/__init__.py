@@ -12,6 +12,7 @@ HEADER = (
     header.variant,  # Text with a variant's word in its name, or variants' names in its cells.
     header.date,  # Dates in the cells; of several, that of sampling and not of reporting.
     header.well_known,  # The locations, totals and cases of well-known files, by their whole names.
+    header.covariates,  # The columns that a regression's formulas name.
     header.line_list,  # A name for each sequence, or no column that could be a count.
 )
 
@@ -32,7 +33,7 @@ COLUMNS = (
 # On the counts by label, once they are gathered.
 LABELS = (
     labels.sums,  # A label that equals the sum of others is left out.
-    shares.shares,  # Decimals that stay within 1 or 100 are shares, which need a total.
+    shares.shares,  # Decimals that stay within 1 or 100 are shares: of the total, if there is one.
     labels.nested,  # A parent that holds its children, by the total or by the curve, is un-nested.
     labels.hidden_total,  # A label that bounds the rest and fits better as their total is a doubt.
     labels.running_totals,  # Counts that never fall get a caution.

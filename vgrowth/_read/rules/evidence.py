@@ -18,6 +18,7 @@ _AMOUNTS = ("count", "total", "sequenced", "samples", "share", "cases", "tests",
 _WELL_KNOWN = {*names.NEVER_COUNTS, *names.DATE, *names.LOCATION, *names.OVERLAPPING, *names.STRATA}
 
 # Why a column was set aside, where a later rule asks.
+COVARIATE = "they are the model's own"
 DESCRIBE = "they describe the row"
 RUNNING = "they are running totals"
 TELL_APART = "they only tell rows apart"
@@ -108,12 +109,12 @@ class Evidence:
         return codes
 
     def cells(self, *more: Field) -> Int[np.ndarray, "kept"]:
-        """By date and location."""
-        return self.groups(self.layout.roles.get("location"), *more)
+        """By date and location, and by any covariates."""
+        return self.groups(self.layout.roles.get("location"), *self.layout.keys.values(), *more)
 
     def keys(self, *more: Field) -> Int[np.ndarray, "kept"]:
         """By date, location and variant: rows with one key are merged."""
-        return self.groups(*map(self.layout.roles.get, ("location", "variant")), *more)
+        return self.cells(*filter(None, [self.layout.roles.get("variant")]), *more)
 
     def splitting(self, fields: list[Field]) -> list[Field]:
         """Those that tell apart rows which would otherwise be merged, and whose values recur."""

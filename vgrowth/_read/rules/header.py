@@ -9,7 +9,7 @@ from ..remedies import doubt
 from ..spellings import looks_like_date
 from ..table import SAMPLE_ROWS
 from ..words import folded, is_unknown, words_of
-from .evidence import describes
+from .evidence import COVARIATE, describes
 
 _TIME = ("date", "day", "week", "month", "quarter", "year")
 
@@ -201,6 +201,20 @@ def well_known(layout: Layout, options: Options) -> None:
         layout.recognise("tested", layout.matching(names.TESTED), notes)
     elif tested := layout.roles.pop("tested", None):
         layout.set_aside([tested], "tests, with no cases beside them")
+
+
+def covariates(layout: Layout, options: Options) -> None:
+    """A regression's columns count nothing. "date" and "location" may stand for those roles."""
+    for name in options.keys:
+        if name not in ("date", "location") or name in layout.table.header:
+            layout.keys[name] = layout.named(name)
+    for role, field in list(layout.roles.items()):
+        if field in layout.keys.values() and role in ("cases", "tested", "submitted"):
+            del layout.roles[role]
+        elif field in layout.keys.values() and role not in ("date", "year", "location"):
+            raise DataError(f"{field.name!r} is the {role}, so it cannot be a covariate too.")
+    taken = layout.roles.values()
+    layout.set_aside([one for one in layout.keys.values() if one not in taken], COVARIATE)
 
 
 def line_list(layout: Layout, options: Options) -> None:

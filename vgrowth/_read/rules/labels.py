@@ -12,6 +12,7 @@ from ..sheet import UNCHOSEN, Sheet
 from ..words import is_placeholder, is_unknown, words_of
 from .curves import weigh
 from .evidence import Evidence, bounds
+from .shares import rest_of_shares
 from .sums import find_sums, fullest
 
 
@@ -186,6 +187,8 @@ def remainder(sheet: Sheet) -> None:
     ]
     if rows.options.keep_unknown or len(markers) == len(sheet.labels):
         markers = []
+    if sheet.of_shares:
+        return rest_of_shares(sheet, markers)
     if sheet.total is not None:
         _add_remainder(sheet, sheet.total, markers)
     if markers:

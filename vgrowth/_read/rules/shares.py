@@ -1,37 +1,79 @@
 """Tell shares from counts."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
+from ..._data.counts import other_among
 from ..._errors import DataError, listing
 from .. import names
 from ..remedies import doubt, remedy
-from ..sheet import Sheet
+from ..sheet import UNCHOSEN, Sheet
 from .evidence import is_fractional, places_of
 
+# Deconvolution can overshoot by this much.
+_MOST_EXCESS = 0.1
 _READINGS = (("they are shares", {"shares": True}), ("they count sequences", {"shares": False}))
 
 
 def shares(sheet: Sheet) -> None:
+    if sheet.total is not None and _is_whole_of_shares(sheet, sheet.total):
+        sheet.total = None
     if (whole := _whole(sheet)) is None:
+        if UNCHOSEN in sheet.labels and sheet.total is None:
+            sheet.leave_out([UNCHOSEN], "not one of the chosen variants")
         return
     if sheet.total is None:
-        certain = sheet.said.endswith(("percent", "share")) or sheet.rows.options.shares
-        raise DataError(
-            f"{_subject(sheet)} shares, which carry no sample size. Give counts, or add the number "
-            "of sequences in a column 'total', or name it with total= (--total)."
-            + ("" if certain else f" If they do count sequences, give {remedy(shares=False)}.")
+        unsure = not (sheet.said.endswith(("percent", "share")) or sheet.rows.options.shares)
+        sheet.rows.notes.append(
+            f"{_subject(sheet)} shares of {whole:g}, with no sample size."
+            + (f" If they are counts, give {remedy(shares=False)}." if unsure else "")
         )
-    sheet.rows.notes.append(
-        f"{_subject(sheet)} shares of {whole:g}, which were multiplied by the total."
-    )
+        sheet.of_shares, sheet.total = True, np.ones(len(sheet.x))
+    else:
+        sheet.rows.notes.append(
+            f"{_subject(sheet)} shares of {whole:g}, which were multiplied by the total."
+        )
+    rounding = sheet.x.astype(bool).sum(axis=1).max() * 0.5 / 10 ** places_of(sheet.x) / whole
     sheet.update(sheet.x * np.nan_to_num(sheet.total)[:, None] / whole)
-    sheet.slack = 0.01
+    sheet.slack = min(max(0.01, rounding), 0.03) if sheet.of_shares else 0.01
     if sheet.label is None and sheet.said in ("share", "named percent", "percent"):
         word = re.compile(rf"[\W_]*(?:{names.SHARE.pattern}|%)[\W_]*", re.IGNORECASE)
         bare = [word.sub("", name) for name in sheet.labels]
         sheet.labels = bare if all(bare) and len(set(bare)) == len(bare) else sheet.labels
+
+
+def _is_whole_of_shares(sheet: Sheet, total: np.ndarray) -> bool:
+    """A total of 100, or of 1, beside decimals is only their sum."""
+    near = any(np.allclose(total[np.isfinite(total)], one, rtol=0.02) for one in (1, 100))
+    return (
+        near
+        and is_fractional(sheet.x)
+        and sheet.said != "count"
+        and sheet.rows.options.shares is not False
+    )
+
+
+def rest_of_shares(sheet: Sheet, unknown: list[str]) -> None:
+    """What the named variants leave is "other". Rows that are off by rounding are scaled to 1."""
+    named = [name not in (*unknown, UNCHOSEN) for name in sheet.labels]
+    x, labels, sums = sheet.x[:, named], list(compress(sheet.labels, named)), sheet.by_unit
+    if (over := x.sum(axis=1) > 1 + _MOST_EXCESS).any():
+        raise DataError(
+            f"{sheet.where(over)}: the shares come to {x[over][0].sum():.0%}. Correct the row; or, "
+            "if one is no variant or includes another, list the rest with variants= (--variants)."
+        )
+    empty = (sums == 0) & (np.mean(sums[sums > 0] > 0.9) > 0.8)
+    sheet.drop_rows(empty[sheet.unit], "a sample whose shares are all zero")
+    rest, other = np.where(empty, 0, np.maximum(1 - x.sum(axis=1), 0)), other_among(labels)
+    if len(labels) < 2 or rest.max() > sheet.slack + 1e-9:
+        taken = f", with {listing(unknown)}," if unknown else ""
+        sheet.rows.notes.append(f"The rest of each sample{taken} is {other!r}.")
+        if other not in labels:
+            x, labels, sheet.remainder = np.pad(x, ((0, 0), (1, 0))), [other, *labels], True
+        x[:, labels.index(other)] += np.where(rest > 1e-9, rest, 0)
+    sheet.update(x / np.maximum(x.sum(axis=1, keepdims=True), 1e-300), labels)
 
 
 def _subject(sheet: Sheet) -> str:
@@ -48,11 +90,17 @@ def _whole(sheet: Sheet) -> float | None:
         return None
     if not (top := x.max(initial=0)):
         return None
-    if said == "named percent" and top <= 1 and sheet.rows.layout.table.separator is None:
+    stored = sheet.rows.layout.table.separator is None
+    if said == "named percent" and top <= 1 and (stored or sheet.total is None):
         # A spreadsheet stores the 40% that it shows as 0.4.
-        if abs(np.median(x.sum(axis=1)[x.any(axis=1)]) - 1) < 0.02 and x.shape[1] > 1:
+        if abs(np.median(x.sum(axis=1)[x.any(axis=1)]) - 1) < 0.1 and x.shape[1] > 1:
             return 1
-        if sheet.total is not None:
+        if sheet.total is None:
+            sheet.rows.cautions.append(
+                f"{_subject(sheet)} nothing above 1, but they were read as percentages, by their "
+                "name. If they are fractions, call them 'share'."
+            )
+        else:
             raise DataError(
                 f"{_subject(sheet)} nothing above 1, so they may be percentages or fractions. Give "
                 "counts; or name it 'share' for fractions, or save it as CSV for percentages."
@@ -60,7 +108,7 @@ def _whole(sheet: Sheet) -> float | None:
     if said.endswith("percent"):
         return 100
     if asked or said == "share":
-        return 1 if top <= 1 else 100
+        return 1 if top <= 1 + _MOST_EXCESS else 100
     if top > 100:
         return None
     sampled = sheet.by_unit > 0

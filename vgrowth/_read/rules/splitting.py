@@ -165,9 +165,15 @@ def finer_variant(evidence: Evidence) -> None:
         if "" in labels or len(labels) < len(evidence.labels(chosen)):
             continue
         parents = [one for one in texts if one is not field and labels & set(evidence.labels(one))]
-        if "" in evidence.labels(chosen) or any("" in evidence.labels(one) for one in parents):
+        vague = chosen.key not in names.VARIANT and field.words.has("variant")
+        if (
+            (vague and evidence.splitting([field]))
+            or "" in evidence.labels(chosen)
+            or any("" in evidence.labels(one) for one in parents)
+        ):
             layout.roles["variant"] = field
             layout.set_aside([chosen], f"{field.name!r} names the variants more fully")
+            rows.notes[:] = [note for note in rows.notes if repr(chosen.name) not in note]
             return
         if evidence.splitting([field]):
             rows.notes.append(
@@ -245,6 +251,8 @@ def location(evidence: Evidence) -> None:
         if not _is_stratum(evidence, one)
         and not one.words.has("variant", "describes")
         and named_share(one) < 0.5
+        # A name that comes on one date only is a sample's.
+        and (evidence.groups(one).max() >= len(evidence.labels(one)) or not evidence.groups().any())
     ]
     places = places or codes + evidence.splitting(
         [one for one in described if one.words.has("place")]

@@ -113,7 +113,9 @@ def _misfits(fitted: Fitted, place: int, bad: Bool[np.ndarray, "variant"]) -> It
     floors = misfit.noise_floor(x) if counts.kind == "shares" else np.zeros(len(bad))
     others = [j for j in np.flatnonzero(bad).tolist() if j != fitted.pivot] or [fitted.pivot]
     for j in sorted(others, key=lambda j: -x[:, j].sum()):
-        sweep = misfit.sweep(x[:, j], x.sum(axis=1), blocks.of_period[0, :, j], blocks.shares()[0, j])
+        sweep = misfit.sweep(
+            x[:, j], x.sum(axis=1), blocks.of_period[0, :, j], blocks.shares()[0, j]
+        )
         start, end = dates[list(sweep)].strftime("%Y-%m-%d")
         cause = "as when several sweeps are fitted together"
         remedy = (

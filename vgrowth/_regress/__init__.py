@@ -1,0 +1,1 @@
+"""Covariates on the level and on the growth, and survey designs."""

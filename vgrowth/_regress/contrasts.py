@@ -1,0 +1,82 @@
+"""Estimates and intervals for linear combinations of a regression's coefficients."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import sparse, special
+
+from .._core.designs.covariates import Covariates
+from .estimate import Square, Variance
+
+# A contrast has no estimate if the ridge, and not the data, holds this part of it.
+_HELD_BY_RIDGE = 1e-3
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+class Found(NamedTuple):
+    """`half` is the half-width of the widest interval, and `se` is that one's. Both are NaN where
+    the `estimate` is only the ridge's.
+    """
+
+    estimate: Float[np.ndarray, "contrast"]
+    se: Float[np.ndarray, "contrast"]
+    half: Float[np.ndarray, "contrast"]
+
+
+class Contrasts(NamedTuple):
+    """θ is `[column, variant but the pivot]`, for the columns as they are after `scaling`."""
+
+    theta: Float[np.ndarray, "parameter"]
+    bread: Square
+    scaling: sparse.csr_array
+    variances: list[Variance]
+
+    def of(
+        self, rows: sparse.csr_array, mix: Float[np.ndarray, "#row each free"]
+    ) -> sparse.csr_array:
+        """For each row of the matrix, some mixtures of the variants' logits."""
+        scaled, (_, each, free) = (rows @ self.scaling).tocoo(), mix.shape
+        values = scaled.data[:, None, None] * (mix[scaled.row] if len(mix) > 1 else mix)
+        at, parameter = np.broadcast_arrays(
+            scaled.row[:, None, None] * each + np.arange(each)[:, None],
+            scaled.col[:, None, None] * free + np.arange(free),
+        )
+        some = values != 0
+        shape = rows.shape[0] * each, len(self.theta)
+        return sparse.csr_array((values[some], (at[some], parameter[some])), shape)
+
+    def found(self, contrasts: sparse.csr_array, level: float) -> Found:
+        se, half = np.zeros((2, contrasts.shape[0]))
+        step = max(1, _NUMBERS_AT_ONCE // len(self.theta))
+        for some in (slice(begin, begin + step) for begin in range(0, len(se), step)):
+            own, pulled = contrasts[some].toarray(), contrasts[some] @ self.bread
+            for variance in self.variances:
+                error = np.sqrt(np.einsum("cp,cp->c", *variance.times(pulled, own)).clip(0))
+                width = error * special.stdtrit(min(variance.df, 1e12), 0.5 + level / 2)
+                se[some] = np.where(width > half[some], error, se[some])
+                half[some] = np.maximum(half[some], width)
+            held = Covariates.ridge * (pulled**2).sum(axis=1) > _HELD_BY_RIDGE * (pulled * own).sum(
+                axis=1
+            )
+            se[some][held] = half[some][held] = np.nan
+        return Found(contrasts @ self.theta, se, half)
+
+    def wald(self, contrasts: sparse.csr_array) -> tuple[float, int, float]:
+        """χ², its degrees of freedom and the p-value, by the variance that is least sure.
+
+        A variance with too few clusters for so many contrasts is passed over. Contrasts with no
+        estimate are left out.
+        """
+        contrasts = contrasts[np.isfinite(self.found(contrasts, 0.5).se)]
+        value, pulled, size = contrasts @ self.theta, contrasts @ self.bread, contrasts.shape[0]
+        tests = []
+        for variance in (one for one in self.variances if 0 < size <= one.df):
+            left, right = variance.times(pulled, contrasts.toarray())
+            statistic = float(value @ np.linalg.lstsq(left @ right.T, value)[0])
+            # Hotelling's F, as R's survey package adjusts its Wald test.
+            df = min(variance.df, 1e12)
+            chance = special.fdtrc(size, df - size + 1, statistic / size * (df - size + 1) / df)
+            tests.append((float(chance), statistic))
+        chance, statistic = max(tests, default=(np.nan, np.nan))
+        return statistic, size, chance

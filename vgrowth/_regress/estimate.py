@@ -1,0 +1,106 @@
+"""Maximise a regression's likelihood, and work out the variances of its estimates."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+from scipy import sparse
+
+from .._core import linalg
+from .._core.designs.covariates import Covariates
+from .._core.maximise import maximise
+from .._core.model import Model
+from .._core.observations.counts import Multinomial
+
+Square = Float[np.ndarray, "parameter parameter"]
+
+
+@partial(jax.jit, static_argnames="shape")
+def _maximise(columns: Array, values: Array, y: Array, shape: tuple[int, int]) -> tuple[Array, ...]:
+    model = Model(Covariates(columns, values, *shape, y.shape[1] - 1), Multinomial(), y)
+    theta, converged = maximise(model)
+    by_row = model.by_row(theta)
+    root = linalg.inverse_root(model.design.information(by_row))
+    return theta, converged, root @ root.T, by_row.shares
+
+
+@partial(jax.jit, static_argnames="shape")
+def _accumulate(columns: Array, values: Array, by_row: Array, shape: tuple[int, int]) -> Array:
+    return Covariates(columns, values, *shape, by_row.shape[1]).accumulate(by_row)
+
+
+def _entries(x: sparse.csr_array) -> tuple[tuple[np.ndarray, np.ndarray], tuple[int, int]]:
+    """The matrix as `Covariates` takes it: its columns and values, then `full` and `width`."""
+    x.eliminate_zeros()
+    is_full = np.bincount(x.indices, minlength=x.shape[1]) > x.shape[0] / 2
+    full, others = np.flatnonzero(is_full), np.flatnonzero(~is_full)
+    rest = x[:, others]
+    filled = np.arange(np.diff(rest.indptr).max()) < np.diff(rest.indptr)[:, None]
+    columns, values = np.zeros(filled.shape, np.int32), np.zeros(filled.shape)
+    columns[filled], values[filled] = others[rest.indices], rest.data
+    columns = np.hstack([np.tile(full.astype(np.int32), (len(columns), 1)), columns])
+    return (columns, np.hstack([x[:, full].toarray(), values])), (len(full), x.shape[1])
+
+
+class Variance(NamedTuple):
+    """A sandwich whose meat is `dense` plus `sign` × totals′ totals, with its degrees of freedom.
+
+    With neither, it is `sign` times the bread.
+    """
+
+    name: str
+    df: float
+    dense: Square | None = None
+    totals: sparse.csr_array | None = None
+    sign: float = 1.0
+
+    def times(self, pulled: np.ndarray, contrasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Two arrays whose product is the contrasts' covariance, given contrasts × bread."""
+        if self.totals is None:
+            return pulled, self.sign * contrasts if self.dense is None else pulled @ self.dense
+        moved = (self.totals @ pulled.T).T
+        if self.dense is None:
+            return moved, moved
+        return np.hstack([pulled, moved]), np.hstack([pulled @ self.dense, self.sign * moved])
+
+
+class Estimate:
+    """`y` has the pivot first. A row's `weight` is that of each of its sequences."""
+
+    def __init__(
+        self, x: sparse.csr_array, y: Float[np.ndarray, "row variant"], weight: np.ndarray
+    ) -> None:
+        self.x, self.y, self.weight = x, y, weight
+        self._entries, self._shape = _entries(x)
+        with jax.enable_x64(True):
+            found = jax.device_get(_maximise(*self._entries, y * weight[:, None], self._shape))
+        self.theta, self.converged, self.bread, self.shares = found
+        self.residual = (y - y.sum(axis=1, keepdims=True) * self.shares)[:, 1:] * weight[:, None]
+
+    def _dense(self, by_row: Float[np.ndarray, "row free free"]) -> Square:
+        with jax.enable_x64(True):
+            return np.asarray(_accumulate(*self._entries, jnp.asarray(by_row), self._shape))
+
+    def totals(self, group: Int[np.ndarray, "row"]) -> sparse.csr_array:
+        """Each group's total score."""
+        (columns, values), free = self._entries, self.residual.shape[1]
+        where = columns[..., None] * free + np.arange(free, dtype=np.int32)
+        scores = values[..., None] * self.residual[:, None]
+        cells = np.repeat(group.astype(np.int32), where[0].size), where.ravel()
+        return sparse.csr_array((scores.ravel(), cells), (group.max() + 1, len(self.theta)))
+
+    def by_row(self, factor: np.ndarray | float) -> Square:
+        """The meat if rows are independent."""
+        return self._dense(
+            np.reshape(factor, (-1, 1, 1)) * self.residual[:, :, None] * self.residual[:, None]
+        )
+
+    def by_sequence(self, factor: Float[np.ndarray, "row"]) -> Square:
+        """The meat if sequences are independent: Σ_j y_j (e_j − λ)(e_j − λ)′."""
+        y, p, n = self.y[:, 1:], self.shares[:, 1:], self.y.sum(axis=1, keepdims=True)
+        across = (y - n * p / 2)[:, :, None] * p[:, None]
+        squares = y[:, :, None] * np.eye(y.shape[1]) - across - across.mT
+        return self._dense((factor * self.weight**2)[:, None, None] * squares)

@@ -1,0 +1,154 @@
+"""The entry point for covariates and survey designs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.calendar import time_index
+from .._errors import DataError, check_choice, check_number, warn
+from .._read.units import Units, read_units
+from .._results.check import Check
+from .._results.setup import reference_index
+from . import variances
+from .contrasts import Contrasts
+from .estimate import Estimate, Variance
+from .result import Regression
+from .terms import Scaling, Terms, variables
+
+_FEW_CLUSTERS = 15
+# About 4 GB of working memory.
+_MOST_PARAMETERS, _MOST_NUMBERS = 7000, 100_000_000
+# The ridge must be faint beside the data, so a sample of shares stands for this many sequences.
+_SAMPLE_WORTH = 100
+
+
+def regress(
+    table: Any,
+    level: str | None = None,
+    growth: str | None = None,
+    reference: str | None = None,
+    weight: str | None = None,
+    cluster: str | None = None,
+    strata: str | None = None,
+    *,
+    cov: str = "auto",
+    generation_time: float = 4.7,
+    **read: Any,
+) -> Regression:
+    """Fit log(λ_j / λ_ref) = x′α_j + z′β_j t, by maximum likelihood. The effects are associations.
+
+    Args:
+        table: A file or DataFrame of counts, shares or sequences, with the covariates' columns.
+        level: A formula for x, such as "region + age". The growth's terms are added to it, unless
+            its own absorb them.
+        growth: A formula for z.
+        reference, generation_time: As in `fit`.
+        weight: The column of weights, each that of one sequence or one sample.
+        cluster, strata: The columns of a survey's design. Clusters are nested in strata. With any
+            of the three, the variance is the design's, as in R's `survey`.
+        cov: "fisher" allows for sampling error alone. "auto" is the design's or, with none, the
+            widest of that and of clustering by row, by date and by location.
+        read: The arguments of `read_counts`.
+    """
+    check_choice("cov", cov, ("auto", "fisher"))
+    generation = check_number("generation_time", generation_time)
+    design = [name for name in (weight, cluster, strata) if name is not None]
+    if not all(isinstance(name, str) for name in design):
+        raise DataError("weight, cluster and strata each take the name of one column.")
+    if cov == "fisher" and design:
+        raise DataError("cov='fisher' ignores weight, cluster and strata. Leave out it or them.")
+    covariates = list(dict.fromkeys(variables(level, "level") + variables(growth, "growth")))
+    units = read_units(table, list(dict.fromkeys(covariates + design)), read)
+    weights = _weights(units, weight)
+    units, weights = _chosen(units, weights > 0), weights[weights > 0]
+    counts, seen = units.counts, units.y.sum(axis=0) > 0
+    pivot = reference_index(counts, reference)
+    if not seen[pivot] or seen.sum() < 2 or units.dates.nunique() < 2:
+        raise DataError(
+            "A regression needs two dates, the reference and another variant. Check the selection."
+        )
+    order = np.r_[pivot, np.delete(np.arange(len(seen)), pivot)]
+
+    t = time_index(units.dates, counts.dates[0], counts.period)
+    terms = Terms(level, growth, units.covariates, t)
+    x, free = terms.matrix(units.covariates, t), len(order) - 1
+    if x.shape[1] * free > _MOST_PARAMETERS or len(t) * free**2 > _MOST_NUMBERS:
+        raise DataError(
+            f"{x.shape[1]:,} terms, {free + 1:,} variants and {len(t):,} rows are too many. Keep "
+            "fewer variants with variants= (--variants), or use coarser covariates."
+        )
+    scaling = Scaling.of(x).matrix
+    worth = _SAMPLE_WORTH if counts.kind == "shares" else 1
+    estimate = Estimate(x @ scaling, worth * units.y[:, order], weights / weights.mean())
+    if not estimate.converged:
+        raise DataError("The regression did not converge. Keep fewer variants, or use fewer terms.")
+    checks = [Check("input", None, None, one) for one in counts.report.cautions]
+    if design:
+        found, interval = _of_design(estimate, units, cluster, strata, checks)
+    elif cov == "fisher":
+        found = [variances.fisher(estimate, counts.kind == "shares")]
+        interval = "quasi-likelihood" if counts.kind == "shares" else "Fisher"
+    else:
+        found = variances.robust(estimate, units)
+        ways = ", ".join(one.name for one in found[1:])
+        interval = (
+            f"robust (the widest of {found[0].name} and clustered by {ways})" if ways else "Fisher"
+        )
+    contrasts = Contrasts(estimate.theta, estimate.bread, scaling, found)
+    data = units.covariates[covariates]
+    model = Regression(
+        counts, order, generation, terms, data, contrasts, f"{interval} confidence", checks
+    )
+    for message in model.checks()["message"][:5]:
+        warn(message)
+    return model
+
+
+def _weights(units: Units, column: str | None) -> np.ndarray:
+    if column is None:
+        return np.ones(len(units.y))
+    values = units.covariates[column]
+    if not pd.api.types.is_numeric_dtype(values) or (values < 0).any() or not values.any():
+        raise DataError(f"The weights in {column!r} must be numbers of zero or more, not all zero.")
+    return np.asarray(values, float)
+
+
+def _chosen(units: Units, rows: np.ndarray) -> Units:
+    covariates = units.covariates[rows].reset_index(drop=True)
+    for name in covariates.select_dtypes("category"):
+        covariates[name] = covariates[name].cat.remove_unused_categories()
+    return Units(units.y[rows], units.location[rows], units.dates[rows], covariates, units.counts)
+
+
+def _of_design(
+    estimate: Estimate, units: Units, cluster: str | None, strata: str | None, checks: list[Check]
+) -> tuple[list[Variance], str]:
+    def groups(name: str) -> np.ndarray:
+        return np.asarray(pd.factorize(units.covariates[name])[0])
+
+    own = np.arange(len(units.y)) if units.counts.kind == "shares" else None
+    stratum = np.zeros(len(units.y), int) if strata is None else groups(strata)
+    clusters = own if cluster is None else groups(cluster)
+    if clusters is not None and (sizes := pd.Series(clusters).groupby(stratum).nunique()).min() < 2:
+        if sizes.max() < 2:
+            raise DataError(
+                "No stratum has two clusters, so there is no variance. Leave out strata=, or give "
+                "finer clusters."
+            )
+        message = (
+            f"{(sizes < 2).sum():,} strata have one cluster, which is compared with the overall "
+            "mean. Merge them with others."
+        )
+        checks.append(Check("lonely_clusters", None, None, message))
+    variance = variances.by_design(estimate, clusters, stratum)
+    if variance.df < _FEW_CLUSTERS:
+        message = (
+            f"With so few clusters the design has {variance.df:g} degrees of freedom, and its "
+            "intervals may be far too narrow. Use finer clusters, with these as strata."
+        )
+        checks.append(Check("few_clusters", None, None, message))
+    named = [
+        f"{what} {name!r}" for what, name in (("clusters", cluster), ("strata", strata)) if name
+    ]
+    return [variance], f"design-based ({', '.join([*named, f't with {variance.df:,.0f} df'])})"

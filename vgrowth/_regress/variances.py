@@ -1,0 +1,60 @@
+"""Which variances a regression reports: those of its survey design, or else robust ones."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+from scipy import sparse
+
+from .._read.units import Units
+from .estimate import Estimate, Variance
+
+Groups = Int[np.ndarray, "row"]
+
+# Clustering by date or by location is tried from this many of them.
+_LEAST_GROUPS = 6
+
+
+def fisher(estimate: Estimate, of_shares: bool) -> Variance:
+    if not of_shares:
+        return Variance("Fisher's", np.inf)
+    expected = estimate.y.sum(axis=1, keepdims=True) * estimate.shares
+    squares = estimate.weight[:, None] * (estimate.y - expected) ** 2 / np.maximum(expected, 1e-300)
+    df = max(estimate.residual.size - len(estimate.theta), 1)
+    return Variance("Pearson's", df, sign=squares.sum() / df)
+
+
+def robust(estimate: Estimate, units: Units) -> list[Variance]:
+    """Noise may be a row's own, shared on a date, or lasting in a location."""
+    found, (rows, columns) = [fisher(estimate, units.counts.kind == "shares")], estimate.x.shape
+    if rows > columns:
+        found.append(Variance("row", rows - columns, estimate.by_row(rows / (rows - columns))))
+    for name, values in (("date", units.dates), ("location", units.location)):
+        group = pd.factorize(values)[0]
+        if _LEAST_GROUPS <= group.max() + 1 < rows:
+            found.append(by_design(estimate, group, 0 * group)._replace(name=name))
+    return found
+
+
+def by_design(estimate: Estimate, cluster: Groups | None, stratum: Groups) -> Variance:
+    """Taylor's linearisation, with clusters sampled with replacement within strata.
+
+    Without clusters each sequence is one. A stratum's only cluster is compared with zero.
+    """
+    if cluster is None:
+        sizes = np.bincount(stratum, estimate.y.sum(axis=1))
+    else:
+        cluster = pd.factorize(stratum * (cluster.max() + 1) + cluster)[0]
+        of_cluster = stratum[np.unique(cluster, return_index=True)[1]]
+        sizes = np.bincount(of_cluster).astype(float)
+    lonely = sizes <= 1
+    factor = np.where(lonely, 1, sizes / np.where(lonely, 1, sizes - 1))
+    df, means = max(sizes.sum() - len(sizes), 1), estimate.totals(stratum)
+    centring = np.where(lonely, 0, np.sqrt(factor / sizes))
+    if cluster is None:
+        meat = estimate.by_sequence(factor[stratum])
+        return Variance("design", df, meat, sparse.csr_array(means.multiply(centring[:, None])), -1)
+    totals = sparse.csr_array(estimate.totals(cluster).multiply(np.sqrt(factor)[of_cluster, None]))
+    if len(sizes) == 1 and len(of_cluster) <= len(estimate.theta):
+        return Variance("design", df, totals=totals)  # At the maximum, the scores sum to zero.
+    dense = (totals.T @ totals).toarray()
+    return Variance("design", df, dense, sparse.csr_array(means.multiply(centring[:, None])), -1)
