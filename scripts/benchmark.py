@@ -1,6 +1,6 @@
 """Time vgrowth and its peers on the same data, and check that their estimates agree.
 
-python scripts/benchmark.py [peers] [scaling] [command] [nowcast] [regress]
+python scripts/benchmark.py [peers] [scaling] [command] [nowcast] [lineages] [regress]
 
 Each contender runs in a new process, on whatever device JAX finds. Cold is its first pass, with
 compiling but not importing; warm is the median of the later ones. The table has medians over five
@@ -56,6 +56,18 @@ for _ in range(2):
     result.forecast(dates=counts.dates[-42:].shift(10, "D"))
     result.draws(dates=counts.dates[-42:].shift(10, "D"))
     print(middle - start, time.perf_counter() - middle)
+"""
+LINEAGES = """
+import sys, time, numpy as np, vgrowth as vg
+rng, size = np.random.default_rng(0), int(sys.argv[1])
+beta = rng.normal(0, 0.1, size - 1)
+alpha = rng.normal(0, 1.5, size - 1) - 10 * beta + rng.normal(0, 0.3, (50, size - 1))
+counts = vg.simulate(alpha, beta, periods=20, sequences=size // 2)
+start = time.perf_counter()
+result = vg.nowcast(counts, parents={f"v{j}": f"v{rng.integers(j)}" for j in range(1, size)})
+middle = time.perf_counter()
+assert result.summary().advantage.notna().any() and len(result.emerging())
+print(middle - start, time.perf_counter() - middle)
 """
 REGRESS = """
 import sys, time, numpy as np, pandas as pd, vgrowth as vg
@@ -187,6 +199,15 @@ def nowcast(folder):
     table(["locations × 100 × 10", "cold fit", "warm fit", "forecast and draws", "peak"], rows())
 
 
+def lineages(folder):
+    def rows():
+        for size in (500, 5000):
+            out, _, memory = run([sys.executable, "-c", LINEAGES, size], **NO_CACHE)
+            yield f"{size:,}", *map(duration, map(float, out.split())), f"{memory:,.0f} MB"
+
+    table(["50 × 20 × lineages", "cold fit", "summary and emerging", "peak"], rows())
+
+
 def regress(folder):
     def rows():
         for size in (20, 1):
@@ -200,6 +221,6 @@ def regress(folder):
 if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
-        parts = {one.__name__: one for one in (peers, scaling, command, nowcast, regress)}
+        parts = {one.__name__: one for one in (peers, scaling, command, nowcast, lineages, regress)}
         for part in sys.argv[1:] or parts:
             parts[part](Path(scratch))

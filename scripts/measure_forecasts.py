@@ -1,6 +1,7 @@
 """The accuracy and coverage of `vg.nowcast`, with its defaults, on three public data sets.
 
 python scripts/measure_forecasts.py [--hub FOLDER --scorer FILE] [--ecdc FILE] [--england FILE]
+    [--lineages FOLDER] [--wastewater FILE]
 
 FOLDER holds counts.parquet, oracle.parquet and peer_scores.parquet. The scorer is an independent
 module with `score(submission, oracle)`. The later half of each data set is reported apart.
@@ -92,7 +93,7 @@ def four_weeks_ahead(name, counts, origins):
         }
         ratios = {window: one.error.mean() / one.error_fit.mean() for window, one in both.items()}
         best = max(ratios, key=ratios.get)
-        middle = (ours.covered[ours[by].between(0.05, 0.95)].mean() for by in ("share", "observed"))
+        middle = ours.covered[ours.share.between(0.05, 0.95)].mean()
         against = f"{ratios[best]:.2f} ({best or 'all'} days)"
         yield (
             name,
@@ -100,7 +101,7 @@ def four_weeks_ahead(name, counts, origins):
             len(days),
             f"{ours.error.mean():.4f}",
             against,
-            *(f"{v:.1%}" for v in (ours.covered.mean(), *middle)),
+            *(f"{v:.1%}" for v in (ours.covered.mean(), middle)),
         )
 
 
@@ -117,16 +118,62 @@ def sweeps(arguments):
         )
 
 
+def vintages(folder):
+    """Spearman's correlation of the advantages with the growth over the next six to eight weeks."""
+    known, final = (
+        pd.read_parquet(folder / f"us_pango_{name}.parquet").astype({"date": "datetime64[s]"})
+        for name in ("as_known", "final")
+    )
+    published = pd.read_csv(folder / "us_pango_evofr_published.csv")
+    for day, rows in known.groupby("as_of"):
+        end = rows.date.max()
+        result = vg.nowcast(rows, aliases=folder / "alias_key.json")
+        ours = result.emerging().set_index("variant").advantage
+        theirs = published[published.as_of == str(day)[:10]].set_index("variant").median_ga
+        age = (final.date - end).dt.days
+        now, later = (
+            final[age.between(*days)].groupby("variant").sequences.sum()
+            for days in ((-13, 0), (43, 56))
+        )
+        names = now.index[now >= 20].intersection(ours.index).intersection(theirs.index)
+        growth = (later.reindex(names).fillna(0) + 0.5) / (now[names] + 0.5)
+        yield (
+            str(day)[:10],
+            len(names),
+            *(f"{one[names].corr(growth, 'spearman'):.2f}" for one in (ours, theirs)),
+        )
+
+
+def wastewater(path):
+    counts = vg.read_counts(path)
+    origins = pd.date_range(
+        counts.dates[0] + pd.Timedelta(weeks=6), counts.dates[-1] - pd.Timedelta(weeks=4), freq="7D"
+    )
+    scores = vg.backtest(
+        counts, ["nowcast", "mle"], origins=origins, pool="complete", days=31
+    ).scores
+    for model, rows in scores[scores.horizon >= 25].groupby("model"):
+        yield (
+            model,
+            len(rows),
+            *(f"{rows[name].mean():.3f}" for name in ("absolute_error", "energy", "coverage")),
+        )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag in ("--hub", "--scorer", "--ecdc", "--england"):
+    for flag in ("--hub", "--scorer", "--ecdc", "--england", "--lineages", "--wastewater"):
         parser.add_argument(flag)
     given = parser.parse_args()
     warnings.simplefilter("ignore", vg.EstimateWarning)
     if given.hub:
         hub(Path(given.hub), given.scorer)
     if given.ecdc or given.england:
-        covers = ["95% cover", "forecast share 5–95%", "observed share 5–95%"]
+        covers = ["95% cover", "forecast share 5–95%"]
         table(
             ["data", "half", "origins", "error", "over the best `vg.fit`", *covers], sweeps(given)
         )
+    if given.lineages:
+        table(["vintage", "lineages", "vgrowth", "evofr"], vintages(Path(given.lineages)))
+    if given.wastewater:
+        table(["model", "samples", "error", "energy", "95% cover"], wastewater(given.wastewater))

@@ -15,7 +15,11 @@ import pytest
 
 import vgrowth as vg
 from vgrowth._core import general, laplace, pairs, pooled, small_sample
+from vgrowth._core.designs.curves import Curves
 from vgrowth._core.maximise import Settings
+from vgrowth._core.observations.overdispersed import Discounted
+from vgrowth._core.tree import Tree
+from vgrowth._core.variant_curves import Prior
 from vgrowth._mle import devices, shapes
 from vgrowth._nowcast import window
 
@@ -85,6 +89,9 @@ def kernels():
     def f(*shape):
         return jax.ShapeDtypeStruct(shape, float)
 
+    def i(*shape):
+        return jax.ShapeDtypeStruct(shape, int)
+
     def b(*shape):
         return jax.ShapeDtypeStruct(shape, bool)
 
@@ -93,6 +100,9 @@ def kernels():
         Settings("optax", True, "hac", "bartlett", 16),
     )
     block = f(5, 32, 3), f(5, 32), b(5, 3)
+    curves = Prior(
+        f(4, 2, 2), i(4), f(4), f(4), f(4), f(4, 6), Tree(i(6), i(6), i(6)), f(6), f(2), f(3)
+    )
     careful = plain._replace(cov="small-sample")
     pooling = block[0], f(32), pooled.Slopes(f(5, 3, 3), f(5, 2, 2), b(2)), f()
     prior = laplace.Prior(f(4, 2, 2), b(4), f(4), f(4), f(3))
@@ -112,7 +122,23 @@ def kernels():
             f(5, 4, 4),
             f(),
         ),
-        "nowcast": (window._solve, block[0], f(32, 2), b(3), prior),
+        "laplace": (
+            lambda y, basis, active, prior: laplace.find_mode(
+                laplace.Locations(Curves(basis, active), Discounted, y), prior, 0.01
+            ),
+            block[0],
+            f(32, 2),
+            b(3),
+            prior,
+        ),
+        "nowcast": (
+            partial(window.solve, of_shares=False),
+            block[0],
+            i(64),
+            f(32, 2),
+            b(3),
+            curves,
+        ),
     }
 
 

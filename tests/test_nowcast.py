@@ -85,7 +85,7 @@ def test_dates_before_the_window_and_variants_that_have_gone():
     assert now.reference == "v2" and list(now.summary().status) == ["ok", "absent"]
 
 
-def test_beyond_sixteen_variants_the_rarest_share_a_curve():
+def test_each_of_many_variants_has_its_own_curve():
     alpha, beta = np.linspace(0, -5, 21), np.tile([0.1, 0, -0.1], 7)
     table = vg.nowcast(vg.simulate(alpha, beta, periods=12, sequences=50_000), "v0").forecast(7)
     assert_allclose(table.share, shares(np.r_[alpha, beta], np.array([13.0]))[0], rtol=0.4)

@@ -136,6 +136,10 @@ SWEEPS = {
         {"BA.1": {"n": TOTAL, "within": ""}, "BA.1.1": {"n": NEW, "within": "BA.1"}},
         variant_name="Omicron",
     ),
+    "counts named as percentages too": table(**{"a, n (%)": NEW, "b, n (%)": OLD, "Total": TOTAL}),
+    "one name for every code": stacked(
+        "variant_code", {"JN.1": {"n": OLD}, "KP.3": {"n": NEW}}, variant_name="Omicron"
+    ),
     "a dagger": long({"Heron": NEW, "Egret": OLD}).pipe(
         lambda rows: rows.assign(variant=rows.variant + np.where(rows.index == 2, "†", ""))
     ),
@@ -282,6 +286,11 @@ def test_fractional_counts_within_a_small_total_are_not_percentages():
     assert list(counts.x[0, :, 1]) == new
 
 
+def test_an_empty_cell_is_zero_where_the_total_proves_it():
+    counts = vg.read_counts(table(total=TOTAL, a=[210, *OLD[1:]], b=["-", *NEW[1:]]))
+    assert counts.x[0, 0].tolist() == [210, 0]
+
+
 def test_merged_cells_belong_to_each_row():
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["week", "lineage", "count"])
@@ -414,6 +423,7 @@ def test_gisaids_download():
     data = tar(**{"readme.txt": "About", "metadata.tsv": text})
     counts = vg.read_counts(io.BytesIO(data))
     assert (list(counts.variants), counts.x.sum()) == (["BA.1", "BA.2"], 4)
+    assert vg.read_counts(frame.drop(columns="Variant")).x.shape == (1, 4, 2)
     for bad in (data[:-20], tar(a=text, b=text)):
         with pytest.raises(vg.DataError, match=r"cut short|one table"):
             vg.read_counts(io.BytesIO(bad))

@@ -21,12 +21,12 @@ class Result(Questions):
 
         Args:
             kind: "shares", "stacked", "log-odds", "progression", "crude", "fan", "advantage",
-                "reproduction" or "contour".
+                "emerging", "reproduction" or "contour".
             ax: Draw here, on one Axes or one for each panel, instead of in a new figure.
             options: `locations` and `variants` to show, `colors` by variant, and `level`; `days` to
-                forecast, for the first three and "fan"; `per`, for "advantage" and "crude";
-                `observed`, the counts to mark on a "fan"; and `cases`, `R` and `exponent`, as in
-                `reproduction`.
+                forecast, for the first three and "fan"; `per`, for "advantage", "emerging" and
+                "crude"; `top`, the rows of "emerging"; `observed`, the counts to mark on a "fan";
+                and `cases`, `R` and `exponent`, as in `reproduction`.
         """
         from ._output.figures import plot
 

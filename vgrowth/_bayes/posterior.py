@@ -146,7 +146,9 @@ class Draws(Fitted):
     def pooled_rates(self) -> Rates | None:
         return self.rates(self.pivot).last() if self.form.pooled else None
 
-    def paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:
+    def paths(
+        self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
+    ) -> Paths:
         level, growth = (
             self.flat(name)[self._chosen(n, seed), rows, None] for name in ("level", "growth")
         )

@@ -9,7 +9,7 @@ from .. import __version__
 MODEL_FLAGS = {
     "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool"),
     "bayes": ("overdispersion", "pool", "draws", "chains", "seed", "method"),
-    "nowcast": (),
+    "nowcast": ("aliases", "parents"),
 }
 
 
@@ -91,7 +91,7 @@ def _preparation(group: Any) -> None:
         "N",
         type=float,
     )
-    _add(group, "--aliases", "Pango's alias_key.json, for --fold", "FILE")
+    _add(group, "--aliases", "Pango's alias_key.json, for --fold and the nowcast", "FILE")
     _add(group, "--lump", "sum variants with fewer than N sequences into 'other'", "N", type=float)
     _list(group, "--keep", "never fold or lump these; alone, lump all others")
     _add(group, "--aggregate", "sum to longer periods", choices=("week", "month"))
@@ -119,6 +119,7 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _switch(group, "--no-overdispersion", "bayes: the paper's likelihood", "overdispersion", False)
     _add(group, "--draws", "bayes: for each chain (1000)", "N", type=int)
     _add(group, "--chains", "bayes: how many (4)", "N", type=int)
+    _add(group, "--parents", "nowcast: each variant's parent, as JSON or CSV", "FILE")
     _add(group, "--seed", "fixes the random draws (0)", "N", type=int)
 
 
@@ -184,6 +185,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add(own, "--per", "generation, week, day or a number of days", "UNIT", default="generation")
 
     command("checks", "what a reader must know before trusting the result")
+
+    own = command("emerging", "the watch-list: what is gaining now", model="nowcast")
+    _add(own, "--per", "generation, week, day or a number of days", "UNIT", default="generation")
+    _add(own, "--by-location", "give each location's own list", action="store_true")
 
     own = command("forecast", "the share that each variant will have")
     _add(own, "--days", "how far beyond the last date (28)", "N", type=float, default=28)

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._data.counts import rows_word
 from .._errors import DataError, EstimateWarning
 from .._models import estimator
 from .._output.files import format_of, render, write_whole
@@ -88,6 +89,18 @@ def checks(arguments: Namespace) -> None:
     lines = [f"{row.kind}: {row.message}" for row in table.itertuples()] or ["Nothing was found."]
     wrapped = (textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
     _send(arguments, "\n".join([title, "", *wrapped, ""]))
+
+
+def emerging(arguments: Namespace) -> None:
+    kind, result = _format(arguments), _result(arguments)
+    table = result.emerging(arguments.per, arguments.level, by_location=arguments.by_location)
+    what = f"Advantage over what is circulating, per {table.attrs['per']} (1 = none)"
+    if kind == "table":
+        table["sequences"] = table["sequences"].map(lambda n: f"{round(n, 1):,.10g}")
+        table = table.rename(columns={"sequences": rows_word(result.counts)})
+    _emit(
+        arguments, kind, table, [display.title(fitted_of(result)), f"{what}, {_intervals(table)}"]
+    )
 
 
 def forecast(arguments: Namespace) -> None:

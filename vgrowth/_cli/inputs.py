@@ -87,8 +87,6 @@ def prepare(counts: Counts, arguments: Namespace) -> Counts:
         keep.append(arguments.reference)
     if arguments.fold is not None:
         counts = counts.fold_lineages(arguments.fold, arguments.aliases, keep=keep)
-    elif arguments.aliases:
-        raise DataError("--aliases is for folding lineages. Give --fold N too.")
     if arguments.lump is not None or (arguments.keep and arguments.fold is None):
         counts = counts.lump(arguments.lump, keep=keep)
     if arguments.aggregate:
@@ -106,7 +104,9 @@ def load_counts(arguments: Namespace) -> Counts:
 def model_options(arguments: Namespace, *more_models: str) -> dict[str, Any]:
     own = [flag for model in (arguments.model, *more_models) for flag in MODEL_FLAGS.get(model, ())]
     for name in given(arguments, *{flag for flags in MODEL_FLAGS.values() for flag in flags}):
-        if name not in own and name != "seed":
+        if name == "aliases" and name not in own and arguments.fold is None:
+            raise DataError("--aliases is for --fold N, or for --model nowcast. Give one of them.")
+        if name not in (*own, "seed", "aliases"):
             models = " or ".join(model for model, flags in MODEL_FLAGS.items() if name in flags)
             flag = "no-overdispersion" if name == "overdispersion" else name
             raise DataError(f"--{flag} is for --model {models}. Leave it out, or change the model.")

@@ -5,13 +5,14 @@ overdispersion by maximising Laplace's approximation to their posterior.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from . import linalg
+from . import concentration, linalg
 from .hierarchy import Hierarchy, condition
 from .model import Design, Model, Observation
 from .newton import Point, newton
@@ -69,6 +70,13 @@ class Locations(NamedTuple):
             return function(Model(self.design, self.family(phi), y), theta)
 
         return jax.vmap(one)(self.y, theta, jnp.exp(log_phi))
+
+    def measure(self, theta: Coefficients, phi: Float[Array, "location"]) -> tuple[Array, Array]:
+        """Each location's evidence for φ, and the worth of its data."""
+        observation = self.family(phi[:, None])
+        assert isinstance(observation, Discounted)
+        evidence = observation.evidence(jax.vmap(self.design.logits)(theta), self.y)
+        return evidence.sum(axis=1), observation.worth(self.y).sum(axis=1)
 
     def quadratic(
         self, theta: Coefficients, log_phi: Float[Array, "location"]
@@ -135,28 +143,6 @@ def _learn_scales(
     return jnp.where(prior.width > 0, step, 0), curvature**-0.5, effective
 
 
-def _learn_concentration(
-    locations: Locations, theta: Coefficients, log_phi: Array, effective: Array, prior: Prior
-) -> Hierarchy:
-    """A Gaussian for the log concentrations, less their prior mean, from one Newton step."""
-
-    def evidence(model: Model, at: Array) -> Array:
-        assert isinstance(model.observation, Discounted)
-        return model.observation.evidence(model.design.logits(at), model.y).sum()
-
-    def restricted(at: Array) -> Array:
-        # Residuals understate the noise by the degrees of freedom that the curves took.
-        worth = locations.each(lambda model, _: model.observation.worth(model.y).sum(), theta, at)
-        return (locations.each(evidence, theta, at) - effective * jnp.log(worth + 1e-9) / 2).sum()
-
-    slope, bend = jax.jvp(jax.grad(restricted), (log_phi,), (jnp.ones_like(log_phi),))
-    curvature = jnp.maximum(-bend, jnp.abs(slope))
-    mean, width, spread = prior.concentration
-    linear = slope + curvature * (log_phi - mean)
-    one = jnp.ones((1, 1))
-    return condition(curvature[:, None, None], linear[:, None], one / spread**2, one / width**2)
-
-
 def find_mode(
     locations: Locations, prior: Prior, tolerance: float
 ) -> tuple[Coefficients, Bool[Array, ""], Scales]:
@@ -188,18 +174,17 @@ def find_mode(
         change, sd, effective = _learn_scales(gaussian, prior, scales.log_scale)
         noise, unsettled = scales.noise, jnp.abs(change).max()
         if noisy:
-            new = _learn_concentration(locations, gaussian.local, log_phi, effective, prior)
             # Sparse counts can make the plain iteration swing, so it is damped more as it goes.
-            shift = jnp.nan_to_num(jnp.clip(new.local - noise.local, -1, 1))
             damping = jnp.where(ready, 1 / (1 + scales.rounds / 40), 0)
-            noise = new._replace(local=noise.local + damping * shift)
-            unsettled = jnp.maximum(unsettled, jnp.abs(shift).max())
+            measure = partial(locations.measure, gaussian.local)
+            noise, shift = concentration.learn(
+                noise, measure, effective, prior.concentration, damping
+            )
+            unsettled = jnp.maximum(unsettled, shift)
         moved = Scales(scales.log_scale + jnp.where(ready, change, 0), sd, noise, scales.rounds + 1)
         return Point(*jax.value_and_grad(objective)(theta), step, moved, unsettled)
 
-    one = jnp.ones((1, 1))
-    unknown = Hierarchy(jnp.zeros(1), jnp.zeros((places, 1)), one, jnp.ones((places, 1, 1)), one)
-    first = Scales(prior.centre, prior.width, unknown, jnp.asarray(0))
+    first = Scales(prior.centre, prior.width, concentration.unknown(places), jnp.asarray(0))
     theta, converged, scales = newton(
         evaluate, jnp.zeros((places + 1) * size), reach, carried=first, tolerance=tolerance
     )

@@ -69,3 +69,18 @@ def at_least(matrix: Square, floor: Square) -> Square:
     half = jax.scipy.linalg.solve_triangular(root, matrix, lower=True)
     ratios, axes = jnp.linalg.eigh(jax.scipy.linalg.solve_triangular(root, half.T, lower=True))
     return (root @ axes * jnp.maximum(ratios, 1)[None]) @ (root @ axes).T
+
+
+def small_inverses(matrices: Float[Array, "*batch size size"]) -> Float[Array, "*batch size size"]:
+    """By sweeping each pivot in turn, which for many small matrices is faster than LAPACK."""
+    index = jnp.arange(matrices.shape[-1])
+
+    def sweep(k: Array, matrix: Array) -> Array:
+        here = jnp.broadcast_to(index == k, matrix.shape[:-1])
+        row = jax.lax.dynamic_index_in_dim(matrix, k, -2, keepdims=False)
+        pivot = jax.lax.dynamic_index_in_dim(row, k, -1)
+        row = jnp.where(here, -1, row)
+        rest = jnp.where(here[..., None] | here[..., None, :], 0, matrix)
+        return rest - row[..., None] * (row / pivot)[..., None, :]
+
+    return -jax.lax.fori_loop(0, len(index), sweep, matrices)

@@ -18,3 +18,7 @@ def padded_periods(periods: ArrayLike) -> np.ndarray:
 def padded_variants(variants: ArrayLike) -> np.ndarray:
     """The cost is cubic in the variants, so there are never more than seven of padding."""
     return np.asarray(np.minimum(_round_up(variants, 1), -(-np.asarray(variants) // 8) * 8))
+
+
+def padded_count(count: int, least_step: int) -> int:
+    return int(_round_up(count, least_step))

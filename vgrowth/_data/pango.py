@@ -3,7 +3,7 @@
 import heapq
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,7 @@ from .._errors import DataError
 _LINEAGE = re.compile(r"[A-Z]+(\.\d+)+")
 
 
-def read_aliases(source: Any) -> dict[str, str]:
-    """Aliases for one parent. Recombinants, which list several, are roots."""
+def _read_key(source: Any) -> Mapping[str, Any]:
     if source is not None and not isinstance(source, Mapping):
         try:
             source = json.loads(Path(source).read_bytes())
@@ -23,7 +22,31 @@ def read_aliases(source: Any) -> dict[str, str]:
             ) from None
         if not isinstance(source, Mapping):
             raise DataError('The aliases must be a JSON object such as {"BA": "B.1.1.529"}.')
-    return {key: full for key, full in (source or {}).items() if full and isinstance(full, str)}
+    return source or {}
+
+
+def read_aliases(source: Any) -> dict[str, str]:
+    """Aliases for one parent. Recombinants, which list several, are roots."""
+    return {key: full for key, full in _read_key(source).items() if full and isinstance(full, str)}
+
+
+def parents_by_name(source: Any) -> Callable[[str], list[str]]:
+    """A lineage's parent, or a recombinant's parents. A final star is passed over."""
+    key = _read_key(source)
+    aliases = read_aliases(key)
+    short = {full: alias for alias, full in aliases.items()}
+
+    def parents(name: str) -> list[str]:
+        bare = name.rstrip(".*")
+        if isinstance(mixed := key.get(bare), list):
+            return list(dict.fromkeys(re.split(r"[/*]", str(one))[0].rstrip(".") for one in mixed))
+        return (
+            [bare]
+            if bare != name and _LINEAGE.fullmatch(bare)
+            else _ancestry(bare, aliases, short)[:1]
+        )
+
+    return parents
 
 
 def _ancestry(name: str, aliases: dict[str, str], short: dict[str, str]) -> list[str]:

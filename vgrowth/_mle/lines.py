@@ -113,7 +113,9 @@ class Lines(Fitted):
     def pooled_rates(self) -> Rates | None:
         return self.rates(self.pivot).last() if self.options.pool == "complete" else None
 
-    def paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:
+    def paths(
+        self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
+    ) -> Paths:
         rng = np.random.default_rng([seed, rows.start])
         return self._project(rows, dates).paths(n, rng, self.counts.period)
 

@@ -10,11 +10,19 @@ from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.setup import reference_index, set_up
 from .._results.spread import settled
+from .family import read_family
 from .process import COMPONENTS
 from .windows import Windows
 
 
-def nowcast(counts: Any, reference: str | None = None, generation_time: float = 4.7) -> "Nowcast":
+def nowcast(
+    counts: Any,
+    reference: str | None = None,
+    generation_time: float = 4.7,
+    *,
+    aliases: Any = None,
+    parents: Any = None,
+) -> "Nowcast":
     """Fit the model for forecasting, whose variances are learned from the counts.
 
     Its logits are a trend shared by all locations, each location's shrunken deviation from it,
@@ -26,9 +34,14 @@ def nowcast(counts: Any, reference: str | None = None, generation_time: float = 
 
     Args:
         counts, reference, generation_time: As in `fit`.
+        aliases: Pango's `alias_key.json`, as a path or a mapping. Then a lineage's growth is its
+            parent's plus a step, which helps most where sequences are few.
+        parents: The same for any names: a mapping from each child to its parent, or to a list of a
+            recombinant's; or a file of that, in JSON or CSV.
     """
     data, index, generation = set_up(counts, reference, generation_time)
-    fit = partial(Windows, data, pivot=index, generation=generation)
+    family = read_family(aliases, parents, list(data.variants))
+    fit = partial(Windows, data, pivot=index, generation=generation, family=family)
     fitted = fit(settled(data, fit))
     if reference is None:
         fitted.pivot = reference_index(data.select(start=data.dates[fitted.periods(0)][0]), None)
@@ -51,6 +64,8 @@ class Nowcast(Result):
         scales = (
             np.nan
             if curves is None
-            else [*curves.scales, np.exp(np.median(curves.log_concentration))]
+            else np.exp([*curves.mode.learned.log_scale, np.median(curves.log_concentration)])
         )
-        return pd.DataFrame({"component": [*names, "concentration"], "scale": scales})
+        table = pd.DataFrame({"component": [*names, "concentration"], "scale": scales})
+        has_steps = any(self._fitted.family.values())
+        return table if has_steps else table.drop(len(names) - 1).reset_index(drop=True)

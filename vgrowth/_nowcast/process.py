@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from .._core.variant_curves import LOCAL, ROOT, SHARED, STEP
+
 Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Days = Float[np.ndarray, "day"]
 
@@ -37,28 +39,57 @@ def _wandering_slope(days: float) -> Kernel:
 
 
 class Component(NamedTuple):
-    """Its scale, for one variant's logit, is log-normal with this median and log deviation."""
+    """Its scale, for one variant's logit, is log-normal with this median and log deviation.
+
+    Each variant has a log-normal multiplier on it, of deviation `spread`. Its median is 1, and up
+    to `if_new` for a variant seen only lately.
+    """
 
     name: str
-    shared: bool
+    part: int
     kernel: Kernel
     smooth: bool
     median: float
     width: float
+    spread: float
+    if_new: float = 1.0
 
 
 COMPONENTS = (
-    Component("shared level", True, _level, True, 7.0, 0.0),
-    Component("shared growth", True, _slope, True, 0.04, 0.7),
-    Component("shared drift in level", True, _wandering_level(60), False, 0.1, 1.0),
-    Component("shared drift in growth", True, _wandering_slope(60), True, 0.01, 1.0),
-    Component("local level", False, _level, True, 0.3, 1.0),
-    Component("local growth", False, _slope, True, 0.003, 1.0),
-    Component("local drift in level", False, _wandering_level(60), False, 0.2, 1.0),
-    Component("local drift in growth", False, _wandering_slope(60), True, 0.004, 1.0),
+    Component("shared level", SHARED, _level, True, 12.0, 0.0, 0.0),
+    Component("shared growth", ROOT, _slope, True, 0.04, 0.7, 0.0, 3.5),
+    Component("shared drift in level", SHARED, _wandering_level(60), False, 0.1, 1.0, 0.0),
+    Component("shared drift in growth", SHARED, _wandering_slope(60), True, 0.01, 1.0, 0.6),
+    Component("local level", LOCAL, _level, True, 0.3, 1.0, 0.6),
+    Component("local growth", LOCAL, _slope, True, 0.003, 1.0, 0.0),
+    Component("local drift in level", LOCAL, _wandering_level(60), False, 0.2, 1.0, 0.6, 2.0),
+    Component("local drift in growth", LOCAL, _wandering_slope(60), True, 0.004, 1.0, 0.0),
+    Component("step in growth", STEP, _slope, True, 0.014, 0.5, 0.0),
 )
 # The mean and deviation of the typical log concentration, and the locations' spread about it.
-CONCENTRATION = np.array([np.log(400), 2.0, 1.0])
+CONCENTRATION = {"sequences": (np.log(400), 2.0, 1.0), "shares": (np.log(30), 2.0, 1.0)}
+# A lineage's growth per day is on average this much above its parent's.
+STEP_LEAD = 0.004
+# That of a variant seen only lately is up to this much above the rest: it was noticed for growing.
+NEWCOMER_LEAD = 0.04
+_NEW_DAYS, _NEW_SEQUENCES = 42, 10
+# A rare variant's lead fades with this time constant, since imports inflate its early growth. How
+# fast it does so is unknown, by this multiple of itself.
+FADE_DAYS = 200
+FADE_SPREAD = 2.5
+
+
+def newness(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndarray, "variant"]:
+    """From 0 to 1: whether a variant came late in the window, with more than a few sequences."""
+    shares = (x / x.sum(axis=1, keepdims=True)).cumsum(axis=0)
+    age = -days[(shares < 0.03 * shares[-1]).sum(axis=0)]
+    late = np.exp(-((age / _NEW_DAYS) ** 2))
+    return np.asarray((late - late.min()) * x.sum(axis=0) / (x.sum(axis=0) + _NEW_SEQUENCES))
+
+
+def line(days: Days) -> Days:
+    """The curve of a unit slope."""
+    return days - _PIVOT_DAY
 
 
 def interpolation(days: Days, knots: Days) -> Float[np.ndarray, "day knot"]:
@@ -66,30 +97,42 @@ def interpolation(days: Days, knots: Days) -> Float[np.ndarray, "day knot"]:
 
 
 def extension(
-    scales: Float[np.ndarray, "component"], shared: bool, knots: Days, days: Days
-) -> tuple[Float[np.ndarray, "2*day knot"], Float[np.ndarray, "2*day noise"]]:
-    """A curve's values on these days, and then its growth rates, as A × knot values + B × noise.
+    variances: Float[np.ndarray, "component variant"],
+    part: int,
+    knots: Days,
+    days: Days,
+    rates: bool,
+) -> tuple[Float[np.ndarray, "variant knot value"], Float[np.ndarray, "variant noise value"]]:
+    """A curve's values on these days and, if asked, then its growth rates: knots × A + noise × B.
 
     Between knots the value is the line that was fitted. Beyond them the process runs on, so bands
     widen. The growth rate is that of the smooth components: passing swings in level are not growth.
     """
-    points = np.concatenate([knots, days, days + 0.5, days - 0.5])
-    known, valued = len(knots), len(knots) + len(days)
-    joint = np.zeros((valued + len(days),) * 2)
+    inside = (days >= knots[0]) & (days <= knots[-1])
+    valued = np.r_[knots, days[~inside]]
+    around = days if rates else days[:0]
+    points = np.r_[valued, around + 0.5, around - 0.5]
 
-    def differenced(matrix: np.ndarray) -> np.ndarray:
-        later, earlier = np.split(matrix[valued:], 2)
-        return np.concatenate([matrix[:valued], later - earlier])
+    def differenced(matrix: np.ndarray, smooth: bool) -> np.ndarray:
+        later, earlier = np.split(matrix[len(valued) :], 2)
+        return np.concatenate([matrix[: len(valued)], (later - earlier) * smooth])
 
-    for component, scale in zip(COMPONENTS, scales, strict=True):
-        if component.shared == shared:
-            full = scale**2 * component.kernel(points[:, None], points[None])
-            size = len(joint) if component.smooth else valued
-            joint[:size, :size] += differenced(differenced(full).T)[:size, :size]
-    mean = np.linalg.solve(joint[:known, :known], joint[:known, known:]).T
-    left = joint[known:, known:] - mean @ joint[:known, known:]
-    (inside,) = np.nonzero((days >= knots[0]) & (days <= knots[-1]))
-    mean[inside], left[inside], left[:, inside] = interpolation(days[inside], knots), 0, 0
-    values, vectors = np.linalg.eigh(left)
-    kept = values > 1e-9 * max(values[-1], 1e-3)
-    return mean, vectors[:, kept] * np.sqrt(values[kept])
+    chosen = [i for i, one in enumerate(COMPONENTS) if one.part == part]
+    units = [
+        differenced(
+            differenced(one.kernel(points[:, None], points[None]), one.smooth).T, one.smooth
+        )
+        for one in (COMPONENTS[i] for i in chosen)
+    ]
+    joint, known = np.einsum("cv,cab->vab", variances[chosen], units), len(knots)
+    found = np.linalg.solve(joint[:, :known, :known], joint[:, :known, known:])
+    values, vectors = np.linalg.eigh(joint[:, known:, known:] - joint[:, known:, :known] @ found)
+    kept = (values > 1e-6 * np.maximum(values[:, -1:], 1e-3)).any(axis=0)
+    drawn = np.r_[~inside, np.ones(len(around), bool)]
+    mean, root = (
+        np.zeros((len(joint), known, len(drawn))),
+        np.zeros((len(joint), kept.sum(), len(drawn))),
+    )
+    mean[..., drawn], mean[..., ~drawn] = found, interpolation(days[inside], knots).T
+    root[..., drawn] = (vectors * np.sqrt(values.clip(0))[:, None])[..., kept].mT
+    return mean, root

@@ -1,6 +1,6 @@
 """The nowcast over all dates, as a chain of windows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import Discounted
+from .._core.observations.shares import Shares
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts
 from .._results.check import Check
@@ -27,10 +28,19 @@ class Windows(Fitted):
     name = "nowcast"
     drifts = True
     pools = True
-    band_draws = 1000
 
-    def __init__(self, counts: Counts, data: Counts, pivot: int, generation: float) -> None:
+    def __init__(
+        self,
+        counts: Counts,
+        data: Counts,
+        pivot: int,
+        generation: float,
+        family: Mapping[str, list[str]],
+    ) -> None:
         super().__init__(counts, data, pivot, generation)
+        self.family = family
+        self.band_draws = 1000 if counts.x[:, 0].size < 5000 else 400
+        self._rate_draws = int(np.clip(4e6 / counts.x[:, 0].size, 300, 4000))
         self._day = day_numbers(data.dates)
         sampled = self._day[counts.x.any(axis=(0, 2))]
         self._first, self._last = int(sampled[0]), int(sampled[-1])
@@ -46,10 +56,7 @@ class Windows(Fitted):
 
     def window(self, age: int) -> Window:
         if age not in self._windows:
-            chosen = self.periods(age)
-            self._windows[age] = Window(
-                self.data.x[:, chosen], self._day[chosen], tempo(self.counts.period)
-            )
+            self._windows[age] = Window(self.data, self.periods(age), self.family)
         return self._windows[age]
 
     def title(self) -> str:
@@ -59,13 +66,13 @@ class Windows(Fitted):
         return "approximate credible"
 
     def refit(self, data: Counts) -> "Windows":
-        return Windows(data, data, self.pivot, self.generation_time)
+        return Windows(data, data, self.pivot, self.generation_time, self.family)
 
     def described(self) -> np.ndarray:
         return self.periods(0)
 
     def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
-        return self.window(0).mean(places, day_numbers(dates))
+        return self._joined(places, dates, 1, None, False).log_share[0]
 
     def own_checks(self) -> Iterator[Check]:
         if not self.window(0).converged:
@@ -78,43 +85,67 @@ class Windows(Fitted):
                 self, 0.06 / tempo(self.counts.period), "fit, which has no prior"
             )
 
-    def _current(self, places: pd.Index, rows: slice | None, reference: int) -> Rates:
-        window = self.window(0)
-        rate = window.draw(rows, np.array([self._last]), 4000, [0]).rate[:, :, 0]
-        status = reasons(
+    def status(self, reference: int) -> np.ndarray:
+        window, places = self.window(0), len(self.counts.locations)
+        return reasons(
             Status.OK if window.converged else Status.NOT_CONVERGED,
-            np.broadcast_to(window.seen, rate.shape[1:]),
-            np.full(len(places), window.periods > 1),
+            np.broadcast_to(window.seen, (places, len(window.seen))),
+            np.full(places, window.periods > 1),
             reference,
         )
-        rates = Rates.of_draws(places, status, rate - rate[..., [reference]])
-        # The rates are normal, and their moments carry less Monte Carlo error than their quantiles.
-        return rates._replace(draws=None)
+
+    def _current(self, places: np.ndarray | None, reference: int) -> np.ndarray:
+        """The mean and deviation of the rates, which are normal."""
+        window, today = self.window(0), np.array([self._last])
+        mode, drawn = (
+            window.draw(places, today, n, seed, True).rate[:, :, 0]
+            for n, seed in ((1, None), (self._rate_draws, [0]))
+        )
+        mode, drawn = (one - one[..., [reference]] for one in (mode, drawn))
+        moments = np.stack([mode[0], np.sqrt(((drawn - mode) ** 2).mean(axis=0))])
+        return np.where(self.status(reference)[0] == Status.OK, moments, np.nan)
 
     def rates(self, reference: int) -> Rates:
         if reference not in self._rates_against:
-            places = self.counts.locations
-            parts = [self._current(places[rows], rows, reference) for rows in self.chunks(40_000)]
-            joined = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
-            self._rates_against[reference] = Rates(places, *joined)
+            every = np.arange(len(self.counts.locations))
+            parts = [
+                self._current(every[rows], reference) for rows in self.chunks(self._rate_draws)
+            ]
+            mean, sd = np.concatenate(parts, axis=1)
+            self._rates_against[reference] = Rates(
+                self.counts.locations, self.status(reference), mean, sd
+            )
         return self._rates_against[reference]
 
     def pooled_rates(self) -> Rates | None:
-        places = self.counts.locations
-        return self._current(pooled_label(places), None, self.pivot) if len(places) > 1 else None
+        if len(self.counts.locations) == 1:
+            return None
+        mean, sd = self._current(None, self.pivot)
+        return Rates(pooled_label(self.counts.locations), self.status(self.pivot)[:1], mean, sd)
 
-    def paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:
+    def paths(
+        self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
+    ) -> Paths:
+        return self._joined(np.arange(rows.start, rows.stop), dates, n, seed, rates)
+
+    def log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
+        return self._joined(np.arange(rows.start, rows.stop), dates, 1, None, False).log_odds()[0]
+
+    def _joined(
+        self, places: np.ndarray, dates: pd.DatetimeIndex, n: int, seed: int | None, rates: bool
+    ) -> Paths:
         day = day_numbers(dates)
         ages = np.maximum(self._last - np.maximum(day, self._first) - 1, 0) // self._length
+
+        def of(age: int) -> Paths:
+            stream = None if seed is None else [seed, age]
+            return self.window(age).draw(places, day[ages == age], n, stream, rates)
+
         if not ages.any():
-            return self.window(0).draw(rows, day, n, [seed, 0])
-        shape = (n, rows.stop - rows.start, len(day), len(self.counts.variants))
-        log_share, rate = np.empty(shape), np.empty(shape)
+            return of(0)
+        log_share, rate = np.empty((2, n, len(places), len(day), len(self.counts.variants)))
         for age in map(int, np.unique(ages)):
-            here = ages == age
-            log_share[:, :, here], rate[:, :, here] = self.window(age).draw(
-                rows, day[here], n, [seed, age]
-            )
+            log_share[:, :, ages == age], rate[:, :, ages == age] = of(age)
         return Paths(log_share, rate)
 
     def observation(
@@ -124,4 +155,4 @@ class Windows(Fitted):
             return Multinomial()
         normal = np.random.default_rng([seed, 2]).standard_normal((len(paths.log_share), 1))
         log_phi = curves.log_concentration[rows] + curves.concentration_sd[rows] * normal
-        return Discounted(np.exp(log_phi)[..., None])
+        return (Shares if self.data.kind == "shares" else Discounted)(np.exp(log_phi)[..., None])

@@ -10,7 +10,7 @@ from .._results.fitted import Fitted
 from . import panels
 from .canvas import Canvas, Styles
 from .contour import contour
-from .forest import advantage
+from .forest import advantage, emerging
 from .panels import Drawing
 
 _PANELS: dict[str, Callable[..., Any]] = {
@@ -22,7 +22,11 @@ _PANELS: dict[str, Callable[..., Any]] = {
     "fan": panels.fan,
     "reproduction": panels.reproduction,
 }
-_WHOLE: dict[str, Callable[..., Any]] = {"advantage": advantage, "contour": contour}
+_WHOLE: dict[str, Callable[..., Any]] = {
+    "advantage": advantage,
+    "emerging": emerging,
+    "contour": contour,
+}
 
 
 def plot(fitted: Fitted, kind: str, ax: Any, options: dict[str, Any]) -> Any:

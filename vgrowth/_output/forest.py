@@ -5,10 +5,12 @@ from typing import Any
 import pandas as pd
 
 from .._data.counts import positions
+from .._errors import DataError, check_whole
 from .._results.display import percent
 from .._results.fitted import Fitted
 from .._results.questions import Questions
-from .canvas import AS_TYPED, FAINT, Canvas, Styles, limits, ratio_axis, shorten
+from .canvas import AS_TYPED, FAINT, GREY, PALETTE, Canvas, Styles, limits, ratio_axis, shorten
+from .findings import share
 
 MARKERS = "osD^vP"
 _MOST_LABELS = 45
@@ -26,6 +28,52 @@ def advantage(
     table = Questions(fitted).summary(per, level)
     title = f"Advantages with {percent(level)} {fitted.interval()} intervals"
     return forest(table.assign(model=""), styles, locations, ax, title, [])
+
+
+def emerging(
+    fitted: Fitted,
+    styles: Styles,
+    locations: Any,
+    ax: Any,
+    *,
+    per: str | float = "generation",
+    level: float = 0.95,
+    top: int = 15,
+) -> Any:
+    table, place = Questions(fitted).emerging(per, level, by_location=locations is not None), []
+    if locations is not None:
+        place = list(
+            fitted.counts.locations[positions("location", locations, fitted.counts.locations)]
+        )
+        if len(place) > 1:
+            raise DataError("An 'emerging' figure shows one location, or all together. Name one.")
+        table = table[table["location"] == place[0]]
+    rows = table[table["variant"].isin(styles.names[styles.featured + styles.rest])].head(
+        check_whole("top", top)
+    )
+    canvas = Canvas(ax, size=(7.6, max(2.3, 1.5 + 0.24 * len(rows))))
+    (axes,), y = canvas.axes, range(len(rows))
+    colors = [PALETTE[1] if low > 1 else GREY for low in rows["lower"]]
+    axes.hlines(y, rows["lower"], rows["upper"], color=colors)
+    axes.scatter(rows["advantage"], y, color=colors, zorder=3)
+    axes.axvline(1, color=FAINT, linewidth=1, zorder=0)
+    labels = [
+        f"{shorten(name)} ({share(part)})"
+        for name, part in zip(rows["variant"], rows["share"], strict=True)
+    ]
+    axes.set_yticks(y, labels, fontsize="small", **AS_TYPED)
+    axes.set_ylim(len(rows) - 0.3, -0.7)
+    ratio_axis(axes, "x", *limits(*rows[["advantage", "lower", "upper"]].to_numpy(float).T))
+    title = (
+        f"The watch-list with shares now, and {percent(level)} {fitted.interval()} intervals; in "
+        "orange, clearly gaining"
+    )
+    return canvas.finish(
+        title,
+        (f"Advantage over what is circulating, per {table.attrs['per']} (1 = none)", ""),
+        (),
+        place,
+    )
 
 
 def forest(

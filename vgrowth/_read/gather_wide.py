@@ -37,6 +37,9 @@ def gather_wide(evidence: Evidence) -> Sheet:
         # Among shares that are whole without it, an empty cell is a zero.
         whole = 1 if np.nanmax(x) <= 1 else 100
         x = np.where(np.nansum(x, axis=1, keepdims=True) >= 0.9 * whole, np.nan_to_num(x), x)
+    if total is not None:
+        # So it is where the other counts make up the total.
+        x = np.where(((np.nansum(x, axis=1) == total) & (total > 0))[:, None], np.nan_to_num(x), x)
     if (implied := implied_totals(evidence, np.arange(len(x)), x.sum(axis=1))) is not None:
         stay = drop_cells(rows, np.isnan(implied), "no percentage gives its total")
         x, total = x[stay], implied[stay]

@@ -73,8 +73,10 @@ class Fitted(ABC):
         """The advantages against this variant."""
 
     @abstractmethod
-    def paths(self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int) -> Paths:
-        """Draws for a stretch of locations."""
+    def paths(
+        self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
+    ) -> Paths:
+        """Draws for a stretch of locations. `rates` that are not asked for may be zero."""
 
     @abstractmethod
     def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
@@ -83,6 +85,10 @@ class Fitted(ABC):
     @abstractmethod
     def refit(self, data: Counts) -> "Fitted":
         """The same model on other data, as quickly as it can be had."""
+
+    def status(self, reference: int) -> np.ndarray:
+        """That of `rates`, where it can be had more cheaply."""
+        return self.rates(reference).status
 
     def own_checks(self) -> Iterable[Check]:
         """Those that only this estimator can make."""
@@ -137,7 +143,7 @@ class Fitted(ABC):
 
     def growth_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
         """log(R_j / R)."""
-        paths = self.paths(rows, dates, self.band_draws, 0)
+        paths = self.paths(rows, dates, self.band_draws, 0, rates=True)
         return quantile_band(paths.log_growth(self.generation_time), level)
 
     # What the questions share.

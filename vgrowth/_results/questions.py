@@ -15,6 +15,7 @@ from .._errors import (
 )
 from . import derived
 from .checks import checks_of
+from .emerging import watch_list
 from .fitted import Fitted
 from .observation import count_band, room_for_draws, sample_sizes
 from .paths import Band, expit
@@ -89,6 +90,22 @@ class Questions:
         """
         rows = [one[:4] for one in checks_of(self._fitted)]
         return pd.DataFrame(rows, columns=["kind", "location", "variant", "message"])
+
+    def emerging(
+        self, per: str | float = "generation", level: float = 0.95, *, by_location: bool = False
+    ) -> pd.DataFrame:
+        """The watch-list: the variants that have a share, in order of the `lower` bound.
+
+        `advantage` is over what is circulating on the last date with data, and `probability` is
+        that the variant's share is rising. One with under three `sequences` comes after the rest.
+        Locations weigh by their last four weeks of data. It is meant for `nowcast`.
+
+        Args:
+            per, level: As in `summary`.
+            by_location: Give each location's own list, with a column `location`.
+        """
+        (days, unit), level = self._fitted.unit(per), check_fraction("level", level)
+        return self._described(watch_list(self._fitted, by_location, days, level), level, per=unit)
 
     def forecast(self, days: float = 28, level: float = 0.95, *, dates: Any = None) -> pd.DataFrame:
         """Each variant's share λ, with its interval.

@@ -188,7 +188,7 @@ def _log_draws(
     from scipy.special import ndtri
 
     n, generation = fitted.band_draws, fitted.generation_time
-    paths = fitted.paths(rows, total.dates, n, 0)
+    paths = fitted.paths(rows, total.dates, n, 0, rates=True)
     if share == "observed":
         index = fitted.counts.dates.get_indexer(total.dates)
         x = fitted.counts.x[rows][:, index] * (index >= 0)[:, None]

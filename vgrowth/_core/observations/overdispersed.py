@@ -13,9 +13,13 @@ from ..model import Cells, Observation
 
 @dataclass(frozen=True)
 class Discounted(Observation):
-    """The multinomial, with each row weighted by what its sequences are worth."""
+    """The multinomial, with each row weighted by what its sequences are worth.
+
+    `cells` is as in `overdispersed_loglik`.
+    """
 
     concentration: Any
+    cells: Any = None
 
     def _discount(self, y: Cells) -> Float[Array, "*row"]:
         return (self.concentration + 1) / (self.concentration + jnp.maximum(y.sum(axis=-1), 1))
@@ -28,7 +32,7 @@ class Discounted(Observation):
 
     def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         """The log-likelihood of φ."""
-        return overdispersed_loglik(logits, y, self.concentration)
+        return overdispersed_loglik(logits, y, self.concentration, self.cells)
 
     def scatter(self, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         noisy = rng.gamma(shares * np.nan_to_num(self.concentration, nan=1)[..., None])
@@ -37,12 +41,10 @@ class Discounted(Observation):
 
 @dataclass(frozen=True)
 class DirichletMultinomial(Discounted):
-    """The exact likelihood. `cells` is as in `overdispersed_loglik`."""
-
-    cells: Any = None
+    """The exact likelihood."""
 
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
-        return overdispersed_loglik(logits, y, self.concentration, self.cells)
+        return self.evidence(logits, y)
 
     def worth(self, y: Cells) -> Float[Array, "*row"]:
         """This bounds the curvature from above."""

@@ -17,6 +17,8 @@ from .overdispersed import Discounted
 
 # A share below this is reported as zero.
 _DETECTED = 0.001
+# Below this share, residuals say more of the noise floor than of φ.
+_FLOOR = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,11 @@ class Shares(Discounted):
 
     def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         """A normal likelihood of the residuals. Shares near 0 and 1 count for little."""
-        shares, n = jax.nn.softmax(logits, axis=-1), y.sum(axis=-1)
-        squares = ((y - n[..., None] * shares) ** 2).sum(axis=-1) / jnp.maximum(n, 1e-300)
-        freedom = (shares * (1 - shares)).sum(axis=-1) * (n > 0)
-        precision = 1 + self.concentration
-        return freedom * jnp.log(precision) - squares * precision
+        shares, n = jax.nn.softmax(logits, axis=-1), y.sum(axis=-1, keepdims=True)
+        weight = (n > 0) * (1 - shares) / (shares * (1 - shares) + _FLOOR)
+        squares = (weight * (y - n * shares) ** 2 / jnp.maximum(n, 1e-300)).sum(axis=-1)
+        freedom, precision = (weight * shares * (1 - shares)).sum(axis=-1), 1 + self.concentration
+        return (freedom * jnp.log(precision) - squares * precision) / 2
 
     def draw(self, shares: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The sum of `size` samples, whose noise is taken to be the same."""

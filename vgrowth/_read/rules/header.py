@@ -45,8 +45,10 @@ def variant(layout: Layout, options: Options) -> None:
     )
     found = [f for f in layout.matching(names.VARIANT) if not (counted and f.kind == "number")]
     found += [one for one in layout.matching(names.VARIANT_IF_TEXT) if one.kind != "number"]
-    if layout.matching(["pangolineage"]) and any(map(_is_prose, layout.matching(["variant"]))):
-        found.sort(key=lambda one: one.key != "pangolineage")  # GISAID's full download.
+    if layout.matching(["virusname", "accessionid"]) or any(
+        map(_is_prose, layout.matching(["variant"]))
+    ):
+        found.sort(key=lambda one: one.key != "pangolineage")  # GISAID's own labels are coarse.
     spread = sum(one.words.a_variant for one in numbers)
     if not found and "variant" not in layout.roles and spread < 2:
         texts = [

@@ -215,6 +215,11 @@ def _add_remainder(sheet: Sheet, total: np.ndarray, markers: list[str]) -> None:
             f"{sheet.where(over)}: the counts of {listing(np.array(labels)[x[at] > 0])} come to "
             f"{x[at].sum():.10g}, more than the total of {total[at]:.10g}. Correct the row; or, if "
             "one is no variant or includes another, list the rest with variants= (--variants)."
+            + (
+                " If lineages include their children, add a column 'parent'."
+                if sheet.label is not None
+                else ""
+            )
         )
     rest = np.where(np.isnan(total), unchosen, np.maximum(rest, 0))
     other = other_among(labels)

@@ -90,6 +90,14 @@ def _whole(sheet: Sheet) -> float | None:
         return None
     if not (top := x.max(initial=0)):
         return None
+    if (
+        not asked
+        and sheet.total is not None
+        and not (x % 1).any()
+        and np.array_equal(sheet.by_unit, sheet.total)
+        and np.ptp(sheet.total)
+    ):
+        return None  # Whole numbers that make up their totals are counts, whatever their name.
     stored = sheet.rows.layout.table.separator is None
     if said == "named percent" and top <= 1 and (stored or sheet.total is None):
         # A spreadsheet stores the 40% that it shows as 0.4.

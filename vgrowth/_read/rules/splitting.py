@@ -165,7 +165,9 @@ def finer_variant(evidence: Evidence) -> None:
         if "" in labels or len(labels) < len(evidence.labels(chosen)):
             continue
         parents = [one for one in texts if one is not field and labels & set(evidence.labels(one))]
-        vague = chosen.key not in names.VARIANT and field.words.has("variant")
+        vague = (
+            chosen.key not in names.VARIANT or chosen.key == "variantname"
+        ) and field.words.has("variant")
         if (
             (vague and evidence.splitting([field]))
             or "" in evidence.labels(chosen)

@@ -52,7 +52,7 @@ def few_sequences(fitted: Fitted) -> Iterator[Check]:
     few = (totals > 0) & (totals < FEW)
     if not few.any():
         return
-    estimated = fitted.rates(pivot).status[places] == Status.OK
+    estimated = fitted.status(pivot)[places] == Status.OK
     estimated[:, pivot] = np.delete(estimated, pivot, axis=1).any(axis=1)
     for i, j in sorted(np.argwhere(few & estimated).tolist(), key=lambda at: totals[*at]):
         place, where = fitted.place(places[i], pooled=fitted.pools)
