@@ -126,6 +126,8 @@ def vintages(folder):
     )
     published = pd.read_csv(folder / "us_pango_evofr_published.csv")
     for day, rows in known.groupby("as_of"):
+        if str(day)[:10] not in set(published.as_of):
+            continue
         end = rows.date.max()
         result = vg.nowcast(rows, aliases=folder / "alias_key.json")
         ours = result.emerging().set_index("variant").advantage

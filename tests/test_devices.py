@@ -101,7 +101,7 @@ def kernels():
     )
     block = f(5, 32, 3), f(5, 32), b(5, 3)
     curves = Prior(
-        f(4, 2, 2), i(4), f(4), f(4), f(4), f(4, 6), Tree(i(6), i(6), i(6)), f(6), f(2), f(3)
+        f(4, 2, 2), i(4), f(4), f(4), f(4, 4), f(4, 6), Tree(i(6), i(6), i(6)), f(6), f(2), f(3)
     )
     careful = plain._replace(cov="small-sample")
     pooling = block[0], f(32), pooled.Slopes(f(5, 3, 3), f(5, 2, 2), b(2)), f()

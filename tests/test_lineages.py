@@ -67,9 +67,10 @@ def test_a_local_outbreak_whatever_the_number_of_variants(variants):
     alpha, beta = np.zeros((2, 10, variants - 1))
     alpha[:, -1], beta[0, -1] = -8, (8 + np.log(1.5 * (variants - 1))) / 12
     counts = vg.simulate(alpha, beta, periods=12, sequences=500)
-    table = vg.nowcast(counts).forecast(dates=counts.dates[-1:]).groupby("location").last()
-    assert table.lower["0"] < 0.6 < table.upper["0"] and table.share["0"] == approx(0.6, abs=0.08)
-    assert table.share[1:].max() < 0.01
+    now = vg.nowcast(counts, "v0")
+    table = now.forecast(dates=counts.dates[-1:]).groupby("location").last()
+    assert table.share["0"] == approx(0.6, abs=0.06) and table.share[1:].max() < 0.01
+    assert np.log(now.summary("week").advantage[variants - 2]) == approx(beta[0, -1], rel=0.25)
 
 
 def test_the_family_of_pango_names():

@@ -212,7 +212,7 @@ def test_survey_designs(shared, name, design, errors, few):
     path = shared / f"data/regression/{name}.csv"
     model = vg.regress(path, reference=reference, weight="weight", **design)
     assert_allclose(growth(model)[["estimate", "se"]].T, [slopes, errors], atol=2e-6)
-    assert list(model.checks().kind) == (["few_clusters"] if few else [])
+    assert ("few_clusters" in set(model.checks().kind)) == few
 
 
 def test_wastewater_clustered_by_fortnight(shared):
@@ -220,3 +220,30 @@ def test_wastewater_clustered_by_fortnight(shared):
     rows["fortnight"] = (rows.date - rows.date.min()).dt.days // 14
     model = vg.regress(rows, "location", reference="other", cluster="fortnight")
     assert list(growth(model).se) == approx([0.051790, 0.061124, 0.052933], abs=2e-6)
+
+
+def test_what_a_reader_must_know():
+    noisy = table(seed=0, noise=0.5).assign(w=1.0)
+    assert list(vg.regress(noisy, "region", "dose", weight="w").checks().kind) == ["overdispersed"]
+    hump = table().assign(
+        new=lambda rows: 400 * expit(2 - abs(rows.date - rows.date.mean()).dt.days / 6)
+    )
+    assert "misfit" in set(
+        vg.regress(hump.assign(old=400 - hump.new), "region", "dose").checks().kind
+    )
+    gaps = table(seed=0).assign(dose=lambda rows: rows.dose.where(rows.index > 9))
+    assert "10 of 320 rows have no 'dose'" in repr(vg.regress(gaps, "region", "scale(dose)"))
+
+
+def test_a_covariate_is_never_the_variant():
+    rows = table().rename(columns={"old": "A", "new": "B"})
+    rows["age"] = np.where(rows.pop("dose") > 0, "old", "young")
+    assert list(vg.regress(rows, growth="age").counts.variants) == ["A", "B"]
+
+
+def test_summed_periods_keep_their_days():
+    daily = vg.simulate(-3, 0.06, periods=96, period="day")
+    ours, theirs = (
+        vg.regress(one).summary().advantage[0] for one in (daily, daily.aggregate("month"))
+    )
+    assert ours == approx(theirs)

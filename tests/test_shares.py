@@ -131,7 +131,7 @@ def test_summing_to_weeks_keeps_the_samples(shares):
 
 
 def test_backtests(shares):
-    scores = vg.backtest(shares, ["mle", "nowcast"], origins=DATES[[22, 28]]).summary(None)
+    scores = vg.backtest(shares, ["mle", "nowcast"], origins=DATES[10:31:4]).summary(None)
     assert (scores.coverage[:2] > 0.85).all() and scores.energy[:2].max() < scores.energy[2]
 
 

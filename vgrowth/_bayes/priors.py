@@ -9,8 +9,8 @@ from .._errors import check_number
 class Priors:
     """Weakly informative priors. They are stated in days, and treat all variants alike.
 
-    Where no `Priors` is given and the period is over a fortnight, the two for growth are per
-    fourteenth of a period instead.
+    Where no `Priors` is given, the two for growth are smaller for monthly data by half, and for
+    longer periods in proportion to a week.
 
     Attributes:
         growth: The standard deviation of log γ per day between any two variants. The default

@@ -35,7 +35,7 @@ class Prior(NamedTuple):
     Attributes:
         kernels: Each component's covariance on the knots; a ROOT or a STEP has none.
         centre, width: Of its log scale. A width of zero fixes it.
-        spread: The deviation of the variants' log multipliers.
+        spread: The covariance of a variant's log multipliers.
         offset: The mean of those.
         lead: The mean of each node's step in growth.
         concentration: As in `concentration.learn`.
@@ -45,7 +45,7 @@ class Prior(NamedTuple):
     part: Int[Array, "component"]
     centre: Float[Array, "component"]
     width: Float[Array, "component"]
-    spread: Float[Array, "component"]
+    spread: Float[Array, "component component"]
     offset: ByNode
     tree: Tree
     lead: Float[Array, "node"]
@@ -117,15 +117,16 @@ def _scale_steps(
         weighted.growth**2, shared, jnp.einsum("lva,lvb->vab", weighted.local, weighted.local)
     )
     free = by_node(left.steps, left.shared, left.local)
-    slope, bend = seen - free, seen + free
-    pull, tie = (
-        1 / jnp.maximum(prior.width, 1e-6) ** 2,
-        1 / jnp.maximum(prior.spread[:, None], 1e-6) ** 2,
-    )
-    own = (slope - tie * learned.log_multiplier) / (bend + tie)
-    common = (slope - bend * own).sum(axis=1) - pull * (learned.log_scale - prior.centre)
-    common /= (bend * tie / (bend + tie)).sum(axis=1) + pull
-    return common.clip(-1, 1), (own - bend / (bend + tie) * common[:, None]).clip(-1, 1)
+    slope, bend, identity = (seen - free).T, (seen + free).T, jnp.eye(len(seen))
+    # Each variant's multipliers are eliminated, which leaves a system in the common scales.
+    tie = linalg.small_inverses(prior.spread + 1e-8 * identity)
+    inverse = linalg.small_inverses(bend[:, None] * identity[None] + tie[None])
+    own = jnp.einsum("nab,nb->na", inverse, slope - learned.log_multiplier.T @ tie)
+    follow, pull = inverse * bend[:, None], 1 / jnp.maximum(prior.width, 1e-6) ** 2
+    curvature = (bend[:, :, None] * (identity[None] - follow)).sum(axis=0) + jnp.diag(pull)
+    target = (slope - bend * own).sum(axis=0) - pull * (learned.log_scale - prior.centre)
+    common = linalg.small_inverses(curvature) @ target
+    return common.clip(-1, 1), (own - follow @ common).T.clip(-1, 1)
 
 
 def find_mode(

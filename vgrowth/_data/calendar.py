@@ -44,8 +44,11 @@ def period_days(period: str | float, name: str = "period") -> float:
 
 
 def tempo(period: float) -> float:
-    """How many times slower such data are taken to move than daily ones, for the default priors."""
-    return max(1.0, period / 14)
+    """How many times slower such data are taken to move than daily ones, for the default priors.
+
+    Fast sweeps are reported by the month too, so months are stretched less.
+    """
+    return period / 7 if period > MONTH else max(1.0, period / 14)
 
 
 def period_name(days: float) -> str:

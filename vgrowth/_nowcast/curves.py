@@ -13,6 +13,8 @@ from .process import Days
 
 Values = Float[np.ndarray, "variant draw value"]
 _MOST_NUMBERS = 100_000_000
+# The lead that fades in a forecast is that of this many last days.
+_LEAD_DAYS = 14
 
 
 class _Noise:
@@ -90,7 +92,6 @@ class Curves:
         self, places: np.ndarray | None, days: Days, n: int, seed: list[int] | None, rates: bool
     ) -> Paths:
         """A location's draws are the same whichever others are asked for with it."""
-        # A forecast needs the curves on the last day and a week before, for the lead that fades.
         ahead = bool((days > 0).any())
         every = np.r_[days, -_LEAD_DAYS, 0] if ahead else days
         moved, shared, extension = self._common(every, n, seed, rates)
@@ -117,9 +118,6 @@ class Curves:
             z = z[:, :, :-2] - fading * (h - process.FADE_DAYS * gone)
             rate = rate[:, :, :-2] - fading * gone if rates else rate
         return Paths(log_softmax(z), rate if rates else np.zeros_like(z[:, :, :1]))
-
-
-_LEAD_DAYS = 14
 
 
 def _fading(before: np.ndarray, now: np.ndarray) -> np.ndarray:

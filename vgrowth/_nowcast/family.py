@@ -79,7 +79,7 @@ def tree_of(
             if name not in seen and not parents[name] and children[name] == 1:
                 del parents[name]
     unseen = [name for name in parents if name not in seen]
-    size = width + (pad(len(unseen)) if unseen else 0)
+    size = width + pad(len(unseen))
     position = {name: i for i, name in enumerate(variants)} | {
         name: width + i for i, name in enumerate(unseen)
     }

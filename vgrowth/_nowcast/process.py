@@ -60,12 +60,15 @@ COMPONENTS = (
     Component("shared growth", ROOT, _slope, True, 0.04, 0.7, 0.0, 3.5),
     Component("shared drift in level", SHARED, _wandering_level(60), False, 0.1, 1.0, 0.0),
     Component("shared drift in growth", SHARED, _wandering_slope(60), True, 0.01, 1.0, 0.6),
-    Component("local level", LOCAL, _level, True, 0.3, 1.0, 0.6),
-    Component("local growth", LOCAL, _slope, True, 0.003, 1.0, 0.0),
-    Component("local drift in level", LOCAL, _wandering_level(60), False, 0.2, 1.0, 0.6, 2.0),
-    Component("local drift in growth", LOCAL, _wandering_slope(60), True, 0.004, 1.0, 0.0),
-    Component("step in growth", STEP, _slope, True, 0.014, 0.5, 0.0),
+    Component("local level", LOCAL, _level, True, 0.3, 1.0, 0.4),
+    Component("local growth", LOCAL, _slope, True, 0.003, 0.4, 0.4),
+    Component("local drift in level", LOCAL, _wandering_level(60), False, 0.2, 1.0, 0.2, 2.0),
+    Component("local drift in growth", LOCAL, _wandering_slope(60), True, 0.004, 1.0, 0.4),
+    Component("step in growth", STEP, _slope, True, 0.014, 0.5, 0.6),
 )
+# A variant has one more multiplier on all its local components, so that an outbreak shows in
+# growth.
+LOCAL_SPREAD = 0.6
 # The mean and deviation of the typical log concentration, and the locations' spread about it.
 CONCENTRATION = {"sequences": (np.log(400), 2.0, 1.0), "shares": (np.log(30), 2.0, 1.0)}
 # A lineage's growth per day is on average this much above its parent's.

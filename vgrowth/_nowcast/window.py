@@ -11,7 +11,7 @@ from .._core.designs.knots import Knots
 from .._core.observations.overdispersed import Discounted
 from .._core.observations.shares import Shares
 from .._core.padding import padded_count, padded_periods
-from .._core.variant_curves import Mode, Prior, find_mode
+from .._core.variant_curves import LOCAL, Mode, Prior, find_mode
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts
 from .._errors import DataError
@@ -44,7 +44,8 @@ def _fit_curves(
 ) -> Curves:
     (places, periods, variants), knots = x.shape, min(days[0], -14) * process.KNOTS
     # Padding lets refits of the same data, a week or a variant apart, share a compilation.
-    shape = padded_count(places, 1), int(padded_periods(periods)), padded_count(variants, 4)
+    rows, width = padded_count(places, 12 if variants < 50 else 1), padded_count(variants, 12)
+    shape = rows, int(padded_periods(periods)), width
     if shape[0] * shape[2] * max(len(knots) ** 2, shape[1]) > _MOST_NUMBERS:
         raise DataError(
             f"{places:,} locations with {variants:,} variants are too many to pool at once. Fold "
@@ -52,9 +53,9 @@ def _fit_curves(
         )
     y = np.pad(x, [(0, whole - part) for whole, part in zip(shape, x.shape, strict=True)])
     filled = np.flatnonzero(y)
-    room = min(y.size, 4 ** int(np.ceil(np.log(max(len(filled), y.size / 64)) / np.log(4))))
+    room = min(y.size, 4 ** int(np.ceil(np.log(max(len(filled), 5000)) / np.log(4))))
     cells = np.pad(filled, (0, room - len(filled)), constant_values=y.size)
-    tree = tree_of(family, names, shape[2], lambda n: padded_count(n, 16))
+    tree = tree_of(family, names, shape[2], lambda n: padded_count(n + 1, 32))
     new = process.newness(x.sum(axis=0) * (_SAMPLE_WORTH if kind == "shares" else 1), days)
     new = np.pad(new, (0, len(tree.depth) - variants))
     part, median, width, spread, if_new = np.array([(one.part, *one[-4:]) for one in COMPONENTS]).T
@@ -66,7 +67,8 @@ def _fit_curves(
                 part.astype(int),
                 np.log(median),
                 width,
-                spread,
+                np.diag(spread**2)
+                + process.LOCAL_SPREAD**2 * np.outer(part == LOCAL, part == LOCAL),
                 np.log1p(np.outer(if_new - 1, new)),
                 tree,
                 np.where(tree.depth > 0, process.STEP_LEAD, process.NEWCOMER_LEAD * new),

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._data.counts import Counts
+from .._data.calendar import from_day_numbers
+from .._data.counts import Counts, origin
 from .._errors import DataError
 from .gather_long import gather_sequences
 from .layout import Field
@@ -32,7 +33,7 @@ class Units(NamedTuple):
 def read_units(source: Any, names: Sequence[str], read: dict[str, Any]) -> Units:
     """`names` are the covariates' columns; "date" and "location" serve for those roles."""
     if isinstance(source, Counts):
-        source, read = source.to_frame(), {"period": source.period, "exact_labels": True, **read}
+        source, read = _by_day(source), {"period": source.period, "exact_labels": True, **read}
     try:
         options = Options(**read, keys=tuple(names))
     except TypeError as error:
@@ -42,7 +43,13 @@ def read_units(source: Any, names: Sequence[str], read: dict[str, Any]) -> Units
     for field in rows.layout.keys.values():
         # The location "NA" is Namibia.
         blank = ("",) if field is rows.layout.roles.get("location") else ("", "NA", "N/A", "NaN")
-        rows.drop(rows.columns[field].where(blank.__contains__), f"no {field.name}")
+        lacking = rows.columns[field].where(blank.__contains__) & rows.keep
+        if lacking.any():
+            rows.cautions.append(
+                f"{lacking.sum():,} of {rows.keep.sum():,} rows have no {field.name!r}, and were "
+                "dropped. That biases the result unless they are like the rest."
+            )
+        rows.drop(lacking, f"no {field.name}")
     sheet, counts = _listed(evidence) if rows.layout.line_list else settled_sheet(evidence)
     kept = rows.keep[sheet.row] & (sheet.by_unit[sheet.unit] > 0)
     units, first = np.unique(sheet.unit[kept], return_index=True)
@@ -57,6 +64,21 @@ def read_units(source: Any, names: Sequence[str], read: dict[str, Any]) -> Units
     counts = replace(counts, period=period_of(rows, counts), report=rows.ledger(0))
     covariates = pd.DataFrame({name: columns[name] for name in names}, pd.RangeIndex(len(units)))
     return Units(sheet.x[units], place, sheet.dates[day], covariates, counts)
+
+
+def _by_day(counts: Counts) -> pd.DataFrame:
+    """After `aggregate`, with the days of sampling."""
+    if (samples := origin(counts).samples) is None:
+        return counts.to_frame()
+    at = np.repeat(np.arange(len(samples.y)), len(counts.variants))
+    return pd.DataFrame(
+        {
+            "location": counts.locations[samples.location[at]],
+            "date": from_day_numbers(samples.day[at]),
+            "variant": np.tile(counts.variants, len(samples.y)),
+            "share" if counts.kind == "shares" else "count": samples.y.ravel(),
+        }
+    )
 
 
 def _listed(evidence: Evidence) -> tuple[Sheet, Counts]:

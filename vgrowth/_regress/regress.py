@@ -9,6 +9,7 @@ from .._data.calendar import time_index
 from .._errors import DataError, check_choice, check_number, warn
 from .._read.units import Units, read_units
 from .._results.check import Check
+from .._results.checks.misfit import Blocks, find_misfits
 from .._results.setup import reference_index
 from . import variances
 from .contrasts import Contrasts
@@ -17,6 +18,7 @@ from .result import Regression
 from .terms import Scaling, Terms, variables
 
 _FEW_CLUSTERS = 15
+_MOST_DISPERSION = 2.0
 # About 4 GB of working memory.
 _MOST_PARAMETERS, _MOST_NUMBERS = 7000, 100_000_000
 # The ridge must be faint beside the data, so a sample of shares stands for this many sequences.
@@ -84,6 +86,7 @@ def regress(
     if not estimate.converged:
         raise DataError("The regression did not converge. Keep fewer variants, or use fewer terms.")
     checks = [Check("input", None, None, one) for one in counts.report.cautions]
+    checks += _misfits(estimate, units, order)
     if design:
         found, interval = _of_design(estimate, units, cluster, strata, checks)
     elif cov == "fisher":
@@ -121,6 +124,22 @@ def _chosen(units: Units, rows: np.ndarray) -> Units:
     return Units(units.y[rows], units.location[rows], units.dates[rows], covariates, units.counts)
 
 
+def _misfits(estimate: Estimate, units: Units, order: np.ndarray) -> list[Check]:
+    """Of all rows together, over time."""
+    day = np.unique(units.dates, return_inverse=True)[1]
+    y = units.y[:, order]
+    x, expected = np.zeros((2, 1, day.max() + 1, len(order)))
+    np.add.at(x[0], day, y)
+    np.add.at(expected[0], day, y.sum(axis=1, keepdims=True) * estimate.shares)
+    (bad,) = find_misfits(Blocks.of(x, expected), units.counts.kind == "shares")
+    message = (
+        "The model does not describe {!r} over time, as when several sweeps are fitted together. "
+        "Choose one with start= and end= (--start, --end); fit's checks name the dates."
+    )
+    names = units.counts.variants[order[1:][bad[1:]]]
+    return [Check("misfit", None, name, message.format(name)) for name in names]
+
+
 def _of_design(
     estimate: Estimate, units: Units, cluster: str | None, strata: str | None, checks: list[Check]
 ) -> tuple[list[Variance], str]:
@@ -142,6 +161,13 @@ def _of_design(
         )
         checks.append(Check("lonely_clusters", None, None, message))
     variance = variances.by_design(estimate, clusters, stratum)
+    if clusters is None and variances.dispersion(estimate) > _MOST_DISPERSION:
+        message = (
+            "With no clusters each sequence is taken to be independent, but the counts are "
+            f"{variances.dispersion(estimate):.1f} times as noisy as that allows, so the intervals "
+            "are too narrow. Give cluster=, such as 'date' or the laboratory."
+        )
+        checks.append(Check("overdispersed", None, None, message))
     if variance.df < _FEW_CLUSTERS:
         message = (
             f"With so few clusters the design has {variance.df:g} degrees of freedom, and its "

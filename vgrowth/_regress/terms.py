@@ -1,5 +1,6 @@
 """From two formulas to one matrix: the columns of the level, then those of the growth times t."""
 
+import re
 import warnings
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from .._errors import DataError, listing
 
 # A column is collinear with others if they leave less than this part of its square.
 _COLLINEAR = 1e-9
+_ARGUMENT = re.compile(r"\b(?:scale|center|standardize|poly|bs|cs|cr|cc)\(\s*([^\W\d]\w*)\s*[,)]")
 
 
 def _parsed(text: str | None, name: str) -> Any:
@@ -26,7 +28,11 @@ def _parsed(text: str | None, name: str) -> Any:
 
 
 def variables(text: str | None, name: str) -> list[str]:
-    return sorted(set(map(str, _parsed(text, name).required_variables)) - {"np"})
+    """formulaic's own list misses those inside some functions, such as `scale`."""
+    formula = _parsed(text, name)
+    found = set(map(str, formula.required_variables))
+    found |= set(_ARGUMENT.findall(text or ""))
+    return sorted(found - {"np"})
 
 
 class Part:

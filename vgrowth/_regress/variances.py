@@ -23,6 +23,14 @@ def fisher(estimate: Estimate, of_shares: bool) -> Variance:
     return Variance("Pearson's", df, sign=squares.sum() / df)
 
 
+def dispersion(estimate: Estimate) -> float:
+    """The rows' squared residuals over what independent sequences would give."""
+    p = estimate.shares[:, 1:]
+    sampling = estimate.y.sum(axis=1, keepdims=True) * p * (1 - p) * estimate.weight[:, None] ** 2
+    rows, columns = estimate.x.shape
+    return float((estimate.residual**2).sum() / sampling.sum()) if rows > columns + 10 else 1.0
+
+
 def robust(estimate: Estimate, units: Units) -> list[Variance]:
     """Noise may be a row's own, shared on a date, or lasting in a location."""
     found, (rows, columns) = [fisher(estimate, units.counts.kind == "shares")], estimate.x.shape

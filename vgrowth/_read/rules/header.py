@@ -57,6 +57,7 @@ def variant(layout: Layout, options: Options) -> None:
             if not one.words.has("parent", "published", "describes", "place")
             and (not one.words.has("id") or named_share(one) >= 0.5)
             and one.key not in names.SEQUENCE_ID[1:]
+            and one.name not in options.keys
         ]
         found = [
             one

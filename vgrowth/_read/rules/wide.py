@@ -299,7 +299,7 @@ def _unlike_the_rest(evidence: Evidence) -> None:
                     ("it is a variant", {"variants": [one.name for one in layout.wide]}),
                 )
             still.append(field)
-    named = [one for one in layout.wide if one.words.a_variant]
+    named = [one for one in layout.wide if one.words.a_variant or (layout.keys and one not in odd)]
     if odd := odd if len(named) >= max(2, len(odd)) else still:
         evidence.rows.cautions.append(
             f"{names_of(odd)} were read as variants, though neither name nor numbers vouch "

@@ -123,6 +123,8 @@ def _misfits(fitted: Fitted, place: int, bad: Bool[np.ndarray, "variant"]) -> It
             f"{start} --end {end})"
         )
         remedy += "." if fitted.drifts else "; or use nowcast, which lets advantages change."
+        if fitted.pools and not fitted.drifts and len(counts.locations) > 1:
+            remedy += " If the locations differ in their advantages, use pool='none'."
         if floors.any():
             k = j if floors[j] else floors.argmax()
             cause = (
