@@ -163,3 +163,21 @@ def test_a_location_that_has_stopped_has_no_say():
     x[0, :6], x[0, 6:] = 10 * x[0, :6], 0
     counts = vg.Counts.from_array(x, pd.date_range("2024-01-01", periods=14, freq="7D"))
     assert vg.fit(counts).emerging().set_index("variant").share["1"] == approx(0.96, abs=0.01)
+
+
+def test_a_location_that_only_lags_keeps_its_say():
+    x = vg.simulate([[-2.0], [0]], 0, periods=12, sequences=[[100], [5000]]).x.copy()
+    x[1, -4:] = 0
+    now = vg.nowcast(vg.Counts.from_array(x, pd.date_range("2024", periods=12, freq="7D")))
+    assert list(now.emerging().share) == approx([0.5, 0.5], abs=0.05)
+    today = now.forecast(dates=now.counts.dates[-1:]).share
+    assert sorted(now.emerging(by_location=True).share) == approx(sorted(today))
+
+
+def test_one_date_after_a_long_gap_is_named():
+    with pytest.warns(vg.EstimateWarning, match="only one in the nowcast's window"):
+        assert (
+            vg.nowcast(weekly(a=[90, 80, 70, *[0] * 22, 1], b=[10, 20, 30, *[0] * 22, 1]))
+            .emerging()
+            .empty
+        )

@@ -1,12 +1,13 @@
 """The Gaussian processes behind the nowcast's logits, in days, with 0 at the last sequences."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from .._core.variant_curves import LOCAL, ROOT, SHARED, STEP
+from .._core.tree import Tree
+from .._core.variant_curves import LOCAL, ROOT, SHARED, STEP, Prior
 
 Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Days = Float[np.ndarray, "day"]
@@ -59,12 +60,12 @@ COMPONENTS = (
     Component("shared level", SHARED, _level, True, 12.0, 0.0, 0.0),
     Component("shared growth", ROOT, _slope, True, 0.04, 0.7, 0.0, 3.5),
     Component("shared drift in level", SHARED, _wandering_level(60), False, 0.1, 1.0, 0.0),
-    Component("shared drift in growth", SHARED, _wandering_slope(60), True, 0.01, 1.0, 0.6),
+    Component("shared drift in growth", SHARED, _wandering_slope(60), True, 0.01, 1.0, 0.6, 1.4),
     Component("local level", LOCAL, _level, True, 0.3, 1.0, 0.4),
     Component("local growth", LOCAL, _slope, True, 0.003, 0.4, 0.4),
     Component("local drift in level", LOCAL, _wandering_level(60), False, 0.2, 1.0, 0.2, 2.0),
     Component("local drift in growth", LOCAL, _wandering_slope(60), True, 0.004, 1.0, 0.4),
-    Component("step in growth", STEP, _slope, True, 0.014, 0.5, 0.6),
+    Component("step in growth", STEP, _slope, True, 0.007, 0.3, 0.0),
 )
 # A variant has one more multiplier on all its local components, so that an outbreak shows in
 # growth.
@@ -72,13 +73,13 @@ LOCAL_SPREAD = 0.6
 # The mean and deviation of the typical log concentration, and the locations' spread about it.
 CONCENTRATION = {"sequences": (np.log(400), 2.0, 1.0), "shares": (np.log(30), 2.0, 1.0)}
 # A lineage's growth per day is on average this much above its parent's.
-STEP_LEAD = 0.004
+STEP_LEAD = 0.006
 # That of a variant seen only lately is up to this much above the rest: it was noticed for growing.
 NEWCOMER_LEAD = 0.04
 _NEW_DAYS, _NEW_SEQUENCES = 42, 10
 # A rare variant's lead fades with this time constant, since imports inflate its early growth. How
 # fast it does so is unknown, by this multiple of itself.
-FADE_DAYS = 200
+FADE_DAYS = 150
 FADE_SPREAD = 2.5
 
 
@@ -88,6 +89,25 @@ def newness(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndar
     age = -days[(shares < 0.03 * shares[-1]).sum(axis=0)]
     late = np.exp(-((age / _NEW_DAYS) ** 2))
     return np.asarray((late - late.min()) * x.sum(axis=0) / (x.sum(axis=0) + _NEW_SEQUENCES))
+
+
+def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"], kind: str) -> Prior:
+    def column(name: str) -> Any:
+        return np.array([getattr(one, name) for one in COMPONENTS])
+
+    is_local = column("part") == LOCAL
+    arrays: dict[str, Any] = {
+        "kernels": np.array([one.kernel(knots[:, None], knots[None]) for one in COMPONENTS]),
+        "part": column("part"),
+        "centre": np.log(column("median")),
+        "width": column("width"),
+        "spread": np.diag(column("spread") ** 2) + LOCAL_SPREAD**2 * np.outer(is_local, is_local),
+        "offset": np.log1p(np.outer(column("if_new") - 1, new)),
+        "lead": np.where(tree.depth > 0, STEP_LEAD, NEWCOMER_LEAD * new),
+        "line": line(knots),
+        "concentration": np.array(CONCENTRATION[kind]),
+    }
+    return Prior(tree=tree, **arrays)
 
 
 def line(days: Days) -> Days:

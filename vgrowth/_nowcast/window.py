@@ -11,7 +11,7 @@ from .._core.designs.knots import Knots
 from .._core.observations.overdispersed import Discounted
 from .._core.observations.shares import Shares
 from .._core.padding import padded_count, padded_periods
-from .._core.variant_curves import LOCAL, Mode, Prior, find_mode
+from .._core.variant_curves import Mode, Prior, find_mode
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts
 from .._errors import DataError
@@ -19,7 +19,7 @@ from .._results.paths import Paths
 from . import process
 from .curves import Curves
 from .family import tree_of
-from .process import COMPONENTS, Days
+from .process import Days
 
 # About 6 GB of working memory.
 _MOST_NUMBERS = 60_000_000
@@ -57,26 +57,7 @@ def _fit_curves(
     cells = np.pad(filled, (0, room - len(filled)), constant_values=y.size)
     tree = tree_of(family, names, shape[2], lambda n: padded_count(n + 1, 32))
     new = process.newness(x.sum(axis=0) * (_SAMPLE_WORTH if kind == "shares" else 1), days)
-    new = np.pad(new, (0, len(tree.depth) - variants))
-    part, median, width, spread, if_new = np.array([(one.part, *one[-4:]) for one in COMPONENTS]).T
-    prior = Prior._make(
-        jax.tree.map(
-            np.asarray,
-            (
-                np.array([one.kernel(knots[:, None], knots[None]) for one in COMPONENTS]),
-                part.astype(int),
-                np.log(median),
-                width,
-                np.diag(spread**2)
-                + process.LOCAL_SPREAD**2 * np.outer(part == LOCAL, part == LOCAL),
-                np.log1p(np.outer(if_new - 1, new)),
-                tree,
-                np.where(tree.depth > 0, process.STEP_LEAD, process.NEWCOMER_LEAD * new),
-                process.line(knots),
-                np.array(process.CONCENTRATION[kind]),
-            ),
-        )
-    )
+    prior = process.prior(knots, tree, np.pad(new, (0, len(tree.depth) - variants)), kind)
     basis = np.pad(process.interpolation(days, knots), ((0, shape[1] - periods), (0, 0)))
     with jax.enable_x64(True):
         mode = solve(y, cells, basis, np.arange(shape[2]) < variants, prior, kind == "shares")

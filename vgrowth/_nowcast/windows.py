@@ -80,10 +80,27 @@ class Windows(Fitted):
                 "The nowcast did not converge, so there is no estimate. Try lumping rare variants."
             )
             yield Check("not_converged", None, None, message)
+        elif self.window(0).periods < 2 <= self.sightings.periods.max():
+            message = (
+                f"The last date with data, {np.datetime64(self._last, 'D')}, is the only one in "
+                f"the nowcast's window of {self._length} days, so there is no estimate. If it is "
+                "misdated, leave it out with select (--end)."
+            )
+            yield Check("stray", None, None, message)
         else:
+            yield from self._noise_checks()
             yield from prior_checks(
                 self, 0.06 / tempo(self.counts.period), "fit, which has no prior"
             )
+
+    def _noise_checks(self) -> Iterator[Check]:
+        curves = self.window(0).curves
+        if curves is not None and np.median(curves.log_concentration) < 0:
+            message = (
+                "The nowcast takes the data for almost pure noise, as when locations have wholly "
+                "different variants, so its intervals are very wide. Nowcast them apart."
+            )
+            yield Check("misfit", None, None, message)
 
     def status(self, reference: int) -> np.ndarray:
         window, places = self.window(0), len(self.counts.locations)

@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from .._data.calendar import day_numbers
 from .._data.counts import last_sampled
 from .._data.tables import tidy
+from .checks.scarce import stale_locations
 from .fitted import Fitted
 from .paths import quantile_band
 
 Draws = Float[np.ndarray, "draw location variant"]
 
-# Locations weigh by their data of this many days, so one that has stopped has no say.
+# A location weighs by its data of this many days up to its last. A stale one has no say.
 _RECENT_DAYS = 28
 # A variant with less than this is ranked after the rest, whatever its relatives do.
 _LEAST = {"sequences": 3, "shares": 0.05}
@@ -28,34 +30,46 @@ def _today(fitted: Fitted, rows: slice) -> tuple[Draws, Draws]:
     return share, np.where(np.isfinite(log_share), lead, np.nan)
 
 
-def _summarised(share: Draws, lead: Draws, days: float, level: float) -> np.ndarray:
+def _summarised(lead: Draws, days: float, level: float) -> np.ndarray:
     with np.errstate(over="ignore"):
         band = np.exp(np.array(quantile_band(lead, level)) * days)
-    return np.stack([share.mean(axis=0), *band, (lead > 0).mean(axis=0)])
+    return np.stack([*band, (lead > 0).mean(axis=0)])
+
+
+def _weights(fitted: Fitted) -> Float[np.ndarray, "location"]:
+    day = day_numbers(fitted.data.dates)
+    age = day[fitted.sightings.last.max(axis=1), None] - day
+    recent = age < max(_RECENT_DAYS, 2 * fitted.counts.period)
+    weight: np.ndarray = (fitted.data.x.sum(axis=2) * recent).sum(axis=1)
+    weight[stale_locations(fitted)] = 0
+    return weight
 
 
 def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> pd.DataFrame:
-    counts, data = fitted.counts, fitted.data
+    counts = fitted.counts
     sequences, chunks = (
         counts.x[:, fitted.described()].sum(axis=1),
         fitted.chunks(fitted.band_draws),
     )
+    today = pd.DatetimeIndex([last_sampled(fitted.data)])
+    share = np.nan_to_num(np.exp(fitted.log_shares(np.arange(len(sequences)), today)[:, 0]))
     if by_location:
-        parts = [_summarised(*_today(fitted, rows), days, level) for rows in chunks]
+        parts = [_summarised(_today(fitted, rows)[1], days, level) for rows in chunks]
         columns, axes = np.concatenate(parts, axis=1), {"location": counts.locations}
     else:
-        since = last_sampled(data) - pd.Timedelta(days=max(_RECENT_DAYS, 2 * counts.period))
-        weight = data.x[:, data.dates > since].sum(axis=(1, 2))
+        weight = _weights(fitted)
         total, gain = np.zeros((2, fitted.band_draws, 1, len(counts.variants)))
         for rows in chunks:
-            share, lead = _today(fitted, rows)
-            total[:, 0] += weight[rows] @ share
-            gain[:, 0] += weight[rows] @ (share * np.nan_to_num(lead))
-        share = total / np.maximum(total.sum(axis=2, keepdims=True), 1e-300)
-        columns = _summarised(share, gain / np.where(total > 0, total, np.nan), days, level)
-        sequences, axes = sequences.sum(axis=0, keepdims=True), {}
+            drawn, lead = _today(fitted, rows)
+            total[:, 0] += weight[rows] @ drawn
+            gain[:, 0] += weight[rows] @ (drawn * np.nan_to_num(lead))
+        columns = _summarised(gain / np.where(total > 0, total, np.nan), days, level)
+        share = weight @ share / max((weight @ share).sum(), 1e-300)
+        sequences, axes = sequences.sum(axis=0), {}
     names = ("sequences", "share", "advantage", "lower", "upper", "probability")
-    values = {name: one.ravel() for name, one in zip(names, (sequences, *columns), strict=True)}
+    values = {
+        name: one.ravel() for name, one in zip(names, (sequences, share, *columns), strict=True)
+    }
     table = tidy({**axes, "variant": counts.variants}, values).dropna(subset="advantage")
     place = table.index // len(counts.variants)
     order = np.lexsort((-table["lower"], table["sequences"] < _LEAST[counts.kind], place))

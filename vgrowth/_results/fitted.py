@@ -218,5 +218,5 @@ class Fitted(ABC):
             warn(
                 f"There is no estimate of {listing(variants, 3)} in "
                 f"{listing(self.counts.locations[partial], 3)}, so the shares there are among the "
-                "other variants. penalty='firth' or nowcast gives every variant seen a share."
+                "other variants. In a fit, penalty='firth' gives every variant seen a share."
             )

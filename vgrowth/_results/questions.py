@@ -98,7 +98,8 @@ class Questions:
 
         `advantage` is over what is circulating on the last date with data, and `probability` is
         that the variant's share is rising. One with under three `sequences` comes after the rest.
-        Locations weigh by their last four weeks of data. It is meant for `nowcast`.
+        Locations weigh by their last four weeks of data, unless they are stale. It is meant for
+        `nowcast`.
 
         Args:
             per, level: As in `summary`.
