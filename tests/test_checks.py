@@ -145,3 +145,10 @@ def test_the_command(command):
 def test_five_years_in_one_line(shared):
     counts = vg.read_counts(shared / "data/europe/variants.csv", where={"datasource": "GISAID"})
     assert {"misfit", "stale"} <= set(vg.fit(counts).checks().kind)
+
+
+def test_a_variant_that_has_all_the_sequences_at_both_ends_is_a_misfit():
+    share = np.repeat([1, 0.02, 1], 12)
+    dates = pd.date_range("2024-01-01", periods=36, freq="7D")
+    counts = vg.Counts.from_array(500 * np.c_[1 - share, share], dates, ["a", "b"])
+    assert list(vg.fit(counts, "a").checks().kind) == ["misfit"]

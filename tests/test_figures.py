@@ -21,6 +21,7 @@ KINDS = [
     "fan",
     "advantage",
     "reproduction",
+    "incidence",
     "contour",
 ]
 NAMES = ["$\\bad{$", "_hidden", "<script>alert(1)</script>"]
@@ -56,7 +57,10 @@ def test_every_kind_draws_where_it_is_told(kind, danish):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_labels_are_drawn_as_typed(kind, awkward):
-    axes = awkward.plot(kind, **({"R": 1.1} if kind in ("reproduction", "contour") else {}))
+    cases = awkward.counts.to_frame().groupby(["location", "date"])["count"].sum().rename("cases")
+    cases = cases.reset_index()
+    options = {"reproduction": {"R": 1.1}, "contour": {"R": 1.1}, "incidence": {"cases": cases}}
+    axes = awkward.plot(kind, **options.get(kind, {}))
     figure = np.ravel(axes)[0].figure
     figure.canvas.draw()
     assert any("_hidden" in text.get_text() for text in figure.findobj(mpl.text.Text))
@@ -149,15 +153,19 @@ def test_a_sweep_that_the_trend_puts_before_the_counts_is_not_told(tmp_path):
     assert "dominant" not in re.search("<h3>b</h3>(.*?)</section>", page)[1]
 
 
-def test_the_report_counts_locations_that_were_dominant_from_the_start(tmp_path):
+def test_the_report_on_many_locations_leads_with_them_as_one(tmp_path):
     t = np.arange(1, 11)
-    share = special.expit(np.array([[6.0], [-1.5], [-9]]) + 0.3 * t)
-    x = np.round(1e5 * np.stack([1 - share, share], axis=2))
-    counts = vg.Counts.from_array(x, vg.simulate(0, 0, periods=10).dates, ["a", "b"])
+    share = special.expit(np.array([[-2.0], [-3], [-9]]) + 0.3 * t)
+    x = np.round(np.array([[[1e5]], [[2e5]], [[1e5]]]) * np.stack([1 - share, share], axis=2))
+    counts = vg.Counts.from_array(x, vg.simulate(0, 0, periods=10).dates, ["a", "b"], list("xyz"))
     page = vg.fit(counts, "a").report(tmp_path / "r.html").read_text("utf-8")
-    said = re.search("<h3>b</h3>(.*?)</section>", page)[1]
-    assert "in 1 at the start and in 2 on 4 March 2024" in said
-    assert page.count("<td>the start</td>") == 3
+    assert re.findall("<h2>(.*?)</h2>", page)[:3] == ["Findings", "Watch-list", "Warnings"]
+    lead = page.partition("<h2>Watch-list")[0]
+    assert "“b” is rising, with a probability of over 99%. It spreads 1.22 (" in lead
+    assert f"share was {share[:, -1] @ [0.25, 0.5, 0.25]:.0%} on 4 March 2024" in lead
+    assert "3 locations combined, weighted by their recent sequences" in lead
+    assert re.findall("<option[^>]*>(.*?)<", page) == list("xyz") and page.count("<svg") == 3
+    assert "<td>73%</td>" in re.search('id="p0".*?</table>', page)[0]
 
 
 def test_the_report_escapes_users_text(awkward, tmp_path):

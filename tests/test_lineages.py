@@ -166,7 +166,7 @@ def test_a_location_that_has_stopped_has_no_say():
 
 
 def test_a_location_that_only_lags_keeps_its_say():
-    x = vg.simulate([[-2.0], [0]], 0, periods=12, sequences=[[100], [5000]]).x.copy()
+    x = np.array([[[88.0, 12]], [[2500, 2500]]]).repeat(12, axis=1)
     x[1, -4:] = 0
     now = vg.nowcast(vg.Counts.from_array(x, pd.date_range("2024", periods=12, freq="7D")))
     assert list(now.emerging().share) == approx([0.5, 0.5], abs=0.05)

@@ -27,9 +27,9 @@ if _TYPE_CHECKING:
     from ._regress.regress import regress
     from ._regress.result import Regression
     from ._result import Result
+    from ._results.absolute.overall import overall_reproduction
     from ._results.across import chain, compare
     from ._results.crude import crude
-    from ._results.reproduction import overall_reproduction
 
 __version__ = "0.1.0"
 
@@ -81,7 +81,7 @@ _HOMES = {
     "_regress.result": ("Regression",),
     "_result": ("Result",),
     "_results.crude": ("crude",),
-    "_results.reproduction": ("overall_reproduction",),
+    "_results.absolute.overall": ("overall_reproduction",),
 }
 
 

@@ -76,6 +76,9 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
 
 
 def _preparation(group: Any) -> None:
+    _list(
+        group, "--rename-locations", "rename locations, as --rename does variants", "OLD=NEW|FILE"
+    )
     _list(group, "--locations", "the locations to keep")
     _add(group, "--min-sequences", "drop locations with fewer than N sequences", "N", type=float)
     _list(
@@ -175,6 +178,8 @@ def build_parser() -> argparse.ArgumentParser:
         own = one.add_argument_group(name)
         _preparation(_reading(one))
         _model(one, model)
+        if name != "backtest":
+            _add(own, "--weights", "combine the locations by these weights", "FILE|cases")
         if tables:
             _add(own, "--level", "of the intervals (0.95)", "P", type=float, default=0.95)
             _add(own, "--format", "how to print (table)", choices=("table", "csv", "json"))
@@ -202,6 +207,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add(own, "--share", "which share to use (fitted)", choices=("fitted", "observed"))
     _add(own, "--R-sd", "the standard deviation of the overall R", "SD", type=float)
     _add(own, "--generation-time-sd", "that of the mean generation time", "DAYS", type=float)
+    _list(own, "--generation-times", "variants' own mean generation times", "VARIANT=DAYS")
+    _list(own, "--generation-spread", "the generation interval's deviation", "[VARIANT=]DAYS")
+    _switch(own, "--probability", "add the probability that R is above 1", "probability", True)
+
+    own = command("incidence", "each variant's cases, and their total, with a forecast")
+    _add(own, "--days", "how far beyond the last cases (28)", "N", type=float, default=28)
 
     own = command("report", "one HTML page for a reader who is no statistician", tables=False)
     _add(own, "--output -o", "the page to write", "FILE", required=True)
@@ -228,7 +239,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add(own, "--to", "the format", choices=("nextstrain", "hub"), required=True)
     _add(own, "--output -o", "the file to write; for the hub, or a folder", "PATH", required=True)
     _add(own, "--days", "nextstrain: how far to forecast (28)", "N", type=float)
-    _add(own, "--nowcast-date", "hub: the round's Wednesday (--as-of)", "DATE")
+    _add(own, "--nowcast-date", "hub: the round's Wednesday (that of --clades, or --as-of)", "DATE")
     _add(own, "--name", "hub: for the file's name (vgrowth-nowcast)", "TEAM-MODEL")
-    _list(own, "--clades", "hub: the round's clades, if the counts lack some")
+    _list(own, "--clades", "hub: the round's JSON file, or its clades", "FILE|NAME")
     return parser

@@ -59,9 +59,22 @@ def values_at(arguments: Namespace) -> dict[str, Any] | None:
     return {column: split([values]) for column, values in pairs} or None
 
 
-def _renaming(items: list[str]) -> dict[str, str]:
+def days_by_variant(items: list[str], flag: str) -> float | dict[str, float]:
+    """One number for all variants, or pairs."""
+    parts = split(items) or []
+    try:
+        if len(parts) == 1 and "=" not in parts[0]:
+            return float(parts[0])
+        return {name: float(days) for name, days in (part.rsplit("=", 1) for part in parts)}
+    except ValueError:
+        raise DataError(
+            f"Write --{flag} as DAYS or VARIANT=DAYS, not {' '.join(items)!r}."
+        ) from None
+
+
+def _renaming(items: list[str], flag: str) -> dict[str, str]:
     if len(items) > 1 or "=" in items[0]:
-        return dict(_pair(item, "--rename", "OLD=NEW") for item in split(items) or ())
+        return dict(_pair(item, flag, "OLD=NEW") for item in split(items) or ())
     try:
         content = Path(items[0]).read_text("utf-8-sig")
         if content.lstrip().startswith("{"):
@@ -76,12 +89,16 @@ def _renaming(items: list[str]) -> dict[str, str]:
 
 
 def prepare(counts: Counts, arguments: Namespace) -> Counts:
+    if arguments.rename_locations:
+        counts = counts.rename_locations(
+            _renaming(arguments.rename_locations, "--rename-locations")
+        )
     if arguments.locations:
         counts = counts.select(locations=split(arguments.locations))
     if arguments.min_sequences is not None:
         counts = counts.drop_thin_locations(arguments.min_sequences)
     if arguments.rename:
-        counts = counts.rename(_renaming(arguments.rename))
+        counts = counts.rename(_renaming(arguments.rename, "--rename"))
     keep = split(arguments.keep) or []
     if arguments.reference in counts.variants:
         keep.append(arguments.reference)

@@ -35,7 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    from . import commands
+    from . import commands, export
+
+    run = export.export if arguments.command == "export" else getattr(commands, arguments.command)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", EstimateWarning)
@@ -43,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             f"Warning: {message}", file=sys.stderr
         )
         try:
-            getattr(commands, arguments.command)(arguments)
+            run(arguments)
             sys.stdout.flush()
         except DataError as error:
             print(f"vgrowth: error: {error}", file=sys.stderr)

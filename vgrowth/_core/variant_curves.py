@@ -197,9 +197,11 @@ def find_mode(
         unsettled = jnp.maximum(jnp.abs(common[:, None] + own).max(), shift)
         return point._replace(carried=moved, unsettled=jnp.where(learning, unsettled, 0))
 
+    # Steps start large, or drift, which is not inherited, would take a large one for its own.
+    head_start = (3 * jnp.diag(prior.spread) ** 0.5 * (prior.part == STEP))[:, None]
     nothing = Learned(
         prior.centre,
-        0 * prior.offset,
+        head_start + 0 * prior.offset,
         0 * prior.lead,
         concentration.unknown(places),
         jnp.asarray(0),

@@ -23,7 +23,7 @@ from .calendar import (
 from .ledger import Ledger
 from .mixing import SPANS, span_of, summing_misleads
 from .origin import Origin, Samples, Step
-from .tables import tidy
+from .tables import merge_rows, tidy
 
 ALL = "all"
 OTHER = "other"
@@ -204,12 +204,7 @@ class Counts:
         Where sampling shifts between locations this invents an advantage; `pool="complete"` does
         not. Cases are summed on the dates for which every location has them.
         """
-        cases = self.cases
-        if cases is not None:
-            own = cases[cases["location"].isin(self.locations)]
-            by_date = own.drop(columns="location").groupby("date")
-            cases = by_date.sum(min_count=len(self.locations)).reset_index().assign(location=ALL)
-        samples, report = self._origin.samples, self.report
+        report = self.report
         day = day_numbers(self.dates) - day_numbers(self.dates)[0]
         spans = span_of(day, day[-1] + 1)[:, None] == np.arange(SPANS)
         worth = _SAMPLE_WORTH if self.kind == "shares" else 1
@@ -221,14 +216,8 @@ class Counts:
                 "and their shares differ. Keep them apart, and fit with pool='complete' (--pool "
                 "complete)."
             )
-        return replace(self, report=report, _origin=replace(self._origin, with_wholes=None))._after(
-            Step("sum_locations", {}),
-            f"Summed {len(self.locations):,} locations.",
-            samples and samples._replace(location=0 * samples.location),
-            x=self.x.sum(axis=0, keepdims=True),
-            locations=pd.Index([ALL]),
-            cases=cases,
-        )
+        names, note = dict.fromkeys(self.locations, ALL), f"Summed {len(self.x):,} locations."
+        return replace(self, report=report)._merge_locations(names, Step("sum_locations", {}), note)
 
     def drop_thin_locations(self, min_count: float) -> "Counts":
         """Keep the locations that have at least `min_count` sequences."""
@@ -252,6 +241,34 @@ class Counts:
         unused = [name for name in names if name not in self.variants]
         extra = f" The counts do not have {listing(unused)}." if unused else ""
         return self._regroup([names.get(name, name) for name in self.variants], "Renamed", extra)
+
+    def rename_locations(self, mapping: Mapping[str, str]) -> "Counts":
+        """Rename locations. Those given one name are summed, and those not mentioned stay."""
+        names = {str(old): str(new) for old, new in mapping.items()}
+        if not self.locations.isin(names).any():
+            raise unknown("location", next(iter(names), ""), self.locations)
+        changed = [old for old in self.locations if names.get(old, old) != old]
+        if not changed:
+            return self
+        note = f"Renamed the locations {listing(changed)}."
+        return self._merge_locations(names, Step("rename_locations", {"mapping": names}), note)
+
+    def _merge_locations(self, names: dict[str, str], step: Step, note: str) -> "Counts":
+        """Cases are summed on the dates for which every part of a location has them."""
+        codes, places = pd.Index([names.get(name, name) for name in self.locations]).factorize()
+        order, samples = np.argsort(codes, kind="stable"), self._origin.samples
+        x = np.add.reduceat(self.x[order], np.searchsorted(codes[order], range(len(places))))
+        new = dict(zip(self.locations, places[codes], strict=True))
+        first = self._origin.merged or dict(zip(new, new, strict=True))
+        merged = {old: new[now] for old, now in first.items() if now in new}
+        return replace(self, _origin=replace(self._origin, with_wholes=None, merged=merged))._after(
+            step,
+            note,
+            samples and samples._replace(location=codes[samples.location]),
+            x=x,
+            locations=places,
+            cases=None if self.cases is None else merge_rows(self.cases, new),
+        )
 
     def lump(self, min_count: float | None = None, *, keep: Iterable[str] | str = ()) -> "Counts":
         """Sum into "other" the variants with fewer than `min_count` sequences in all.

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
+
+ALL_TIME = pd.Timestamp("1700-01-01"), pd.Timestamp("2200-01-01")
 
 
 class Samples(NamedTuple):
@@ -50,6 +53,9 @@ class Origin:
         with_wholes: The counts as read, with the locations that include others and were set aside.
         samples: For shares, and for counts that were summed to longer periods.
         steps: The preparation so far.
+        dated, cases_dated: "first" or "last" if the table said which day of a period dates it.
+        merged: After locations were renamed or summed, each one's name from its first.
+        bounds: The first and last dates asked for in reading, which bound R and incidence too.
     """
 
     has_remainder: bool = False
@@ -57,3 +63,7 @@ class Origin:
     with_wholes: Any = None
     samples: Samples | None = None
     steps: tuple[Step, ...] = ()
+    dated: str = ""
+    cases_dated: str = ""
+    merged: dict[str, str] | None = None
+    bounds: tuple[pd.Timestamp, pd.Timestamp] = ALL_TIME

@@ -32,3 +32,15 @@ def labelled(names: list[str], codes: np.ndarray) -> Any:
 @lru_cache(64)
 def _text(*names: str) -> Any:
     return pd.Index(names).array
+
+
+def merge_rows(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """Rename the locations of a table by date, and sum those of one name. Others are left out.
+
+    A sum that lacks one of its parts is unknown.
+    """
+    own = table[table["location"].isin(names)]
+    groups = own.assign(location=own["location"].map(names)).groupby(["location", "date"])
+    sums, parts = groups.sum(), pd.Series(names).value_counts()
+    whole = groups.count().ge(parts[sums.index.get_level_values(0)].to_numpy(), axis=0)
+    return sums.where(whole).reset_index()

@@ -13,7 +13,7 @@ from .._core.observations.shares import Shares
 from .._data.counts import Counts
 from .._results.check import Check
 from .._results.fitted import Fitted
-from .._results.paths import Band, Paths, Rates, normal_band
+from .._results.paths import Band, MeanRates, Paths, Rates, normal_band
 from . import diagnostics
 from .options import Options, solve, worth
 from .projection import Projection
@@ -113,17 +113,31 @@ class Lines(Fitted):
     def pooled_rates(self) -> Rates | None:
         return self.rates(self.pivot).last() if self.options.pool == "complete" else None
 
+    def mean_rates(self, weight: np.ndarray, reference: int) -> MeanRates:
+        if not self.pools:
+            return super().mean_rates(weight, reference)
+        rates = self.rates(reference)
+        return MeanRates(rates.mean[0], rates.sd[0])
+
     def paths(
         self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
     ) -> Paths:
-        rng = np.random.default_rng([seed, rows.start])
-        return self._project(rows, dates).paths(n, rng, self.counts.period)
+        return self._project(rows, dates).paths(n, seed, self.counts.period)
+
+    def estimate(self, rows: slice, dates: pd.DatetimeIndex) -> Paths:
+        return self._project(rows, dates).paths(1, None, self.counts.period)
 
     def band_chunks(self, dates: pd.DatetimeIndex) -> Iterator[slice]:
         return self.chunks(len(dates))
 
     def log_odds_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
         return normal_band(*self._project(rows, dates).log_odds(), level)
+
+    def bands_from(
+        self, paths: Paths, rows: slice, dates: pd.DatetimeIndex, levels: list[float]
+    ) -> list[Band]:
+        moments = self._project(rows, dates).log_odds()
+        return [normal_band(*moments, level) for level in levels]
 
     def growth_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
         lag = self.generation_time / self.counts.period

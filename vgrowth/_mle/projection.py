@@ -125,22 +125,41 @@ class Projection:
             variance[piece.cube] = self._variance(piece.block, own, common)[piece.cells]
         return value, variance
 
-    def paths(self, n: int, rng: np.random.Generator, period: float) -> Paths:
-        """Draws from the normal approximation to the estimates."""
+    def paths(self, n: int, seed: int | None, period: float) -> Paths:
+        """Draws from the normal approximation to the estimates; without a seed, the estimates."""
         log_share = np.repeat(self.outside[None], n, axis=0)
-        rate = np.zeros_like(log_share)
+        rate, rng = np.zeros_like(log_share), np.random.default_rng([seed or 0, self.rows[0]])
         for piece in self._pieces():
-            count, size = len(piece.theta), piece.theta[0].size
-            cov = piece.block.with_pivot(piece.block.cov)
-            values, vectors = np.linalg.eigh(cov.reshape(count, size, size))
-            root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-            noise = (root @ rng.standard_normal((count, size, n))).transpose(2, 0, 1)
-            theta = piece.theta + noise.reshape(n, count, 2, -1)
+            theta = piece.theta[None]
+            if seed is not None:
+                theta = theta + self._errors(piece.block, n, rng, seed)
             (series, time, slot), (place, _, variant) = piece.cells, piece.cube
             shares = log_softmax(_line(theta, self.t))
             log_share[:, place, time, variant] = shares[:, series, time, slot]
             rate[:, place, time, variant] = theta[:, series, 1, slot] / period
         return Paths(log_share, rate)
+
+    def _errors(
+        self, block: Block, n: int, rng: np.random.Generator, seed: int
+    ) -> Float[np.ndarray, "draw series 2 slot"]:
+        """Pooled slopes have one draw for all series, and each series' levels follow it."""
+        (count, slots), cov = block.variants.shape, block.with_pivot(block.cov)
+        errors = _normal(cov.reshape(count, 2 * slots, -1), n, rng).reshape(n, count, 2, slots)
+        if (shared := self.solution.shared) is not None and shared.converged:
+            common = _normal(shared.cov[None], n, np.random.default_rng([seed, 0, 2]))[:, 0]
+            slopes = common[:, block.variants] - common[:, block.variants[:, :1]]
+            gap = (slopes - errors[:, :, 1]) * (block.variants >= 0)
+            follow = cov[:, 0, :, 1] @ np.linalg.pinv(cov[:, 1, :, 1], hermitian=True)
+            errors += np.stack([np.einsum("sab,nsb->nsa", follow, gap), gap], axis=2)
+        return errors
+
+
+def _normal(
+    cov: Float[np.ndarray, "series size size"], n: int, rng: np.random.Generator
+) -> Float[np.ndarray, "draw series size"]:
+    values, vectors = np.linalg.eigh(cov)
+    root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    return np.asarray(root @ rng.standard_normal((*values.shape, n))).transpose(2, 0, 1)
 
 
 def _line(theta: Float[np.ndarray, "*batch 2 slot"], t: np.ndarray) -> np.ndarray:

@@ -11,7 +11,9 @@ from .._results.paths import Paths, log_softmax
 from . import process
 from .process import Days
 
-Values = Float[np.ndarray, "variant draw value"]
+AtKnots = Float[np.ndarray, "variant draw knot"]
+# With the draws adjacent in memory, sums over variants and sorting are several times faster.
+Values = Float[np.ndarray, "variant value draw"]
 _MOST_NUMBERS = 100_000_000
 # The lead that fades in a forecast is that of this many last days.
 _LEAD_DAYS = 14
@@ -40,6 +42,9 @@ class Curves:
 
     def __init__(self, mode: Mode, prior: Prior, knots: Days, places: int, variants: int) -> None:
         self.mode, self.tree, self.knots, self.variants = mode, prior.tree, knots, variants
+        self._fade_days = (
+            process.FADE_DAYS_IN_A_FAMILY if self.tree.depth.any() else process.FADE_DAYS
+        )
         noise = mode.learned.noise
         own = noise.root[:places, 0, 0]
         self.log_concentration = prior.concentration[0] + noise.local[:places, 0]
@@ -53,7 +58,7 @@ class Curves:
 
     def _common(
         self, days: Days, n: int, seed: list[int] | None, rates: bool
-    ) -> tuple[Values, Values, Any]:
+    ) -> tuple[AtKnots, Values, Any]:
         """The shared curves' deviations from the mode, their values, and the local extension.
 
         Each stretch of locations needs the same, so the latest is kept.
@@ -84,7 +89,7 @@ class Curves:
             for part in (SHARED, LOCAL)
         )
         values = _extended(parts.shared[real, None] + moved - growth * line, shared, noise)
-        values += growth * np.r_[process.line(days), np.ones(len(days) * rates)]
+        values += growth.mT * np.r_[process.line(days), np.ones(len(days) * rates)][:, None]
         self._kept[seed is None] = key, (moved, values, local)
         return moved, values, local
 
@@ -95,8 +100,7 @@ class Curves:
         ahead = bool((days > 0).any())
         every = np.r_[days, -_LEAD_DAYS, 0] if ahead else days
         moved, shared, extension = self._common(every, n, seed, rates)
-        values = np.empty((n, 1 if places is None else len(places), shared.shape[2], self.variants))
-        values[:] = shared.transpose(1, 2, 0)[:, None]
+        values = np.repeat(shared[None], 1 if places is None else len(places), axis=0)
         gaussian, real = self.mode.gaussian, slice(self.variants)
         flat = moved.transpose(1, 0, 2).reshape(n, -1)
         for i, place in enumerate(() if places is None else places):
@@ -108,15 +112,18 @@ class Curves:
                 - gap @ gaussian.pull[place, real].mT
             )
             own += self.mode.parts.local[place, real, None]
-            values[:, i] += _extended(own, extension, noise).transpose(1, 2, 0)
+            values[i] += _extended(own, extension, noise)
+        values = values.transpose(3, 0, 2, 1)
         z, rate = values[:, :, : len(every)], values[:, :, len(every) :]
         if ahead:
             fading = _fading(z[:, :, -2:-1], z[:, :, -1:])
             fading *= 1 + process.FADE_SPREAD * _Noise(seed, 2)(n, 1, 1, self.variants)
-            h = days.clip(0)[:, None]
-            gone = -np.expm1(-h / process.FADE_DAYS)
-            z = z[:, :, :-2] - fading * (h - process.FADE_DAYS * gone)
-            rate = rate[:, :, :-2] - fading * gone if rates else rate
+            h = days[days > 0, None]
+            gone = -np.expm1(-h / self._fade_days)
+            z, rate, future = z[:, :, :-2], rate[:, :, :-2], days > 0
+            z[:, :, future] -= fading * (h - self._fade_days * gone)
+            if rates:
+                rate[:, :, future] -= fading * gone
         return Paths(log_softmax(z), rate if rates else np.zeros_like(z[:, :, :1]))
 
 
@@ -127,6 +134,7 @@ def _fading(before: np.ndarray, now: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(lead, 0) * (1 - share))
 
 
-def _extended(at_knots: Values, extension: tuple[np.ndarray, np.ndarray], noise: _Noise) -> Values:
+def _extended(at_knots: AtKnots, extension: tuple[np.ndarray, np.ndarray], noise: _Noise) -> Values:
     mean, root = extension
-    return np.asarray(at_knots @ mean + noise(*at_knots.shape[:2], root.shape[1]) @ root)
+    given = np.concatenate([at_knots, noise(*at_knots.shape[:2], root.shape[1])], axis=2)
+    return np.asarray(np.concatenate([mean, root], axis=1).mT @ given.mT)

@@ -65,7 +65,7 @@ COMPONENTS = (
     Component("local growth", LOCAL, _slope, True, 0.003, 0.4, 0.4),
     Component("local drift in level", LOCAL, _wandering_level(60), False, 0.2, 1.0, 0.2, 2.0),
     Component("local drift in growth", LOCAL, _wandering_slope(60), True, 0.004, 1.0, 0.4),
-    Component("step in growth", STEP, _slope, True, 0.007, 0.3, 0.0),
+    Component("step in growth", STEP, _slope, True, 0.007, 0.3, 0.5),
 )
 # A variant has one more multiplier on all its local components, so that an outbreak shows in
 # growth.
@@ -81,6 +81,8 @@ _NEW_DAYS, _NEW_SEQUENCES = 42, 10
 # fast it does so is unknown, by this multiple of itself.
 FADE_DAYS = 150
 FADE_SPREAD = 2.5
+# In a family tree it fades sooner: a lineage's fastest members are given names of their own.
+FADE_DAYS_IN_A_FAMILY = 75
 
 
 def newness(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndarray, "variant"]:

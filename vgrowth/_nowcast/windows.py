@@ -14,8 +14,9 @@ from .._data.counts import Counts
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
-from .._results.paths import Paths, Rates, pooled_label
+from .._results.paths import MeanRates, Paths, Rates, pooled_label
 from .._results.status import Status, reasons
+from .._threads import each_of
 from .window import Window
 
 _WINDOW_DAYS = 140
@@ -40,7 +41,7 @@ class Windows(Fitted):
         super().__init__(counts, data, pivot, generation)
         self.family = family
         self.band_draws = 1000 if counts.x[:, 0].size < 5000 else 400
-        self._rate_draws = int(np.clip(4e6 / counts.x[:, 0].size, 300, 4000))
+        self._rate_draws = int(np.clip(1e6 / counts.x[:, 0].size, 300, 4000))
         self._day = day_numbers(data.dates)
         sampled = self._day[counts.x.any(axis=(0, 2))]
         self._first, self._last = int(sampled[0]), int(sampled[-1])
@@ -125,14 +126,25 @@ class Windows(Fitted):
     def rates(self, reference: int) -> Rates:
         if reference not in self._rates_against:
             every = np.arange(len(self.counts.locations))
-            parts = [
-                self._current(every[rows], reference) for rows in self.chunks(self._rate_draws)
-            ]
-            mean, sd = np.concatenate(parts, axis=1)
+            stretches = [every[rows] for rows in self.chunks(10 * self._rate_draws)]
+            mean, sd = np.concatenate(list(each_of(self._current, stretches, reference)), axis=1)
             self._rates_against[reference] = Rates(
                 self.counts.locations, self.status(reference), mean, sd
             )
         return self._rates_against[reference]
+
+    def mean_rates(self, weight: np.ndarray, reference: int) -> MeanRates:
+        window, today, every = self.window(0), np.array([self._last]), np.arange(len(weight))
+
+        def part(rows: slice, n: int, seed: list[int] | None) -> np.ndarray:
+            rate = window.draw(every[rows], today, n, seed, True).rate[:, :, 0]
+            return np.asarray(((rate - rate[..., [reference]]) * weight[rows]).sum(axis=1))
+
+        def mean(n: int, seed: list[int] | None) -> np.ndarray:
+            return np.asarray(sum(each_of(part, list(self.chunks(10 * n)), n, seed)))
+
+        mode = mean(1, None)[0]
+        return MeanRates(mode, np.sqrt(((mean(self._rate_draws, [0]) - mode) ** 2).mean(axis=0)))
 
     def pooled_rates(self) -> Rates | None:
         if len(self.counts.locations) == 1:
@@ -144,6 +156,9 @@ class Windows(Fitted):
         self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
     ) -> Paths:
         return self._joined(np.arange(rows.start, rows.stop), dates, n, seed, rates)
+
+    def estimate(self, rows: slice, dates: pd.DatetimeIndex) -> Paths:
+        return self._joined(np.arange(rows.start, rows.stop), dates, 1, None, True)
 
     def log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
         return self._joined(np.arange(rows.start, rows.stop), dates, 1, None, False).log_odds()[0]

@@ -150,7 +150,13 @@ class Canvas:
             handles = [Line2D([], [], **{"linewidth": 2.5, **style}) for _, style in entries]
             loc: Any = "outside right center" if self.own else "best"
             legend = (figure if self.own else first).legend(
-                handles, ["x"] * len(handles), frameon=False, fontsize="small", loc=loc
+                handles,
+                ["x"] * len(handles),
+                frameon=not self.own,
+                framealpha=0.9,
+                edgecolor="none",
+                fontsize="small",
+                loc=loc,
             )
             for text, (name, _) in zip(legend.get_texts(), entries, strict=True):
                 text.set(text=shorten(name), **AS_TYPED)

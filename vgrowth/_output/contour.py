@@ -6,12 +6,12 @@ import numpy as np
 
 from .._data.counts import positions
 from .._errors import DataError
+from .._results.absolute.overall import overall
 from .._results.crude import wilson
 from .._results.derived import boundary
 from .._results.display import percent
 from .._results.fitted import Fitted
 from .._results.questions import Questions
-from .._results.reproduction import overall
 from .canvas import GREY, Canvas, Styles, largest_locations, percent_axis
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from .._data.counts import Counts
 from .._errors import DataError, check_choice, listing
 from .._results.fitted import Fitted
-from . import panels
+from . import absolute, panels
 from .canvas import Canvas, Styles
 from .contour import contour
 from .forest import advantage, emerging
@@ -20,7 +20,8 @@ _PANELS: dict[str, Callable[..., Any]] = {
     "progression": panels.progression,
     "crude": panels.crude_advantage,
     "fan": panels.fan,
-    "reproduction": panels.reproduction,
+    "reproduction": absolute.reproduction,
+    "incidence": absolute.incidence,
 }
 _WHOLE: dict[str, Callable[..., Any]] = {
     "advantage": advantage,

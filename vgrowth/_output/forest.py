@@ -10,7 +10,7 @@ from .._results.display import percent
 from .._results.fitted import Fitted
 from .._results.questions import Questions
 from .canvas import AS_TYPED, FAINT, GREY, PALETTE, Canvas, Styles, limits, ratio_axis, shorten
-from .findings import share
+from .words import share
 
 MARKERS = "osD^vP"
 _MOST_LABELS = 45

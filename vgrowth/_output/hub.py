@@ -1,7 +1,5 @@
 """Submissions to the Variant Nowcast Hub."""
 
-import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +9,15 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from .._data.calendar import as_dates
+from .._data.counts import last_sampled
 from .._data.tables import tidy
 from .._errors import DataError, check_whole, listing, warn
 from .._results.fitted import Fitted
+from . import hub_rules
 from .files import write_whole
 
 _SAMPLES = 100
+_FAR_DAYS = 120
 _DRAWS_FOR_THE_MEAN = 1000
 _SCHEMA = pa.schema(
     [
@@ -32,23 +33,22 @@ def to_hub(
     nowcast_date: Any,
     path: Any,
     name: str,
-    clades: Sequence[str] | None,
+    clades: Any,
     seed: int,
 ) -> pd.DataFrame:
-    (day, *_), counts = as_dates(nowcast_date, "nowcast_date"), fitted.counts
-    if day.day_name() != "Wednesday":
+    day, counts = hub_rules.round_of(nowcast_date, clades), fitted.counts
+    hub_rules.check_name(name)
+    given = None if clades is None else hub_rules.read_clades(clades)
+    codes = pd.Series(hub_rules.location_codes(counts.locations))
+    if codes.duplicated().any():
         raise DataError(
-            f"The hub's rounds are on Wednesdays, but {day:%Y-%m-%d} is a {day.day_name()}."
+            f"{listing(codes.index[codes.duplicated(keep=False)])} name the same state. Sum them "
+            "with rename_locations before fitting."
         )
-    if not re.fullmatch(r"\w+-\w+", name, re.ASCII):
-        raise DataError(
-            f"name must be team-model, in letters, digits and underscores, not {name!r}."
-        )
-    listed = counts.variants if clades is None else pd.Index(list(dict.fromkeys(clades)))
-    if len(extra := counts.variants.difference(listed)):
-        raise DataError(
-            f"The round has no clade {listing(extra)}. Lump or rename them before fitting."
-        )
+    clade_of = hub_rules.clade_names(counts.variants, given)
+    listed = pd.Index(given or list(dict.fromkeys(clade_of.values())))
+    if abs((day - last_sampled(counts)).days) > _FAR_DAYS:
+        warn(f"The round is {day:%Y-%m-%d}, but the counts end on {last_sampled(counts):%Y-%m-%d}.")
     dates = as_dates(day + pd.to_timedelta(np.arange(-31, 11), unit="D"))
 
     means, samples = [], []
@@ -60,25 +60,23 @@ def to_hub(
     mean, sample = np.concatenate(means), np.concatenate(samples)
     fitted.warn_if_partial(mean)
     known = (np.nansum(mean, axis=2) > 0.999).all(axis=1)
-    if not known.any():
+    wanted = counts.locations.isin(codes.index)
+    if not (known & wanted).any():
         raise DataError("No location has a forecast on every date of the round. Try nowcast.")
-    if not known.all():
-        warn(
-            f"The submission leaves out {listing(counts.locations[~known])}, which have no "
-            "forecast."
-        )
-    values = np.zeros((known.sum(), 1 + _SAMPLES, len(dates), len(listed)))
-    values[..., listed.get_indexer(counts.variants)] = np.nan_to_num(
-        np.concatenate([mean[:, None], sample], axis=1)[known]
-    )
+    if (wanted & ~known).any():
+        lacking = listing(counts.locations[wanted & ~known])
+        warn(f"The submission leaves out {lacking}, which have no forecast.")
+    places = pd.Index(codes[counts.locations[known & wanted]].to_list())
+    values = np.nan_to_num(np.concatenate([mean[:, None], sample], axis=1)[known & wanted])
+    values = values @ np.eye(len(listed))[listed.get_indexer(list(clade_of.values()))]
 
     axes = {
-        "location": counts.locations[known],
+        "location": places,
         "sample": pd.RangeIndex(1 + _SAMPLES),
         "target_date": dates,
         "clade": listed,
     }
-    ids = np.array([[None, *(f"{i}-{n}" for n in range(_SAMPLES))] for i in range(known.sum())])
+    ids = np.array([[None, *(f"{code}{n:02}" for n in range(_SAMPLES))] for code in places])
     table = tidy(axes, {"output_type_id": ids[:, :, None, None], "value": values})
     table = table.assign(
         nowcast_date=day, output_type=np.where(table["sample"] == 0, "mean", "sample")

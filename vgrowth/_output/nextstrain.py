@@ -1,14 +1,13 @@
 """The results JSON behind Nextstrain's forecast viewer."""
 
-import datetime
 import json
-from collections.abc import Iterator
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import day_numbers
+from .._data.calendar import dates_after, day_numbers, months_in
 from .._data.counts import Counts, last_sampled
 from .._errors import DataError
 from .._results.fitted import Fitted
@@ -17,10 +16,12 @@ from .files import write_whole
 
 _POOLED = "hierarchical"
 _LEVELS = (50, 80, 95)
-_DRAWS_FOR_THE_MEAN = 1000
 _MOST_RECORDS = 10_000_000
+# The advantages share one axis, which a wild one would stretch. This is Nextstrain's own rule, and
+# for shares its like in samples' worth.
+_LEAST = {"sequences": 25, "shares": 0.5}
 
-Statistics = dict[str, np.ndarray]
+Statistics = dict[Any, np.ndarray]
 
 
 def _statistics(bands: list[Band], mean: np.ndarray) -> Statistics:
@@ -32,22 +33,19 @@ def _statistics(bands: list[Band], mean: np.ndarray) -> Statistics:
 
 
 def _shares(fitted: Fitted, dates: pd.DatetimeIndex) -> Statistics:
-    bands = [
-        Band.join(
-            fitted.log_odds_band(rows, dates, level / 100) for rows in fitted.band_chunks(dates)
-        )
-        for level in _LEVELS
-    ]
-    fitted.warn_if_partial(bands[0].centre)
-    means = [
-        np.exp(fitted.paths(rows, dates, _DRAWS_FOR_THE_MEAN, 0).log_share).mean(axis=0)
-        for rows in fitted.chunks(len(dates) * _DRAWS_FOR_THE_MEAN)
-    ]
-    return _statistics([Band(*map(expit, band)) for band in bands], np.concatenate(means))
+    def piece(rows: slice, some: slice) -> tuple[np.ndarray, ...]:
+        paths = fitted.paths(rows, dates[some], fitted.band_draws, 0)
+        bands = fitted.bands_from(paths, rows, dates[some], [level / 100 for level in _LEVELS])
+        return (np.exp(paths.log_share).mean(axis=0), *(expit(s) for band in bands for s in band))
+
+    mean, *sides = fitted.in_pieces(dates, piece, drawn=True)
+    fitted.warn_if_partial(mean)
+    return _statistics([Band(*sides[i : i + 3]) for i in range(0, len(sides), 3)], mean)
 
 
-def _advantages(fitted: Fitted, rates: Rates) -> Statistics:
-    days = fitted.generation_time
+def _advantages(fitted: Fitted, rates: Rates, sequences: np.ndarray) -> Statistics:
+    days, enough = fitted.generation_time, sequences >= _LEAST[fitted.counts.kind]
+    enough &= enough[:, [fitted.pivot]] | fitted.pools
     with np.errstate(over="ignore"):
         bands = [
             Band(*(np.exp(side * days) for side in rates.band(level / 100))) for level in _LEVELS
@@ -56,62 +54,78 @@ def _advantages(fitted: Fitted, rates: Rates) -> Statistics:
         named = _statistics(
             bands, normal if rates.draws is None else np.exp(rates.draws * days).mean(axis=0)
         )
-    for values in named.values():
-        values[:, fitted.pivot] = 1
-    return {name: values[:, None] for name, values in named.items()}
+    is_pivot = np.arange(enough.shape[1]) == fitted.pivot
+    return {
+        name: np.where(is_pivot, 1, np.where(enough, values[: len(enough)], np.nan))[:, None]
+        for name, values in named.items()
+    }
 
 
-def _observed(counts: Counts, days: int) -> np.ndarray:
+def _every_date(counts: Counts) -> pd.DatetimeIndex:
+    """The dates with data, and those of the period's grid that lie in their gaps."""
+    dates, period = counts.dates[counts.dates <= last_sampled(counts)], counts.period
+    gaps = np.diff(day_numbers(dates))
+    slack = 3 if months_in(period) else 0
+    filling = [
+        dates_after(dates[i], period, gaps[i] - period / 2 - slack)
+        for i in np.flatnonzero(gaps > 1.5 * period + slack)
+    ]
+    return dates.append(filling).unique().sort_values()
+
+
+def _observed(counts: Counts, dates: pd.DatetimeIndex, days: int) -> np.ndarray:
     """X/N over this many days about each date."""
-    day = day_numbers(counts.dates)
-    x = (np.abs(day[:, None] - day) <= days // 2) @ counts.x
+    x = (np.abs(day_numbers(dates)[:, None] - day_numbers(counts.dates)) <= days // 2) @ counts.x
     n = x.sum(axis=2, keepdims=True)
     return x / np.where(n > 0, n, np.nan)
 
 
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To seven digits, which halves the file."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = 10 ** np.nan_to_num(6 - np.floor(np.log10(values))).clip(0, 22)
+        return np.asarray(np.rint(values * scale) / scale)
+
+
 def to_nextstrain(fitted: Fitted, path: Any, days: float) -> dict[str, Any]:
-    counts, future = fitted.counts.select(end=last_sampled(fitted.counts)), fitted.dates(days, None)
+    counts, dates, future = fitted.observed(), _every_date(fitted.counts), fitted.dates(days, None)
     places, variants = list(counts.locations), list(counts.variants)
-    if 10 * len(places) * len(variants) * (len(counts.dates) + len(future)) > _MOST_RECORDS:
+    if 10 * len(places) * len(variants) * (len(dates) + len(future)) > _MOST_RECORDS:
         raise DataError(
             f"This would be over {_MOST_RECORDS:,} records, more than a browser can show. Lump "
             "rare variants, or select fewer locations or dates."
         )
-    past, ahead = (list(dates.strftime("%Y-%m-%d")) for dates in (counts.dates, future))
+    if (pooled := fitted.pooled_rates()) is not None and _POOLED in places:
+        raise DataError(
+            f"The viewer keeps {_POOLED!r} for the pooled advantage. Rename that location."
+        )
+    past, ahead = (list(one.strftime("%Y-%m-%d")) for one in (dates, future))
+    data: list[dict[str, Any]] = []
 
-    def records(
-        site: str, where: list[str], dates: list[str] | None, values: dict[Any, np.ndarray]
-    ) -> Iterator[dict[str, Any]]:
+    def add(site: str, where: list[str], when: list[str] | None, values: Statistics) -> None:
         """An estimate that does not exist has no record; an observation has a null."""
+        cells = [
+            {"location": place, "site": site, "variant": variant} | ({"date": date} if date else {})
+            for place, date, variant in product(where, when or [""], variants)
+        ]
         for ps, cube in values.items():
-            for (i, t, j), value in np.ndenumerate(cube):
-                known = bool(np.isfinite(value))
-                if known or ps is None:
-                    yield {
-                        "location": where[i],
-                        "site": site,
-                        "variant": variants[j],
-                        **({"date": dates[t]} if dates else {}),
-                        **({"ps": ps} if ps else {}),
-                        "value": float(f"{value:.7g}") if known else None,
-                    }
+            numbers, known = _rounded(cube.ravel()), np.isfinite(cube.ravel())
+            if ps is None:
+                pairs = zip(cells, np.ma.array(numbers, mask=~known).tolist(), strict=True)
+                data.extend({**cell, "value": value} for cell, value in pairs)
+            else:
+                pairs = zip(compress(cells, known), numbers[known].tolist(), strict=True)
+                data.extend({**cell, "ps": ps, "value": value} for cell, value in pairs)
 
-    advantages = _advantages(fitted, fitted.rates(fitted.pivot))
-    data = [
-        *records("freq", places, past, _shares(fitted, counts.dates)),
-        *records("freq_forecast", places, ahead, _shares(fitted, future)),
-        *records(
-            "ga", places, None, {name: one[: len(places)] for name, one in advantages.items()}
-        ),
-        *records("daily_raw_freq", places, past, {None: _observed(counts, 1)}),
-        *records("weekly_raw_freq", places, past, {None: _observed(counts, 7)}),
-    ]
-    if (pooled := fitted.pooled_rates()) is not None:
-        if _POOLED in places:
-            raise DataError(
-                f"The viewer keeps {_POOLED!r} for the pooled advantage. Rename that location."
-            )
-        data += records("ga", [_POOLED], None, _advantages(fitted, pooled))
+    sequences = fitted.counts.x[:, fitted.described()].sum(axis=1)
+    advantages = _advantages(fitted, fitted.rates(fitted.pivot), sequences)
+    add("freq", places, past, _shares(fitted, dates))
+    add("freq_forecast", places, ahead, _shares(fitted, future))
+    add("ga", places, None, advantages)
+    add("daily_raw_freq", places, past, {None: _observed(counts, dates, 1)})
+    add("weekly_raw_freq", places, past, {None: _observed(counts, dates, 7)})
+    if pooled is not None:
+        add("ga", [_POOLED], None, _advantages(fitted, pooled, sequences.sum(0, keepdims=True)))
     metadata = {
         "ps": list(advantages),
         "sites": ["freq", "freq_forecast", "ga", "daily_raw_freq", "weekly_raw_freq"],
@@ -120,7 +134,8 @@ def to_nextstrain(fitted: Fitted, path: Any, days: float) -> dict[str, Any]:
         "dates": past,
         "forecast_dates": ahead,
         "pivot": fitted.reference,
-        "updated": datetime.date.today().isoformat(),
+        # The viewer starts its forecast here, so it must be on the axis.
+        "updated": past[-1],
     }
     document = {"metadata": metadata, "data": data}
     if path is not None:

@@ -14,7 +14,6 @@ from .._results.crude import crude, wilson
 from .._results.display import percent
 from .._results.fitted import Fitted
 from .._results.paths import Band, expit, quantile_band
-from .._results.questions import Questions
 from .._results.setup import as_counts
 from .canvas import FAINT, GREY, Styles, date_axis, limits, percent_axis, ratio_axis
 
@@ -35,7 +34,8 @@ def timeline(fitted: Fitted, days: float) -> pd.DatetimeIndex:
     """Dates close enough for a smooth curve, over the counts and `days` beyond."""
     first, last = fitted.counts.dates[0], last_sampled(fitted.data)
     end = last + pd.Timedelta(days=check_number("days", days, zero=True))
-    return as_dates(pd.date_range(first, end, periods=150)).unique()
+    points = np.clip(2 * (end - first).days // fitted.search_step, 40, 150)
+    return as_dates(pd.date_range(first, end, periods=points)).unique()
 
 
 def log_odds_at(fitted: Fitted, place: int, dates: pd.DatetimeIndex, level: float) -> Band:
@@ -73,7 +73,7 @@ def _bands(fitted: Fitted, level: float) -> str:
 
 
 def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0.95) -> Drawing:
-    counts, dates = fitted.counts, timeline(fitted, days)
+    counts, dates = fitted.observed(), timeline(fitted, days)
     sizes = counts.x.sum(axis=2)
     # A handful of sequences a day gives dots at 0% and 100% that show nothing.
     weekly = counts.period < 7 and len(counts.dates) > 28 and np.median(sizes[sizes > 0]) < 20
@@ -257,32 +257,3 @@ def fan(
         f"({fitted.interval()})"
     )
     return Drawing(panel, title, ("", "Share"), styles.entries(shown, False))
-
-
-def reproduction(
-    fitted: Fitted,
-    styles: Styles,
-    *,
-    cases: Any = None,
-    R: Any = None,
-    exponent: float = 0.7,
-    level: float = 0.95,
-) -> Drawing:
-    table = Questions(fitted).reproduction(cases, R, exponent=exponent, level=level)
-    dates, (places, _, variants) = table["date"].unique(), fitted.counts.x.shape
-    cubes = [
-        table[name].to_numpy().reshape(places, -1, variants) for name in ("R", "lower", "upper")
-    ]
-
-    def panel(ax: Axes, place: int) -> None:
-        ax.axhline(1, color="black", linewidth=0.8)
-        for j in styles.featured:
-            style = {**styles.line(j), "marker": "o", "markersize": 2.5}
-            curves(ax, dates, Band(*(cube[place] for cube in cubes)), j, style)
-        ratio_axis(ax, "y", *limits(*(cube[..., styles.featured] for cube in cubes)))
-        date_axis(ax)
-
-    title = f"R by variant, from {table.attrs['source']}, with {_bands(fitted, level)}"
-    return Drawing(
-        panel, title, ("", f"R per {table.attrs['per']}"), styles.entries(styles.featured, False)
-    )

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import day_numbers, period_days
+from .._data.calendar import as_dates, day_numbers, period_days
 from .._data.counts import Counts, origin, spacing
-from .._data.origin import Origin, Samples
+from .._data.origin import ALL_TIME, Origin, Samples
 from .._errors import DataError, check_choice, check_whole, listing
 from . import freyja, rules
 from .gather_long import gather_long, gather_sequences
@@ -20,7 +20,7 @@ from .remedies import remedy
 from .rows import Rows
 from .rules import header, places
 from .rules.evidence import Evidence
-from .series import cases_beside, placed_cases
+from .series import cases_beside, dating, placed_cases
 from .sheet import Sheet
 from .sources import open_table
 from .vintages import keep_known, refuse_overlap
@@ -159,7 +159,7 @@ def period_of(rows: Rows, counts: Counts) -> float:
 def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
     evidence = weighed(loaded, as_of, by_round)
     rows = evidence.rows
-    cases, fault = cases_beside(rows)
+    cases, cases_dated, fault = cases_beside(rows)
     if rows.layout.line_list:
         counts, merged = _from_sequences(evidence)
     else:
@@ -171,7 +171,12 @@ def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
     def completed(counts: Counts) -> Counts:
         whole = origin(counts).with_wholes
         known = replace(
-            origin(counts), fault_in_cases=fault, with_wholes=whole and completed(whole)
+            origin(counts),
+            fault_in_cases=fault,
+            dated=dating(rows),
+            cases_dated=cases_dated,
+            bounds=_bounds(rows.options, as_of),
+            with_wholes=whole and completed(whole),
         )
         placed = placed_cases(cases, counts)
         return replace(
@@ -179,6 +184,14 @@ def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
         )
 
     return completed(counts)
+
+
+def _bounds(options: Options, as_of: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+    starts, ends = (
+        [as_dates(one)[0] for one in side if one is not None]
+        for side in ([options.start], [options.end, as_of])
+    )
+    return max([ALL_TIME[0], *starts]), min([ALL_TIME[1], *ends])
 
 
 def _from_sequences(evidence: Evidence) -> tuple[Counts, int]:

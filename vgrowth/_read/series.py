@@ -1,22 +1,32 @@
 """Tables of one or two values by date and location: cases and tests, or the overall R."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.counts import ALL, Counts
-from .._errors import DataError
+from .._errors import DataError, listing
 from . import names
 from .layout import Layout
+from .numerals import read_numbers
 from .options import Options
 from .rows import Rows
 from .rules import header
 from .sources import open_table
+from .table import key
 from .vintages import refuse_overlap
 from .words import folded
 
 _WORDS = {"location": "place", "cases": "cases", "tested": "tests"}
+_WEIGHTS = ("weight", "weights", "population", "pop", "cases")
+_DATED = {
+    "first": re.compile(r"start|begin|commenc|d[eé]but|inicio", re.I),
+    "last": re.compile(
+        r"(?i:week.?end|wochenende)|(?<![a-zA-Z])(?i:end(ing|ed|e)?|fin)(?![a-z])|End"
+    ),
+}
 
 
 class BadValue(DataError):
@@ -28,7 +38,7 @@ def values_by_date(rows: Rows, roles: list[str]) -> pd.DataFrame:
     roles = [role for role in roles if role in rows.layout.roles]
     (place, locations), (day, dates) = rows.locations(), rows.dates()
     try:
-        values = rows.numbers([rows.role(role) for role in roles])
+        values = rows.numbers([rows.role(role) for role in roles], signed="cases" in roles)
     except DataError as error:
         raise BadValue(*error.args) from None
     columns = {role: one.values for role, one in zip(roles, values, strict=True)}
@@ -79,8 +89,17 @@ def _without_invented_location(table: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     return table if "location" in rows.layout.roles else table.drop(columns="location")
 
 
-def read_cases(source: Any, like: Options | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """`date, cases`, with `location` and `tested` if the table has them, and the reader's account.
+def dating(rows: Rows) -> str:
+    """ "first" or "last" if the table says which day of a period dates it, and otherwise ""."""
+    name = rows.layout.roles["date"].name if "date" in rows.layout.roles else ""
+    if rows.period:
+        return "first"
+    return next((side for side, words in _DATED.items() if words.search(name)), "")
+
+
+def read_cases(source: Any, like: Options | None = None) -> tuple[pd.DataFrame, list[str], str]:
+    """`date, cases`, with `location` and `tested` if the table has them, the reader's account,
+    and how periods are dated.
 
     Dates and numbers are taken to be spelled as `like` says of the counts.
     """
@@ -102,7 +121,7 @@ def read_cases(source: Any, like: Options | None = None) -> tuple[pd.DataFrame, 
         raise rows.layout.lacking(repr(like.tested), "Check tested= (--tested).")
     summed = sum_repeats(table)
     account = [f"Cases: {line}" for line in rows.ledger(len(table) - len(summed)).lines()]
-    return _without_invented_location(summed, rows), account
+    return _without_invented_location(summed, rows), account, dating(rows)
 
 
 def read_reproduction(source: Any) -> tuple[pd.DataFrame, list[str]]:
@@ -121,22 +140,53 @@ def read_reproduction(source: Any) -> tuple[pd.DataFrame, list[str]]:
     ]
 
 
-def cases_beside(rows: Rows) -> tuple[pd.DataFrame | None, str]:
-    """The cases that come with the counts, or else the fault that spoils them, if any.
+def read_weights(source: Any) -> pd.Series:
+    """A number for each location. The Series is named for its column."""
+    if isinstance(source, pd.DataFrame):
+        source = source.reset_index(drop=not any(source.index.names) and source.shape[1] > 1)
+    with open_table(source, Options()) as table:
+        header, columns = list(table.header), table.load(list(range(len(table.header))), [])
+        separator = table.separator
+    keys = [key(name) for name in header]
+    place = next((keys.index(name) for name in names.LOCATION if name in keys), 0)
+    rest = [i for i in range(len(keys)) if i != place]
+    rest = [i for i in rest if keys[i] in _WEIGHTS] or rest
+    if len(rest) != 1:
+        raise DataError(
+            f"The table of weights has the columns {listing(header)}. Keep two, or name them "
+            "'location' and 'weight'."
+        )
+    filled = columns[place].filled()
+    (values,) = read_numbers(
+        [columns[rest[0]]],
+        filled,
+        separator,
+        None,
+        lambda row: f"In the weights, {columns[place].at(row)!r}",
+        [],
+        False,
+    )
+    return pd.Series(
+        values.values, columns[place].texts[columns[place].codes[filled]], name=header[rest[0]]
+    )
+
+
+def cases_beside(rows: Rows) -> tuple[pd.DataFrame | None, str, str]:
+    """The cases that come with the counts and their dating, or else the fault that spoils them.
 
     They are taken before rows with unknown counts are dropped: cases run ahead of sequences.
     """
     try:
         if "cases" in rows.layout.roles:
-            return _own_cases(rows), ""
+            return _own_cases(rows), dating(rows), ""
         if rows.options.cases is None:
-            return None, ""
-        table, account = read_cases(rows.options.cases, rows.options)
+            return None, "", ""
+        table, account, dated = read_cases(rows.options.cases, rows.options)
     except BadValue as error:
         rows.notes.append(f"Left out the cases and tests, so there is no R. {error}")
-        return None, str(error)
+        return None, "", str(error)
     rows.notes.extend(account)
-    return table, ""
+    return table, dated, ""
 
 
 def _own_cases(rows: Rows) -> pd.DataFrame | None:

@@ -4,19 +4,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._data.calendar import day_numbers
 from .._data.counts import last_sampled
 from .._data.tables import tidy
-from .checks.scarce import stale_locations
 from .fitted import Fitted
 from .paths import quantile_band
+from .weights import by_recent_data
 
 Draws = Float[np.ndarray, "draw location variant"]
 
-# A location weighs by its data of this many days up to its last. A stale one has no say.
-_RECENT_DAYS = 28
 # A variant with less than this is ranked after the rest, whatever its relatives do.
-_LEAST = {"sequences": 3, "shares": 0.05}
+LEAST = {"sequences": 3, "shares": 0.05}
 
 
 def _today(fitted: Fitted, rows: slice) -> tuple[Draws, Draws]:
@@ -36,15 +33,6 @@ def _summarised(lead: Draws, days: float, level: float) -> np.ndarray:
     return np.stack([*band, (lead > 0).mean(axis=0)])
 
 
-def _weights(fitted: Fitted) -> Float[np.ndarray, "location"]:
-    day = day_numbers(fitted.data.dates)
-    age = day[fitted.sightings.last.max(axis=1), None] - day
-    recent = age < max(_RECENT_DAYS, 2 * fitted.counts.period)
-    weight: np.ndarray = (fitted.data.x.sum(axis=2) * recent).sum(axis=1)
-    weight[stale_locations(fitted)] = 0
-    return weight
-
-
 def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> pd.DataFrame:
     counts = fitted.counts
     sequences, chunks = (
@@ -57,7 +45,7 @@ def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> 
         parts = [_summarised(_today(fitted, rows)[1], days, level) for rows in chunks]
         columns, axes = np.concatenate(parts, axis=1), {"location": counts.locations}
     else:
-        weight = _weights(fitted)
+        weight = by_recent_data(fitted).values
         total, gain = np.zeros((2, fitted.band_draws, 1, len(counts.variants)))
         for rows in chunks:
             drawn, lead = _today(fitted, rows)
@@ -72,5 +60,5 @@ def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> 
     }
     table = tidy({**axes, "variant": counts.variants}, values).dropna(subset="advantage")
     place = table.index // len(counts.variants)
-    order = np.lexsort((-table["lower"], table["sequences"] < _LEAST[counts.kind], place))
+    order = np.lexsort((-table["lower"], table["sequences"] < LEAST[counts.kind], place))
     return table.iloc[order].reset_index(drop=True)

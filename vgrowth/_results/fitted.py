@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
@@ -14,8 +15,21 @@ from .._data.calendar import as_dates, dates_after, period_days, period_name, ti
 from .._data.counts import Counts, last_sampled
 from .._data.sightings import Sightings, find_sightings
 from .._errors import DataError, check_number, listing, warn
+from .._threads import each_of
 from .check import Check
-from .paths import Band, Paths, Rates, log_softmax, quantile_band
+from .paths import (
+    Band,
+    MeanRates,
+    Paths,
+    Rates,
+    in_order,
+    log_odds,
+    log_softmax,
+    quantile,
+    quantile_band,
+)
+
+Cubes = tuple[Float[np.ndarray, "location date variant"], ...]
 
 _CELLS_AT_ONCE = 1 << 21
 _MOST_DATES = 200
@@ -26,6 +40,10 @@ def chunks(places: int, cells: int) -> Iterator[slice]:
     """Stretches of locations that fit in memory, given the cells that each has."""
     step = max(1, _CELLS_AT_ONCE // cells)
     return (slice(begin, min(begin + step, places)) for begin in range(0, places, step))
+
+
+def _concatenated(parts: Iterable[Cubes], axis: int) -> Cubes:
+    return tuple(np.concatenate(side, axis) for side in zip(*parts, strict=True))
 
 
 class Fitted(ABC):
@@ -90,6 +108,11 @@ class Fitted(ABC):
         """That of `rates`, where it can be had more cheaply."""
         return self.rates(reference).status
 
+    def estimate(self, rows: slice, dates: pd.DatetimeIndex) -> Paths:
+        """The point estimate of the shares and rates, as one draw."""
+        log_share, rate = self.paths(rows, dates, self.band_draws, 0, rates=True)
+        return Paths(log_softmax(log_share.mean(axis=0))[None], rate.mean(axis=0)[None])
+
     def own_checks(self) -> Iterable[Check]:
         """Those that only this estimator can make."""
         return ()
@@ -118,6 +141,26 @@ class Fitted(ABC):
         """The advantages that the locations have in common, if the model has them."""
         return None
 
+    def mean_rates(
+        self, weight: Float[np.ndarray, "location variant"], reference: int
+    ) -> MeanRates:
+        """The weighted mean of the locations' rates. Without draws, they are independent."""
+        _, _, mean, sd, draws = self.rates(reference)
+
+        def weighted(values: np.ndarray) -> np.ndarray:
+            return np.asarray(np.where(weight > 0, weight * values[..., : len(weight), :], 0))
+
+        drawn = None if draws is None else weighted(draws).sum(axis=1)
+        return MeanRates(weighted(mean).sum(axis=0), np.linalg.norm(weighted(sd), axis=0), drawn)
+
+    def members(self) -> "Fitted":
+        """The model with a result for each location, if this one combines them."""
+        return self
+
+    def observed(self) -> Counts:
+        """The data to draw beside the fitted shares."""
+        return self.counts
+
     def observation(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
     ) -> Observation:
@@ -134,12 +177,22 @@ class Fitted(ABC):
         return paths._replace(log_share=mean).log_odds()[0]
 
     def log_odds_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
-        paths = self.paths(rows, dates, self.band_draws, 0)
-        centre = self.log_odds_centre(rows, dates, paths)
-        _, lower, upper = quantile_band(paths.log_odds(), level)
+        return self.bands_from(self.paths(rows, dates, self.band_draws, 0), rows, dates, [level])[0]
+
+    def bands_from(
+        self, paths: Paths, rows: slice, dates: pd.DatetimeIndex, levels: list[float]
+    ) -> list[Band]:
+        """`log_odds_band` at several levels, from the draws that it would make."""
+        centre, ordered = self.log_odds_centre(rows, dates, paths), in_order(paths.log_share)
         # A share that is 0 or 1 because no rival was seen has no interval.
         bounded = np.where(np.isinf(centre), np.nan, centre)
-        return Band(centre, np.minimum(lower, bounded), np.maximum(upper, bounded))
+        sides = (
+            [quantile(ordered, 0.5 + sign * level / 2, log_odds) for sign in (-1, 1)]
+            for level in levels
+        )
+        return [
+            Band(centre, np.minimum(low, bounded), np.maximum(high, bounded)) for low, high in sides
+        ]
 
     def growth_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
         """log(R_j / R)."""
@@ -155,19 +208,21 @@ class Fitted(ABC):
     def joined(
         self, dates: pd.DatetimeIndex, band: Callable[[slice, slice], Band], drawn: bool = False
     ) -> Band:
-        """A band from its pieces, each for a stretch of the locations and one of the dates."""
+        return Band(*self.in_pieces(dates, band, drawn))
+
+    def in_pieces(
+        self, dates: pd.DatetimeIndex, piece: Callable[[slice, slice], Cubes], drawn: bool = False
+    ) -> Cubes:
+        """Arrays from their pieces, each for a stretch of the locations and one of the dates."""
         step = min(
             _MOST_DATES, max(1, 8 * _CELLS_AT_ONCE // (self.band_draws * len(self.counts.variants)))
         )
         parts = []
         for some in (slice(begin, begin + step) for begin in range(0, len(dates), step)):
-            rows = (
-                self.chunks(len(dates[some]) * self.band_draws)
-                if drawn
-                else self.band_chunks(dates[some])
-            )
-            parts.append(Band.join(band(one, some) for one in rows))
-        return Band.join(parts, axis=1)
+            cells = len(dates[some]) * self.band_draws
+            rows = self.chunks(cells) if drawn else self.band_chunks(dates[some])
+            parts.append(_concatenated(each_of(piece, list(rows), some), 0))
+        return _concatenated(parts, 1)
 
     def place(self, position: int, *, pooled: bool = False) -> tuple[str | None, str]:
         """A location's name for a check, and the words for it in a message."""

@@ -1,6 +1,6 @@
 """The arrays that an estimator hands to the shared questions, and arithmetic on them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -45,6 +45,14 @@ class Rates(NamedTuple):
         return normal_band(self.mean, self.sd**2, level)
 
 
+class MeanRates(NamedTuple):
+    """As `Rates`, for a weighted mean over the locations."""
+
+    mean: Float[np.ndarray, "variant"]
+    sd: Float[np.ndarray, "variant"]
+    draws: Float[np.ndarray, "draw variant"] | None = None
+
+
 class Paths(NamedTuple):
     """Draws of log λ, and of each variant's growth rate per day up to a shared constant."""
 
@@ -60,9 +68,8 @@ class Paths(NamedTuple):
         return np.where(np.isfinite(self.log_share), gain + log_sum_exp(before), np.nan)
 
     def log_odds(self) -> Float[np.ndarray, "draw location date variant"]:
-        odds = self.log_share - np.log(np.maximum(-np.expm1(self.log_share), 1e-300))
         alone = np.isfinite(self.log_share[:1]).sum(axis=-1, keepdims=True) == 1
-        return np.where(alone & (self.log_share == 0), np.inf, odds)
+        return np.where(alone & (self.log_share == 0), np.inf, log_odds(self.log_share))
 
 
 def pooled_label(locations: pd.Index) -> pd.Index:
@@ -80,16 +87,31 @@ def normal_band(centre: np.ndarray, variance: np.ndarray, level: float) -> Band:
 
 def quantile_band(draws: Float[np.ndarray, "draw *rest"], level: float) -> Band:
     """The median and the central interval; NaN where any draw is."""
+    ordered = in_order(draws)
+    return Band(*(quantile(ordered, one) for one in (0.5, 0.5 - level / 2, 0.5 + level / 2)))
+
+
+def in_order(draws: Float[np.ndarray, "draw *rest"]) -> Float[np.ndarray, "*rest draw"]:
     ordered = np.moveaxis(draws, 0, -1).copy()
     ordered.sort()
-    sides = []
-    for probability in (0.5, 0.5 - level / 2, 0.5 + level / 2):
-        position = probability * (len(draws) - 1)
-        low, high = ordered[..., int(position)], ordered[..., int(np.ceil(position))]
-        with np.errstate(invalid="ignore"):
-            side = np.where(low == high, low, low + position % 1 * (high - low))
-        sides.append(np.where(np.isnan(ordered[..., -1]), np.nan, side))
-    return Band(*sides)
+    return ordered
+
+
+def quantile(
+    ordered: Float[np.ndarray, "*rest draw"],
+    probability: float,
+    scale: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> Float[np.ndarray, "*rest"]:
+    """That of the draws on a rising `scale`, which is applied only to the two that matter."""
+    position = probability * (ordered.shape[-1] - 1)
+    low, high = scale(ordered[..., int(position)]), scale(ordered[..., int(np.ceil(position))])
+    with np.errstate(invalid="ignore"):
+        side = np.where(low == high, low, low + position % 1 * (high - low))
+    return np.where(np.isnan(ordered[..., -1]), np.nan, side)
+
+
+def log_odds(log_share: np.ndarray) -> np.ndarray:
+    return np.asarray(log_share - np.log(np.maximum(-np.expm1(log_share), 1e-300)))
 
 
 def log_sum_exp(z: Float[np.ndarray, "*batch variant"]) -> Float[np.ndarray, "*batch 1"]:

@@ -14,12 +14,15 @@ from .._errors import (
     check_whole,
 )
 from . import derived
+from .absolute.generation import Generations
+from .absolute.incidence import incidence
+from .absolute.overall import overall
+from .absolute.reproduction import Request, from_first_sightings, variant_reproduction
 from .checks import checks_of
 from .emerging import watch_list
 from .fitted import Fitted
 from .observation import count_band, room_for_draws, sample_sizes
 from .paths import Band, expit
-from .reproduction import overall, variant_reproduction
 from .setup import variant_index
 from .status import status_column
 
@@ -188,11 +191,14 @@ class Questions:
         R_sd: float = 0,
         generation_time_sd: float = 0,
         probability: bool = False,
+        generation_time: Any = None,
+        generation_spread: Any = 0,
     ) -> pd.DataFrame:
-        """Each variant's reproduction number, R_j = R γ_j Σ_k λ_k / γ_k, with its interval.
+        """Each variant's reproduction number, with its interval.
 
-        It needs no sequences on its dates, only the overall R. The interval carries the joint
-        uncertainty in λ and γ, and that in R and the generation time only where it is given.
+        From cases, it is the growth of the variant's own: the cases times its share. Given `R`, it
+        is the paper's R γ_j Σ_k λ_k / γ_k. It needs no sequences on its dates. The interval
+        carries the uncertainty in λ and γ, and the noise in the cases.
 
         Args:
             cases: A file or table of `date, cases` and perhaps `location` and `tested`, or a
@@ -202,22 +208,43 @@ class Questions:
             level: Of the interval.
             dates: Keep only these dates. With one number for R, the default is the counts' dates.
             exponent: Cases are divided by tests to this power; 0 leaves them as they are.
-            share: "fitted" uses the model's λ, and "observed" uses X/N as the paper's figure does.
-            R_sd: The standard deviation of the overall R.
+            share: "fitted" uses the model's λ, and "observed" uses X/N in the paper's
+                formula, as its figure does.
+            R_sd: The standard deviation of the overall R. From cases it is otherwise estimated.
             generation_time_sd: The standard deviation of the mean generation time, in days.
             probability: Add `p_growing`, the probability that R_j > 1.
+            generation_time: The mean in days, or a mapping from variants to theirs. By default,
+                and for variants not named, the result's.
+            generation_spread: Likewise, the standard deviation of a gamma-distributed interval.
         """
         check_choice("share", share, ("fitted", "observed"))
-        check_fraction("level", level)
+        fitted, level = self._fitted, check_fraction("level", level)
+        generations = Generations.of(fitted, generation_time, generation_spread)
+        unsure = check_number("generation_time_sd", generation_time_sd, zero=True)
         total = overall(self.counts, self.generation_time, cases, R, dates, exponent, R_sd)
-        spread = check_number("generation_time_sd", generation_time_sd, zero=True)
-        band, growing = variant_reproduction(self._fitted, total, level, share, spread, probability)
-        table = self._table(total.dates, "R", band)
-        if growing is not None:
-            table["p_growing"] = growing.ravel()
-        return self._described(
-            table, level, per=self._fitted.unit("generation")[1], source=total.source
-        )
+        asked = Request(level, share, generations, unsure)
+        found = variant_reproduction(fitted, total, asked, probability)
+        if dates is None and total.cases is not None:
+            found = from_first_sightings(fitted, found)
+        table = self._table(found.dates, "R", found.band)
+        if probability:
+            table["p_growing"] = found.growing.ravel()
+        return self._described(table, level, per=generations.words, source=total.source)
+
+    def incidence(self, cases: Any = None, days: float = 28, level: float = 0.95) -> pd.DataFrame:
+        """Each variant's `cases`, and their sum as the variant "total", at the cases' own spacing.
+
+        Up to the last report the total is as reported, and the interval is for the level beneath
+        the noise. Beyond it, the total is a forecast of what will be reported.
+
+        Args:
+            cases: As in `reproduction`. They are not adjusted for tests.
+            days: Run on for this many days after each location's last cases.
+            level: Of the interval.
+        """
+        days, level = check_number("days", days, zero=True), check_fraction("level", level)
+        table = incidence(self._fitted, cases, days, level)
+        return self._described(table, level, **table.attrs)
 
     def crossing(self, share: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """The `date` on which each variant's λ passes `share`, with its interval.

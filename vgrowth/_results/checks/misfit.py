@@ -80,11 +80,22 @@ def sweep(
     shares: Float[np.ndarray, "block"],
 ) -> tuple[int, int]:
     """The first and last period of a variant's rise or, if it hardly rose, of its fall."""
-    top = low = int(np.nanargmax(shares))
+    top = int(np.nanargmax(shares))
     rise, fall = (shares[top] - np.nanmin(side) for side in (shares[: top + 1], shares[top:]))
-    if rise < fall / 2:
-        begin, end = sweep(x[::-1], n[::-1], _BLOCKS - 1 - block[::-1], shares[::-1])
-        return len(x) - 1 - end, len(x) - 1 - begin
+    if rise >= fall / 2:
+        return _rise(x, n, block, shares)
+    begin, end = _rise(x[::-1], n[::-1], _BLOCKS - 1 - block[::-1], shares[::-1])
+    return len(x) - 1 - end, len(x) - 1 - begin
+
+
+def _rise(
+    x: Float[np.ndarray, "period"],
+    n: Float[np.ndarray, "period"],
+    block: Int[np.ndarray, "period"],
+    shares: Float[np.ndarray, "block"],
+) -> tuple[int, int]:
+    top = low = int(np.nanargmax(shares))
+    rise = shares[top] - np.nanmin(shares[: top + 1])
     for earlier in reversed(range(top)):
         if shares[earlier] > shares[low] + 0.2 * rise:
             break  # Beyond the trough lies another wave.

@@ -1,0 +1,130 @@
+"""Many locations as one."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pytest import approx
+from scipy.special import expit
+
+import vgrowth as vg
+
+PEOPLE = {"big": 6e6, "middle": 3e6, "small": 1e6}
+ALPHA, BETA = np.array([[-5.0], [-3], [-1]]), 0.4
+ESTIMATORS = {
+    "apart": vg.fit,
+    "pooled": lambda counts, reference: vg.fit(counts, reference, pool="complete"),
+    "bayes": vg.sample,
+    "nowcast": vg.nowcast,
+}
+
+
+@pytest.fixture(scope="module")
+def counts():
+    """The small location is furthest along, and sequences the most."""
+    sizes = np.array([[500], [2000], [20_000]])
+    return vg.simulate(ALPHA, BETA, periods=12, sequences=sizes, locations=list(PEOPLE))
+
+
+@pytest.mark.parametrize("model", ESTIMATORS)
+def test_the_country_has_its_peoples_share_and_the_locations_advantage(counts, model, tmp_path):
+    result = ESTIMATORS[model](counts, "v0").combined(PEOPLE)
+    row = result.forecast(dates=counts.dates[-1:]).iloc[1]
+    truth = np.array([0.6, 0.3, 0.1]) @ expit(ALPHA[:, 0] + 12 * BETA)
+    assert row.location == "all" and row.lower < truth < row.upper < row.lower + 0.08
+    row = result.summary("week", 0.99).iloc[0]
+    assert row.lower < np.exp(BETA) < row.upper < row.lower * 1.25
+    assert result.predict(1000, dates=counts.dates[-1:]).share[1] == approx(truth, abs=0.03)
+    assert list(result.emerging().variant) == ["v1", "v0"]
+    assert result.crossing().date[1] < counts.dates[-1]
+    assert result.draws(n=5).shape == (5, 1, 4, 2) and result.checks().empty
+    assert result.probability_faster().probability[0] == approx(1)
+    assert "weighted by the given weights" in repr(result)
+    assert "weighted by the given weights" in result.report(tmp_path / "r.html").read_text()
+    assert result.to_nextstrain()["metadata"]["location"] == ["all"]
+
+
+def test_one_pooled_estimate_is_not_twenty():
+    counts = vg.simulate(-3, 0.3, periods=6, sequences=100, locations=20)
+    pooled = vg.fit(counts, "v0", pool="complete", cov="fisher")
+    whole = pooled.combined(dict.fromkeys(counts.locations, 1))
+    assert_allclose(
+        whole.summary().iloc[0, 3:6].astype(float), pooled.summary().iloc[0, 3:6].astype(float)
+    )
+    # With one truth everywhere, the summed counts are the same evidence.
+    summed = vg.fit(counts.sum_locations(), "v0", cov="fisher")
+    widths = [(one.forecast().upper - one.forecast().lower).iloc[-1] for one in (whole, summed)]
+    assert widths[0] == approx(widths[1], rel=0.12)
+
+
+def test_independent_locations_average_their_errors():
+    x = vg.simulate(-3, 0.3, periods=10, sequences=2000).x
+    fit = vg.fit(vg.Counts.from_array(x.repeat(4, axis=0), pd.date_range("2024", periods=10)))
+    one, four = (r.summary().iloc[0] for r in (fit, fit.combined([1, 1, 1, 1])))
+    assert np.log(four.upper / four.lower) == approx(np.log(one.upper / one.lower) / 2)
+
+
+def test_r_and_cases_of_the_country():
+    dates, day = pd.date_range("2024-01-01", periods=10, freq="7D"), 7 * np.arange(10)
+    x = np.array([[2e4], [1e4]])[..., None] * np.exp(np.outer(day, [-0.02, 0.05]) - [0, 3])
+    counts = vg.Counts.from_array(x, dates, ["old", "new"], ["x", "y"])
+    cases = counts.to_frame().groupby(["location", "date"])["count"].sum().rename("cases")
+    fit = vg.fit(vg.read_counts(counts.to_frame(), cases=cases.reset_index()), "old")
+    for whole, given in (
+        (fit.combined("cases"), None),
+        (fit.combined([2, 1]), cases.reset_index()),
+    ):
+        found = whole.reproduction(given).groupby("variant").R.median()
+        assert dict(found) == approx({"old": np.exp(-0.02 * 4.7), "new": np.exp(0.05 * 4.7)})
+        rows = whole.incidence(given, days=0).query("variant == 'new'")
+        assert_allclose(rows.cases, x[..., 1].sum(axis=0), rtol=1e-5)
+
+
+def test_a_location_that_stopped_gives_up_its_weight(counts):
+    x = vg.simulate(-12, 0.7, periods=24, sequences=300, locations=2).x.copy()
+    x[0, 8:], x[0, :, 1] = 0, 0
+    dates = pd.date_range("2024-01-01", periods=24, freq="7D")
+    whole = vg.fit(vg.Counts.from_array(x, dates), "0").combined([9, 1])
+    assert whole.forecast().share.iloc[-1] > 0.99
+    assert "90% of the weight" in whole.checks().message.iloc[-1]
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ({"big": 1, "small": 1}, "'middle' is missing"),
+        ({**PEOPLE, "big": -1}, "'big' is not a number"),
+        ({**PEOPLE, "big": np.nan}, "'big' is not a number"),
+        (dict.fromkeys(PEOPLE, 0), "Every weight is zero"),
+        (3, "must map each location"),
+        ("cases", "no cases"),
+        (pd.DataFrame({"location": ["big", "big"], "weight": 1}), "given twice"),
+        (pd.DataFrame({"location": list(PEOPLE), "a": 1, "b": 2}), "Keep two"),
+    ],
+)
+def test_bad_weights(counts, weights, message):
+    with pytest.raises(vg.DataError, match=message):
+        vg.fit(counts).combined(weights)
+
+
+def test_the_command_takes_a_file_of_weights(counts, command, write):
+    weights = write(
+        'State;Population\nBig;"6 000 000"\nmiddle;3000000\nsmall;1000000\nnone;1000000', "w.csv"
+    )
+    path = write(counts.to_frame().to_csv(index=False))
+    _, out, err = command("forecast", path, "--weights", weights, "--format", "csv")
+    assert_allclose(
+        pd.read_csv(io.StringIO(out)).share, vg.fit(counts).combined(PEOPLE).forecast().share
+    )
+    assert "weighted by Population" in err and "9.1% of the weight" in err
+
+
+def test_locations_of_one_name_are_summed_with_their_cases(counts):
+    table = counts.to_frame()
+    cases = table.query("variant == 'v0'").assign(cases=10)[["location", "date", "cases"]]
+    merged = vg.read_counts(table, cases=cases).rename_locations({"small": "big"})
+    assert list(merged.locations) == ["big", "middle"]
+    assert_allclose(merged.x, [counts.x[0] + counts.x[2], counts.x[1]])
+    assert dict(merged.cases.groupby("location").cases.mean()) == {"big": 20, "middle": 10}

@@ -1,0 +1,74 @@
+"""The report's figures, drawn by matplotlib and embedded."""
+
+import base64
+import io
+import textwrap
+from html import escape
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..._results.fitted import Fitted
+from ..canvas import Styles
+from ..figures import plot
+
+_MOST_ADVANTAGES = 12
+
+
+def key(styles: Styles) -> str:
+    entries = (
+        f'<span><i style="background:{style["color"]}"></i>{escape(name)}</span>'
+        for name, style in styles.entries(styles.featured, True)
+    )
+    return f'<p class="key">{"".join(entries)}</p>'
+
+
+def figures(fitted: Fitted, styles: Styles, reproduction: dict[str, Any] | None) -> str:
+    colors = {styles.names[j]: styles.color(j) for j in styles.featured}
+
+    def one(kind: str, caption: str, height: float = 3.5, **options: Any) -> str:
+        return _embedded(fitted, kind, caption, height, {"colors": colors, **options})
+
+    few = len(styles.names) <= _MOST_ADVANTAGES
+    rows = len(styles.names if few else styles.featured)
+    drawn = [
+        one("shares", "Shares"),
+        one(
+            "advantage",
+            "Advantages: to the right of 1 is faster",
+            1.5 + 0.2 * rows,
+            variants=None if few else styles.names[styles.featured],
+        ),
+    ]
+    if reproduction is not None:
+        drawn.append(one("reproduction", "Reproduction numbers: above 1 is growth", **reproduction))
+        if reproduction.get("R") is None:
+            drawn.append(
+                one("incidence", "Cases, with the total in black", cases=reproduction.get("cases"))
+            )
+    return (
+        "<p>Dots are observed and lines are fitted; shading is the plausible range. Right of the "
+        f'dotted line is forecast.</p>{key(styles)}<div class="figures">{"".join(drawn)}</div>'
+    )
+
+
+def _embedded(
+    fitted: Fitted, kind: str, caption: str, height: float, options: dict[str, Any]
+) -> str:
+    figure = Figure((4.8, height), layout="constrained")
+    ax = plot(fitted, kind, figure.subplots(), options)
+    ax.set_title("")
+    if ax.get_legend():
+        ax.get_legend().remove()
+    ax.xaxis.label.set(text=textwrap.fill(ax.get_xlabel(), 45), fontsize="small")
+    ax.yaxis.label.set(text=textwrap.fill(ax.get_ylabel(), 45), fontsize="small")
+    image = io.BytesIO()
+    # Text stays text, so the browser supplies any letter that matplotlib's font lacks.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "vgrowth"}):
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return (
+        f'<figure><figcaption>{escape(caption)}</figcaption><img alt="{escape(caption)}" '
+        f'src="{source}"></figure>'
+    )

@@ -1,0 +1,1 @@
+"""Growth in absolute terms: the shares and the cases together."""

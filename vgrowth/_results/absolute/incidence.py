@@ -1,0 +1,175 @@
+"""Cases by variant: the total, as reported and then forecast, times each variant's share."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from ..._cases.ahead import Run, faded, weekdays
+from ..._cases.course import Course, growth_of, period_lengths
+from ..._cases.dating import align
+from ..._cases.mend import Steps
+from ..._cases.noise import daily_excess, noise_of
+from ..._cases.tables import gather_cases, mendings
+from ..._data.calendar import dates_after, day_numbers, from_day_numbers
+from ..._data.counts import origin
+from ..._data.tables import tidy
+from ..._errors import DataError, listing, warn
+from ..fitted import Fitted
+from ..paths import Band, log_softmax, quantile_band
+from .mix import DRAWS, averaging, first_known, mixes, stretches_of
+
+TOTAL = "total"
+# The part of the push from the changing mix that the forecast takes. It fades as growth does, and
+# even so all of it overshoots, since people and immunity respond to a wave.
+_PUSH = 0.75
+_MOST_DAYS = 366
+
+
+class Total(NamedTuple):
+    """One location's cases on each step, with draws."""
+
+    cases: Steps
+    draws: Float[np.ndarray, "draw step"]
+
+
+def incidence(fitted: Fitted, cases: Any, days: float, level: float) -> pd.DataFrame:
+    counts = fitted.counts
+    if TOTAL in counts.variants:
+        raise DataError(
+            f"{TOTAL!r} names the sum of the variants. Rename the variant of that name."
+        )
+    if days > _MOST_DAYS:
+        raise DataError(
+            f"days is {days:g}, but cases cannot be forecast beyond a year. Ask for fewer."
+        )
+    found = gather_cases(counts, cases, 0)
+    first = from_day_numbers(first_known(fitted).min(keepdims=True)[0])[0]
+    since = max(first, origin(counts).bounds[0])
+    for message in mendings(counts, found, since):
+        warn(message)
+    usable = {
+        place: one
+        for place, one in found.courses.items()
+        if np.isfinite(one.window_cases[one.dates >= since]).any() and len(one.dates) > 1
+    }
+    if not usable:
+        raise DataError(
+            f"There are too few cases from {since:%Y-%m-%d} on. It takes two periods, or seven "
+            "days, within the dates of the counts or after them."
+        )
+    if lacking := sorted(set(found.courses) - set(usable)):
+        warn(f"There are too few cases in {listing(counts.locations[lacking])}, which is left out.")
+    tables = [
+        table
+        for place, course in usable.items()
+        for table in _tables(fitted, place, course, found.dated, (since, days), level)
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    by_variant = table["cases"].to_numpy().reshape(-1, 1, len(counts.variants) + 1)
+    if len(gone := counts.variants[_unestimated(by_variant[:, 0])]):
+        warn(
+            f"There is no estimate of {listing(gone, 3)} on some dates, so the cases there are "
+            "split among the other variants."
+        )
+    last = {
+        counts.locations[place]: f"{one.dates[np.isfinite(one.cases)][-1]:%Y-%m-%d}"
+        for place, one in usable.items()
+    }
+    table.attrs["reported_to"] = last
+    return table
+
+
+def _unestimated(cases: Float[np.ndarray, "row variant"]) -> np.ndarray:
+    return np.asarray(np.isnan(cases[np.isfinite(cases[:, -1]), :-1]).any(axis=0))
+
+
+def _tables(
+    fitted: Fitted,
+    place: int,
+    course: Course,
+    dated: str,
+    span: tuple[pd.Timestamp, float],
+    level: float,
+) -> Iterator[pd.DataFrame]:
+    since, days = span
+    ahead = dates_after(course.dates[-1], course.period, days)[: None if days else 0]
+    dates = course.dates.append(ahead)
+    lengths = period_lengths(dates, course.period)
+    shift, smoothed = align(fitted.counts, course._replace(dates=dates, days=lengths), dated)
+    middles = day_numbers(dates) + shift
+    total = _total(fitted, place, course, dates, middles, lengths)
+    back = np.maximum(np.arange(len(dates)) - course.cycle, 0)
+    logs = np.log((total.cases + 0.5) / lengths)
+    rate = np.nan_to_num((logs - logs[back]) / np.maximum(middles - middles[back], 1))
+    rate[: course.cycle] = rate[min(course.cycle, len(rate) - 1)]
+    (shown,) = np.nonzero(dates >= since)
+    for some in stretches_of(fitted, len(shown)):
+        at = shown[some]
+        anchors = from_day_numbers(np.floor(middles[at]))
+        estimate, drawn = mixes(fitted, place, anchors)
+        within = averaging(rate[at, None] + estimate.lead, lengths[at], smoothed)
+        share, shares = (
+            np.pad(
+                np.exp(log_softmax(one.later(middles[at] % 1) + within)),
+                ((0, 0), (0, 0), (0, 1)),
+                constant_values=1,
+            )
+            for one in (estimate, drawn)
+        )
+        centre = total.cases[at, None] * share[0]
+        centre[:, :-1][np.isnan(fitted.log_shares(np.array([place]), anchors)[0])] = np.nan
+        _, lower, upper = quantile_band(total.draws[:, at, None] * shares, level)
+        band = Band(centre, np.minimum(lower, centre), np.maximum(upper, centre))
+        axes = {
+            "location": fitted.counts.locations[[place]],
+            "date": dates[at],
+            "variant": fitted.counts.variants.append(pd.Index([TOTAL])),
+        }
+        yield tidy(axes, dict(zip(("cases", "lower", "upper"), band, strict=True)))
+
+
+def _total(
+    fitted: Fitted,
+    place: int,
+    course: Course,
+    dates: pd.DatetimeIndex,
+    middles: Steps,
+    lengths: Steps,
+) -> Total:
+    growth, rng = growth_of(course), np.random.default_rng(5)
+    known = np.flatnonzero(np.isfinite(course.cases))[-1] + 1
+    excess = np.zeros(len(course.cases))
+    if len(growth.now):
+        excess = np.interp(np.arange(len(excess)), growth.now, noise_of(course, growth).excess / 2)
+    past, own = course.cases[:known], (daily_excess(course) if course.cycle > 1 else excess)[:known]
+    beneath = rng.gamma(np.nan_to_num(past) + 0.5, size=(DRAWS, known))
+    beneath *= np.exp(np.sqrt(own) * rng.standard_normal((DRAWS, 1)))
+    if known == len(dates):
+        return Total(past, beneath)
+
+    run, (weekday, scatter) = Run.of(course, growth, excess[known - 1]), weekdays(course)
+    last = np.flatnonzero(np.isfinite(course.window_cases))[-1]
+    start = middles[last] - (course.cycle - 1) / 2
+    days = middles[known:] - start
+    push, pushes = _push(fitted, place, start, days, run.gap)
+    logs = run.centre(days) + weekday[dates.weekday[known:]] + np.log(lengths[known:])
+    noise = scatter + 1 / np.maximum(np.exp(logs + push), 1)
+    ahead = np.exp(logs + pushes + run.errors(days, noise, DRAWS))
+    return Total(np.r_[past, np.exp(logs + push)], np.c_[beneath, ahead])
+
+
+def _push(
+    fitted: Fitted, place: int, start: float, days: Steps, gap: float
+) -> Iterator[np.ndarray]:
+    """What the changing mix adds to the log total, beyond the latest growth: estimate and draws."""
+    anchor, days = np.floor(start - gap / 2), faded(days)
+    for mix, rows in zip(
+        mixes(fitted, place, from_day_numbers(anchor[None])), (0, slice(None)), strict=True
+    ):
+        at_start = np.array([start - anchor])
+        before, now = mix.push(at_start - gap), mix.push(at_start)
+        added = mix.push(at_start + days) - now - (now - before) * days[:, None] / gap
+        yield _PUSH * np.nan_to_num(added[rows, :, 0])
