@@ -54,14 +54,14 @@ def test_r_is_the_truth_at_any_spacing(speed, sequences, cases):
     total = truth.sum(axis=1)
     reported = {
         "daily": total,
-        "weekdays": total * WEEKDAYS[DAYS.weekday],
+        "weekdays": total * WEEKDAYS[DAYS.day_of_week],
         "weekly": by_week(total),
         "to Saturday": total[6:-1].resample("W-SAT").sum(),
     }[cases]
     fit = vg.fit(counts.aggregate("week") if sequences == "aggregated" else counts)
     found = wide(fit.reproduction(reported))[["old", "new"]]
     assert len(found) >= 10
-    assert_allclose(found / SPEEDS[speed], 1, atol=0.03 if cases == "weekdays" else 0.003)
+    assert_allclose(found / np.array(SPEEDS[speed]), 1, atol=0.03 if cases == "weekdays" else 0.003)
 
 
 def test_a_column_named_for_the_end_of_the_week_is_aligned_by_it():
@@ -101,9 +101,9 @@ def in_batches(cases, reported, blank):
 def test_batches_are_spread_over_their_days(steady, R, blank, pattern):
     cases, early = epidemic((R, R), 500).sum(axis=1), np.arange(len(DAYS)) < 35
     reported = {
-        "then weekly": early | (DAYS.weekday == 6),
-        "weekdays": DAYS.weekday < 5,
-        "twice a week": DAYS.weekday.isin([0, 3]),
+        "then weekly": early | (DAYS.day_of_week == 6),
+        "weekdays": DAYS.day_of_week < 5,
+        "twice a week": DAYS.day_of_week.isin([0, 3]),
         "a holiday": ~DAYS.isin(DAYS[40:44]),
     }[pattern]
     with pytest.warns(vg.EstimateWarning, match="batches were spread"):
@@ -140,7 +140,7 @@ def test_a_long_silence_has_no_r_and_says_so(steady):
 
 
 def test_incomplete_last_days_are_set_aside(steady):
-    cases = pd.Series(1000 * WEEKDAYS[DAYS.weekday], DAYS)
+    cases = pd.Series(1000 * WEEKDAYS[DAYS.day_of_week], DAYS)
     cases.iloc[-3:] *= [0.8, 0.5, 0.15]
     with pytest.warns(vg.EstimateWarning, match="incomplete.*2024-03-22 to 2024-03-24"):
         assert_allclose(steady.reproduction(cases).R, 1, rtol=1e-6)
@@ -178,7 +178,7 @@ def test_no_r_long_before_a_variant_was_seen():
 def test_the_interval_holds_the_noise_in_the_cases(weekly):
     rng, places = np.random.default_rng(weekly), 60
     counts = vg.Counts.from_array(np.full((places, len(DAYS), 2), 1e5), DAYS)
-    mean = weekly / 7 * WEEKDAYS[DAYS.weekday] * rng.gamma(8, 1 / 8, (places, len(DAYS)))
+    mean = weekly / 7 * WEEKDAYS[DAYS.day_of_week] * rng.gamma(8, 1 / 8, (places, len(DAYS)))
     cases = counts.to_frame().query("variant == '0'").assign(cases=rng.poisson(mean).ravel())
     rows = vg.fit(counts, cov="fisher").reproduction(
         cases[["location", "date", "cases"]], probability=True
@@ -234,9 +234,11 @@ def test_incidence_is_each_variants_own_cases(weekly):
 
 
 def test_a_rising_variant_turns_a_falling_total():
-    truth = by_week(epidemic((0.85, 1.6)))[:4]
-    ahead = wide(vg.fit(sequenced(truth)).incidence(truth.sum(axis=1), days=56), "cases").total
-    assert ahead.iloc[3] < ahead.iloc[2] and ahead.iloc[-1] > ahead.iloc[3]
+    truth = by_week(epidemic((0.85, 1.6)))[:12]
+    known, total = truth[:4], truth.sum(axis=1).to_numpy()
+    ahead = wide(vg.fit(sequenced(known)).incidence(known.sum(axis=1), days=56), "cases").total
+    assert total.argmin() == 4 and ahead.argmin() in (4, 5)
+    assert (ahead.diff()[6:] > 0).all()
 
 
 def test_each_location_runs_on_from_its_own_cases():

@@ -14,13 +14,14 @@ import pandas as pd
 import pytest
 
 import vgrowth as vg
+from vgrowth import _compile
 from vgrowth._core import general, laplace, pairs, pooled, small_sample
 from vgrowth._core.designs.curves import Curves
 from vgrowth._core.maximise import Settings
 from vgrowth._core.observations.overdispersed import Discounted
 from vgrowth._core.tree import Tree
 from vgrowth._core.variant_curves import Prior
-from vgrowth._mle import devices, shapes
+from vgrowth._mle import shapes
 from vgrowth._nowcast import window
 
 PROGRAM = """
@@ -168,8 +169,12 @@ def test_short_series_do_not_pay_for_a_long_one():
     assert found == {(32, 2): 50_000, (1024, 40): 1}
 
 
-def test_a_compiler_that_lacks_an_option_goes_without(monkeypatch):
-    ask = devices._compiler_options.__wrapped__
-    assert ask() == devices._CPU_OPTIONS
-    monkeypatch.setitem(devices._CPU_OPTIONS, "xla_no_such_option", 1)
-    assert ask() is None
+def test_a_compiler_that_lacks_an_option_goes_without():
+    known = ("xla_cpu_prefer_vector_width", 512)
+    assert _compile._offered((known, ("xla_no_such_option", 1))) == dict([known])
+
+
+def test_a_quick_compilation_gives_the_optimised_one_s_answer():
+    counts = vg.simulate(locations=130, periods=53)
+    few = vg.fit(counts.select(locations=counts.locations[:3])).params
+    pd.testing.assert_frame_equal(few, vg.fit(counts).params.iloc[: len(few)], rtol=1e-9)

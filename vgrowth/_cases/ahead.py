@@ -78,7 +78,7 @@ def weekdays(course: Course) -> tuple[Float[np.ndarray, "7"], float]:
     if course.cycle == 1:
         return np.zeros(7), 0.0
     ratio = course.cases[:-3] / np.maximum(course.window_cases[3:] / 7, 1e-9)
-    day = course.dates.weekday[:-3]
+    day = course.dates.day_of_week[:-3]
     (recent,) = np.nonzero(np.isfinite(ratio) & (course.mended[:-3] == Mended.NOTHING))
     recent = recent[recent >= len(ratio) - 28]
     # Few cases say little of the cycle, so each weekday starts from five of its own.

@@ -28,7 +28,6 @@ class Slopes(NamedTuple):
     separated: Bool[Array, "slope"]
 
 
-@partial(jax.jit, static_argnames="settings")
 def fit_pooled(
     x: Float[Array, "series period slot"],
     t: Float[Array, "period"],

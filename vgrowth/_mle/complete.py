@@ -4,6 +4,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from .._compile import jitted
 from .._core.maximise import Settings
 from .._core.padding import padded_periods
 from .._core.pooled import Slopes, fit_pooled
@@ -15,6 +16,7 @@ from .solution import Block, Shared, Solution
 
 # About 4 GB of working memory.
 _MOST_NUMBERS = 60_000_000
+_SMALL_NUMBERS = 200_000
 
 
 def solve_complete(
@@ -39,7 +41,8 @@ def solve_complete(
     variants = groups.slots(which, int(groups.size.max()))
     periods = int(padded_periods(len(t)))
     by_period = len(free) / 4 if settings.cov == "small-sample" else 1
-    if variants.size * (periods * by_period + variants.shape[1] + len(free)) > _MOST_NUMBERS:
+    numbers = variants.size * (periods * by_period + variants.shape[1] + len(free))
+    if numbers > _MOST_NUMBERS:
         raise DataError(
             f"{len(which):,} series of up to {variants.shape[1]:,} variants are too many to pool "
             "at once. Lump rare variants, aggregate to weeks, or select fewer locations."
@@ -51,9 +54,8 @@ def solve_complete(
     separated = (unpenalised != unpenalised[pivot[labels]])[free]
     with jax.enable_x64(True):
         slopes = Slopes(*jax.device_put((member, contrast, separated)))
-        each, shared, noise = jax.device_get(
-            fit_pooled(counts, times[0], slopes, bandwidth, settings)
-        )
+        fit = jitted(fit_pooled, "settings", small=numbers < _SMALL_NUMBERS)
+        each, shared, noise = jax.device_get(fit(counts, times[0], slopes, bandwidth, settings))
     beta[free], fallback[free] = shared.theta, shared.fallback
     cov[:, free[:, None], free] = shared.cov, shared.fisher
     pooled = Shared(labels, beta, cov[0], cov[1], bool(shared.converged), fallback)

@@ -13,6 +13,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int
 
+from .._compile import jitted
 from .._core.maximise import Settings
 from .._errors import DataError
 from .._threads import cores, side_by_side
@@ -21,18 +22,14 @@ Kernel = Callable[..., Sequence[jax.Array]]
 
 # A CPU wants blocks that stay in its cache; an accelerator wants them this many times larger.
 _ACCELERATOR_BLOCKS = 256
-# Each core works on a block of its own. Splitting a block's loops over cores, as XLA would,
-# only moves its data between their caches.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_prefer_vector_width": 512,
-}
 # The number of processes that share the work in hand, and this one's rank.
 _TEAM = ContextVar("team", default=(1, 0))
 
 
 @cache
-def compiled(kernel: Kernel, settings: Settings, axes: tuple[int | None, ...]) -> Kernel:
+def compiled(
+    kernel: Kernel, settings: Settings, axes: tuple[int | None, ...], small: bool
+) -> Kernel:
     """The kernel, with its series split over this process's devices.
 
     `axes` says where each argument has its series; None is for an argument that all share.
@@ -49,19 +46,7 @@ def compiled(kernel: Kernel, settings: Settings, axes: tuple[int | None, ...]) -
             out_specs=PartitionSpec("series"),
             check_vma=False,
         )
-    return jax.jit(function, compiler_options=_compiler_options())
-
-
-@cache
-def _compiler_options() -> dict[str, Any] | None:
-    """Options for a CPU. They only save time, so a version of XLA that lacks one goes without."""
-    if jax.default_backend() != "cpu":
-        return None
-    try:
-        jax.jit(lambda: None, compiler_options=_CPU_OPTIONS).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return None
-    return _CPU_OPTIONS
+    return jitted(function, small=small, one_core=True)
 
 
 def run_blocks(

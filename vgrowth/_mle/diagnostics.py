@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from .._compile import jitted
 from .._core.likelihood import multinomial_loglik
 from .._data.calendar import from_day_numbers
 from .._data.counts import Counts, origin, rows_word
@@ -69,7 +70,7 @@ def by_location(fitted: Fitted, solution: Solution) -> pd.DataFrame:
     known, (squares, df) = np.isfinite(log_share), pearson(fitted, solution)
     with jax.enable_x64(True):
         logits, x = np.where(known, log_share, -np.inf), np.where(known, counts.x, 0)
-        loglik = np.asarray(jax.jit(multinomial_loglik)(logits, x)).sum(axis=1)
+        loglik = np.asarray(jitted(multinomial_loglik, small=x.size < 1e5)(logits, x)).sum(axis=1)
     return pd.DataFrame(
         {
             "location": counts.locations,

@@ -18,7 +18,7 @@ from .._progress import progress
 from .._threads import serial_blas
 from .devices import compiled, run_blocks
 from .groups import Groups, gather_groups
-from .shapes import sort_into_shapes
+from .shapes import microseconds, sort_into_shapes
 from .solution import Block, Solution
 
 # Less than this takes no time but compiling, which a progress bar cannot follow.
@@ -26,6 +26,8 @@ _LONG_CELLS = 100_000
 _SLAB_CELLS = 1 << 17
 _PAIR_TILES = 10
 _GENERAL_CELLS = 1 << 15
+# Up to this many series, and this much arithmetic, compiling is nearly all of the wait.
+_SMALL_SERIES, _SMALL_MICROSECONDS = 64, 15_000
 
 
 def solve_independent(
@@ -97,16 +99,17 @@ def _solve_shape(
         label = labels[location[rows, None], variants[rows]]
         return counts, times, variants[rows] >= 0, label != label[:, :1], bandwidth
 
-    paired = width == 2 and plain
+    paired, small = width == 2 and plain, _is_small(len(which), shape)
     if paired:
         # A pair is quickest to copy in the counts' own order, and swapping it only changes a sign.
         in_order = np.column_stack([np.minimum(*variants.T), np.maximum(*variants.T)])
-        function = compiled(fit_pairs, settings, (0, 0 if own_times else None, 0, None))
-        arguments, size = pair_arguments, _PAIR_TILES * tile_size(periods)
+        function = compiled(fit_pairs, settings, (0, 0 if own_times else None, 0, None), small)
+        arguments, size = pair_arguments, 16 if small else _PAIR_TILES * tile_size(periods)
     else:
-        function = compiled(fit_general, settings, (0, 0 if own_times else None, 0, 0, None))
+        axes = 0, 0 if own_times else None, 0, 0, None
+        function = compiled(fit_general, settings, axes, small)
         cells = width * (periods + 4 * width) * (1 if plain else 8)
-        arguments, size = general_arguments, max(1, _GENERAL_CELLS // cells)
+        arguments, size = general_arguments, _block_size(cells, small)
     with serial_blas() if width > 2 and len(which) > size else nullcontext():
         found = run_blocks(function, arguments, len(which), size, advance)
     block = Block._make([which, variants, *found, np.zeros(variants.shape)])
@@ -134,10 +137,10 @@ def widen_for_small_samples(
             counts, times = gather_series(x, t, location[rows], some.variants, periods)
             return counts, times, some.variants >= 0, some.theta, some.fisher, unit
 
-        function = compiled(
-            small_sample, settings, (0, 0 if periods < len(t) else None, 0, 0, 0, None)
-        )
-        size = max(1, _GENERAL_CELLS // (periods**2 + 300 * width))
+        small = _is_small(len(location), (periods, width))
+        axes = 0, 0 if periods < len(t) else None, 0, 0, 0, None
+        function = compiled(small_sample, settings, axes, small)
+        size = _block_size(periods**2 + 300 * width, small)
         cov, noise = run_blocks(function, arguments, len(location), size, bar.update)
         return block._replace(cov=cov, noise=noise)
 
@@ -145,6 +148,15 @@ def widen_for_small_samples(
         "Small-sample intervals", int((groups.size > 1).sum()), "series", long=x.size > _LONG_CELLS
     ) as bar:
         return fisher._replace(blocks=[widen(block) for block in fisher.blocks])
+
+
+def _is_small(series: int, shape: tuple[int, int]) -> bool:
+    return series <= _SMALL_SERIES and series * microseconds(shape) <= _SMALL_MICROSECONDS
+
+
+def _block_size(cells: int, small: bool) -> int:
+    """A small problem would spend most of a full block on padding."""
+    return int(np.clip(_GENERAL_CELLS // cells, 1, 4 if small else None))
 
 
 def _periods(groups: Groups, sightings: Sightings) -> Int[np.ndarray, "group"]:

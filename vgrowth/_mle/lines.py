@@ -17,6 +17,7 @@ from .._results.paths import Band, MeanRates, Paths, Rates, normal_band
 from . import diagnostics
 from .options import Options, solve, worth
 from .projection import Projection
+from .solution import Solution
 
 # HAC holds once this many periods inform an advantage.
 _LONG_SERIES = 90
@@ -27,20 +28,27 @@ class Lines(Fitted):
     search_step = 1
 
     def __init__(
-        self, counts: Counts, data: Counts, pivot: int, generation: float, options: Options
+        self,
+        counts: Counts,
+        data: Counts,
+        pivot: int,
+        generation: float,
+        options: Options,
+        fisher: Solution | None = None,
     ) -> None:
         super().__init__(counts, data, pivot, generation)
         self.options, self.pools = options, options.pool == "complete"
-        self.solution = solve(data, self.times(data.dates), pivot, options)
-        self.sightings = self.solution.sightings
+        self._unscaled = solve(data, self.times(data.dates), pivot, options, fisher)
+        self.solution, self.sightings = self._unscaled, self._unscaled.sightings
         if data.kind == "shares" and options.cov == "fisher":
             self.solution = self.solution.scaled(
                 worth(data, options) * diagnostics.dispersion(self, self.solution)
             )
 
-    def with_cov(self, cov: str, bandwidth: float = 0) -> "Lines":
-        options = self.options._replace(cov=cov, bandwidth=float(bandwidth))
-        return Lines(self.counts, self.data, self.pivot, self.generation_time, options)
+    def with_cov(self, cov: str, bandwidth: float = 0, reach: float = 0) -> "Lines":
+        options = self.options._replace(cov=cov, bandwidth=float(bandwidth), reach=reach)
+        fisher = self._unscaled.by_fisher()
+        return Lines(self.counts, self.data, self.pivot, self.generation_time, options, fisher)
 
     def refit(self, data: Counts) -> "Lines":
         return Lines(data, data, self.pivot, self.generation_time, self.options)

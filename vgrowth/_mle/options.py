@@ -20,6 +20,8 @@ class Options(NamedTuple):
     method: str
     penalty: str | None
     pool: str
+    # Fits with any bandwidth up to this one share a compilation.
+    reach: float = 0
 
     def interval(self) -> str:
         if self.cov in ("auto", "hac"):
@@ -28,17 +30,24 @@ class Options(NamedTuple):
 
 
 def solve(
-    data: Counts, t: Float[np.ndarray, "period"], reference: int, options: Options
+    data: Counts,
+    t: Float[np.ndarray, "period"],
+    reference: int,
+    options: Options,
+    fisher: Solution | None = None,
 ) -> Solution:
+    """`fisher` is the solution with Fisher's covariance, if it is known already."""
     cov, of_shares = options.cov, data.kind == "shares"
     kernel, lags = (options.kernel, _lags(t, options)) if cov in ("auto", "hac") else ("parzen", 0)
     settings = Settings(options.method, options.penalty == "firth", cov, kernel, lags, of_shares)
     x = data.x * worth(data, options) if of_shares else data.x
     scale = _usual_gap(data, t) if cov == "small-sample" else options.bandwidth
-    if options.pool == "complete":
+    if fisher and cov == "fisher":
+        solution = fisher
+    elif options.pool == "complete":
         solution = solve_complete(x, t, reference, scale, settings)
     elif cov == "small-sample":
-        fisher = solve_independent(x, t, reference, 0.0, settings._replace(cov="fisher"))
+        fisher = fisher or solve_independent(x, t, reference, 0.0, settings._replace(cov="fisher"))
         solution = widen_for_small_samples(x, t, fisher, scale, settings)
     else:
         solution = solve_independent(x, t, reference, scale, settings)
@@ -63,5 +72,7 @@ def _lags(t: Float[np.ndarray, "period"], options: Options) -> int:
     """The most rows apart that two dates with any weight can be, rounded up to spare compiling."""
     if options.kernel == "quadratic-spectral":
         return 1 << 30
-    within = np.searchsorted(t, t + options.bandwidth + 1 - 1e-9) - np.arange(len(t))
+    within = np.searchsorted(t, t + max(options.bandwidth, options.reach) + 1 - 1e-9) - np.arange(
+        len(t)
+    )
     return max(MOST_UNROLLED_LAGS // 2, 1 << (int(within.max()) - 2).bit_length())

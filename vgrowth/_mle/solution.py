@@ -70,6 +70,15 @@ class Solution(NamedTuple):
     def covariances(self, part: Block | Shared) -> list[np.ndarray]:
         return [part.cov, part.fisher] if self.floored else [part.cov]
 
+    def by_fisher(self) -> "Solution":
+        """With Fisher's covariance in place of its own."""
+
+        def plain(part: Any) -> Any:
+            return part._replace(cov=part.fisher, fallback=np.zeros_like(part.fallback))
+
+        blocks = [plain(one)._replace(widened=np.zeros_like(one.widened)) for one in self.blocks]
+        return self._replace(blocks=blocks, shared=self.shared and plain(self.shared))
+
     def scaled(self, factor: Float[np.ndarray, "location"]) -> "Solution":
         """With Fisher's covariance times a dispersion, in place of its own."""
 

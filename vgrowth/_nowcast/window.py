@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from .._compile import jitted
 from .._core.designs.knots import Knots
 from .._core.observations.overdispersed import Discounted
 from .._core.observations.shares import Shares
@@ -23,11 +24,12 @@ from .process import Days
 
 # About 6 GB of working memory.
 _MOST_NUMBERS = 60_000_000
+# Below this many curves, compiling is most of the wait.
+_FEW_CURVES = 1000
 # The sequences that a sample of shares stands for, in judging whether a variant is new.
 _SAMPLE_WORTH = 20
 
 
-@partial(jax.jit, static_argnames="of_shares")
 def solve(
     y: Array, cells: Array, basis: Array, active: Array, prior: Prior, of_shares: bool
 ) -> Mode:
@@ -60,7 +62,8 @@ def _fit_curves(
     prior = process.prior(knots, tree, np.pad(new, (0, len(tree.depth) - variants)), kind)
     basis = np.pad(process.interpolation(days, knots), ((0, shape[1] - periods), (0, 0)))
     with jax.enable_x64(True):
-        mode = solve(y, cells, basis, np.arange(shape[2]) < variants, prior, kind == "shares")
+        fit = jitted(solve, "of_shares", small=rows * width < _FEW_CURVES)
+        mode = fit(y, cells, basis, np.arange(shape[2]) < variants, prior, kind == "shares")
         return Curves(jax.device_get(mode), prior, knots, places, variants)
 
 

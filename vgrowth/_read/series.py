@@ -37,8 +37,12 @@ def values_by_date(rows: Rows, roles: list[str]) -> pd.DataFrame:
     """A row for each kept row: its location, its date and the values in these roles."""
     roles = [role for role in roles if role in rows.layout.roles]
     (place, locations), (day, dates) = rows.locations(), rows.dates()
+    found = [rows.role(role) for role in roles]
     try:
-        values = rows.numbers([rows.role(role) for role in roles], signed="cases" in roles)
+        values = rows.numbers(found, signed="cases" in roles)
+        if any(np.nansum(one.values) < 0 for one in values):
+            # Corrections cannot take back more than was reported. This names the first such row.
+            rows.numbers(found)
     except DataError as error:
         raise BadValue(*error.args) from None
     columns = {role: one.values for role, one in zip(roles, values, strict=True)}

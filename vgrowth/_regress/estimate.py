@@ -1,6 +1,5 @@
 """Maximise a regression's likelihood, and work out the variances of its estimates."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import sparse
 
+from .._compile import jitted
 from .._core import linalg
 from .._core.designs.covariates import Covariates
 from .._core.maximise import maximise
@@ -17,8 +17,9 @@ from .._core.observations.counts import Multinomial
 
 Square = Float[np.ndarray, "parameter parameter"]
 
+_SMALL_NUMBERS = 500_000
 
-@partial(jax.jit, static_argnames="shape")
+
 def _maximise(columns: Array, values: Array, y: Array, shape: tuple[int, int]) -> tuple[Array, ...]:
     model = Model(Covariates(columns, values, *shape, y.shape[1] - 1), Multinomial(), y)
     theta, converged = maximise(model)
@@ -27,7 +28,6 @@ def _maximise(columns: Array, values: Array, y: Array, shape: tuple[int, int]) -
     return theta, converged, root @ root.T, by_row.shares
 
 
-@partial(jax.jit, static_argnames="shape")
 def _accumulate(columns: Array, values: Array, by_row: Array, shape: tuple[int, int]) -> Array:
     return Covariates(columns, values, *shape, by_row.shape[1]).accumulate(by_row)
 
@@ -75,14 +75,17 @@ class Estimate:
     ) -> None:
         self.x, self.y, self.weight = x, y, weight
         self._entries, self._shape = _entries(x)
+        self._small = x.nnz * y.shape[1] ** 2 < _SMALL_NUMBERS
         with jax.enable_x64(True):
-            found = jax.device_get(_maximise(*self._entries, y * weight[:, None], self._shape))
+            fit = jitted(_maximise, "shape", small=self._small)
+            found = jax.device_get(fit(*self._entries, y * weight[:, None], self._shape))
         self.theta, self.converged, self.bread, self.shares = found
         self.residual = (y - y.sum(axis=1, keepdims=True) * self.shares)[:, 1:] * weight[:, None]
 
     def _dense(self, by_row: Float[np.ndarray, "row free free"]) -> Square:
         with jax.enable_x64(True):
-            return np.asarray(_accumulate(*self._entries, jnp.asarray(by_row), self._shape))
+            accumulate = jitted(_accumulate, "shape", small=self._small)
+            return np.asarray(accumulate(*self._entries, jnp.asarray(by_row), self._shape))
 
     def totals(self, group: Int[np.ndarray, "row"]) -> sparse.csr_array:
         """Each group's total score."""

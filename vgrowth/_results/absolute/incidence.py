@@ -1,6 +1,7 @@
 """Cases by variant: the total, as reported and then forecast, times each variant's share."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..._data.calendar import dates_after, day_numbers, from_day_numbers
 from ..._data.counts import origin
 from ..._data.tables import tidy
 from ..._errors import DataError, listing, warn
+from ..._threads import each_of
 from ..fitted import Fitted
 from ..paths import Band, log_softmax, quantile_band
 from .mix import DRAWS, averaging, first_known, mixes, stretches_of
@@ -62,12 +64,11 @@ def incidence(fitted: Fitted, cases: Any, days: float, level: float) -> pd.DataF
         )
     if lacking := sorted(set(found.courses) - set(usable)):
         warn(f"There are too few cases in {listing(counts.locations[lacking])}, which is left out.")
-    tables = [
-        table
-        for place, course in usable.items()
-        for table in _tables(fitted, place, course, found.dated, (since, days), level)
-    ]
-    table = pd.concat(tables, ignore_index=True)
+
+    def of(place: int) -> list[pd.DataFrame]:
+        return list(_tables(fitted, place, usable[place], found.dated, (since, days), level))
+
+    table = pd.concat(chain.from_iterable(each_of(of, list(usable))), ignore_index=True)
     by_variant = table["cases"].to_numpy().reshape(-1, 1, len(counts.variants) + 1)
     if len(gone := counts.variants[_unestimated(by_variant[:, 0])]):
         warn(
@@ -155,7 +156,7 @@ def _total(
     start = middles[last] - (course.cycle - 1) / 2
     days = middles[known:] - start
     push, pushes = _push(fitted, place, start, days, run.gap)
-    logs = run.centre(days) + weekday[dates.weekday[known:]] + np.log(lengths[known:])
+    logs = run.centre(days) + weekday[dates.day_of_week[known:]] + np.log(lengths[known:])
     noise = scatter + 1 / np.maximum(np.exp(logs + push), 1)
     ahead = np.exp(logs + pushes + run.errors(days, noise, DRAWS))
     return Total(np.r_[past, np.exp(logs + push)], np.c_[beneath, ahead])

@@ -1,6 +1,7 @@
 """Each variant's reproduction number: from its own cases, or by the paper's formula."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def variant_reproduction(
     exact = plain and certain and asked.share == "fitted"
     logs = np.full((4, len(total.R), len(when), len(fitted.counts.variants)), np.nan)
     stretch = np.exp(_log_sd(asked.generation_sd / generations.usual[0]) * _normals(1))
-    for piece in _pieces(fitted, total, asked, stretch) if chance or not exact else ():
+    for piece in _pieces(fitted, total, asked, stretch) if not exact else ():
         centre = generations.log_reproduction(piece.estimate[0])
         draws = generations.log_reproduction(piece.draws, stretch)
         _, lower, upper = quantile_band(draws, asked.level)
@@ -62,6 +63,8 @@ def variant_reproduction(
     if exact:
         lead = fitted.joined(when, lambda rows, at: fitted.growth_band(rows, when[at], asked.level))
         logs[:3] = np.array(lead) + np.log(total.R)[..., None]
+    if exact and chance:
+        (logs[3],) = fitted.in_pieces(when, partial(_growing, fitted, total), True)
     present = fitted.counts.x.max(axis=1, keepdims=True) > 0
     if total.cases is not None:
         present = day_numbers(when)[:, None] >= first_known(fitted)[:, None]
@@ -70,6 +73,12 @@ def variant_reproduction(
     fitted.warn_if_partial(np.where(present, logs[0], np.inf))
     with np.errstate(over="ignore"):
         return Reproduction(when, Band(*np.exp(logs[:3])), logs[3])
+
+
+def _growing(fitted: Fitted, total: Overall, rows: slice, at: slice) -> tuple[np.ndarray]:
+    paths = fitted.paths(rows, total.dates[at], fitted.band_draws, 0, rates=True)
+    draws = paths.log_growth(fitted.generation_time) + np.log(total.R[rows, at, None])
+    return (np.where(np.isnan(draws[0]), np.nan, (draws > 0).mean(axis=0)),)
 
 
 def from_first_sightings(fitted: Fitted, found: Reproduction) -> Reproduction:
