@@ -186,6 +186,10 @@ def test_arviz_works(delta, tmp_path):
     assert len(az.summary(idata)) == 3
     az.plot_trace(idata)
     assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).all()
+    old = {"y": "counts"} if az.__version__.startswith("0.") else {}
+    ranks = az.loo_pit(idata.sel(variant="delta"), **old)
+    ranks = np.asarray(ranks if old else ranks["counts"])
+    assert ranks.shape == (10,) and 0.25 < ranks.mean() < 0.75
     idata.to_netcdf(tmp_path / "posterior.nc")
     again = az.from_netcdf(tmp_path / "posterior.nc")
     for group in (

@@ -101,3 +101,14 @@ def test_reproduction_agrees_with_the_fit_on_a_steady_trend(danish):
     now = vg.nowcast(danish["alpha"].counts)
     assert_allclose(now.reproduction(**when).R, danish["alpha"].reproduction(**when).R, rtol=0.04)
     assert abs(now.crossing().date[1] - danish["alpha"].crossing().date[1]).days <= 2
+
+
+def test_a_long_curve_has_no_step_where_windows_meet():
+    counts = vg.simulate([-1.5, 0], [0.06, 0], periods=45, locations=6, sequences=15, seed=3)
+    days = pd.date_range(counts.dates[0], counts.dates[-1])
+    rows = vg.nowcast(counts).forecast(dates=days)
+    share, lower, upper = rows[["share", "lower", "upper"]].to_numpy().T.reshape(3, 6, -1, 3)
+    # The true shares move by at most 0.002 a day.
+    assert np.abs(np.diff(share, axis=1)).max() < 0.008
+    assert np.abs(np.diff(upper - lower, axis=1)).max() < 0.02
+    assert_allclose(share.sum(axis=2), 1)

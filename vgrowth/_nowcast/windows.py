@@ -17,10 +17,13 @@ from .._results.fitted import Fitted
 from .._results.paths import MeanRates, Paths, Rates, pooled_label
 from .._results.status import Status, reasons
 from .._threads import each_of
+from .seams import crossfaded
 from .window import Window
 
 _WINDOW_DAYS = 140
 _WINDOW_PERIODS = 10
+# Each window shares this part of its length with the one before.
+_OVERLAP = 0.2
 
 
 class Windows(Fitted):
@@ -46,13 +49,14 @@ class Windows(Fitted):
         sampled = self._day[counts.x.any(axis=(0, 2))]
         self._first, self._last = int(sampled[0]), int(sampled[-1])
         self._length = max(_WINDOW_DAYS, round(_WINDOW_PERIODS * counts.period))
+        self._stride = round(self._length * (1 - _OVERLAP))
         self._windows: dict[int, Window] = {}
         self._rates_against: dict[int, Rates] = {}
         self.window(0)
 
     def periods(self, age: int) -> np.ndarray:
         """The periods of the window this many before the latest. The earliest is still whole."""
-        end = min(self._last, max(self._last - age * self._length, self._first + self._length))
+        end = min(self._last, max(self._last - age * self._stride, self._first + self._length))
         return (self._day >= end - self._length) & (self._day <= end)
 
     def window(self, age: int) -> Window:
@@ -74,6 +78,9 @@ class Windows(Fitted):
 
     def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
         return self._joined(places, dates, 1, None, False).log_share[0]
+
+    def described_log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        return self.window(0).draw(places, day_numbers(dates), 1, None, False).log_share[0]
 
     def own_checks(self) -> Iterator[Check]:
         if not self.window(0).converged:
@@ -167,18 +174,29 @@ class Windows(Fitted):
         self, places: np.ndarray, dates: pd.DatetimeIndex, n: int, seed: int | None, rates: bool
     ) -> Paths:
         day = day_numbers(dates)
-        ages = np.maximum(self._last - np.maximum(day, self._first) - 1, 0) // self._length
+        ages, fading = self._ages(day)
 
-        def of(age: int) -> Paths:
+        def of(age: int, at: np.ndarray) -> Paths:
             stream = None if seed is None else [seed, age]
-            return self.window(age).draw(places, day[ages == age], n, stream, rates)
+            return self.window(age).draw(places, day[at], n, stream, rates)
 
-        if not ages.any():
-            return of(0)
+        if not ages.any() and not fading.any():
+            return of(0, ages == 0)
         log_share, rate = np.empty((2, n, len(places), len(day), len(self.counts.variants)))
         for age in map(int, np.unique(ages)):
-            log_share[:, :, ages == age], rate[:, :, ages == age] = of(age)
+            log_share[:, :, ages == age], rate[:, :, ages == age] = of(age, ages == age)
+            if (at := (ages == age) & (fading > 0)).any():
+                newer = Paths(log_share[:, :, at], rate[:, :, at])
+                log_share[:, :, at], rate[:, :, at] = crossfaded(newer, of(age + 1, at), fading[at])
         return Paths(log_share, rate)
+
+    def _ages(self, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The latest window that holds each day, and the weight of the one before it there."""
+        back = self._last - np.maximum(day, self._first)
+        ages = np.maximum(-((self._length - back) // self._stride), 0)
+        into = (back - (ages + 1) * self._stride) / (self._length - self._stride + 1)
+        has_older = ages * self._stride + self._length < self._last - self._first
+        return ages, np.maximum(into, 0) * has_older
 
     def observation(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int

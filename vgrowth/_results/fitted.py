@@ -121,6 +121,10 @@ class Fitted(ABC):
         """The positions of the locations that the checks must look at."""
         return np.arange(len(self.counts.locations))
 
+    def described_log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        """`log_shares` within the `described` periods, by the part of the model fitted to them."""
+        return self.log_shares(places, dates)
+
     def described(self) -> np.ndarray:
         """Marks the periods on which the advantages rest."""
         return np.ones(len(self.counts.dates), bool)

@@ -28,7 +28,9 @@ def mean_log_shares(fitted: Fitted) -> Float[np.ndarray, "location period varian
     counts, periods, samples = fitted.counts, fitted.described(), origin(fitted.counts).samples
     places, result = np.arange(len(counts.locations)), np.full(counts.x.shape, np.nan)
     for rows in chunks(len(places), counts.x[0].size):
-        result[rows, periods] = fitted.log_shares(places[rows], fitted.data.dates[periods])
+        result[rows, periods] = fitted.described_log_shares(
+            places[rows], fitted.data.dates[periods]
+        )
     if samples is None or not is_spread(counts):
         return result
     days, at = np.unique(samples.day, return_inverse=True)
@@ -37,7 +39,7 @@ def mean_log_shares(fitted: Fitted) -> Float[np.ndarray, "location period varian
         here = (samples.location >= rows.start) & (samples.location < rows.stop)
         here &= periods[samples.period]
         used, position = np.unique(at[here], return_inverse=True)
-        daily = np.exp(fitted.log_shares(places[rows], from_day_numbers(days[used])))
+        daily = np.exp(fitted.described_log_shares(places[rows], from_day_numbers(days[used])))
         cells = samples.location[here], samples.period[here]
         np.add.at(summed, cells, size[here] * daily[cells[0] - rows.start, position])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -53,7 +55,7 @@ def settled(counts: Counts, estimate: Callable[[Counts], Fitted]) -> Counts:
     for _ in range(_MOST_ROUNDS):
         fitted = estimate(data)
         periods, factor = fitted.described(), np.ones_like(counts.x)
-        on_the_day = fitted.log_shares(np.arange(len(n)), data.dates[periods])
+        on_the_day = fitted.described_log_shares(np.arange(len(n)), data.dates[periods])
         with np.errstate(invalid="ignore"):
             gap = np.nan_to_num(on_the_day - mean_log_shares(fitted)[:, periods])
         factor[:, periods] = np.exp(gap.clip(-5, 5))

@@ -21,7 +21,7 @@ _MATERIAL = 0.05
 
 def _expected(fitted: Fitted, places: Places, x: Cube, periods: np.ndarray) -> tuple[Cube, Cube]:
     """The counts that the model describes, and their fitted values."""
-    log_share = fitted.log_shares(places, fitted.data.dates[periods])
+    log_share = fitted.described_log_shares(places, fitted.data.dates[periods])
     known = np.isfinite(log_share)
     x = np.where(known, x, 0)
     return x, x.sum(axis=2, keepdims=True) * np.exp(np.where(known, log_share, -np.inf))
