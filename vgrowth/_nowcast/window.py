@@ -47,7 +47,9 @@ def _fit_curves(
     (places, periods, variants), knots = x.shape, min(days[0], -14) * process.KNOTS
     # Padding lets refits of the same data, a week or a variant apart, share a compilation.
     rows, width = padded_count(places, 12 if variants < 50 else 1), padded_count(variants, 12)
-    shape = rows, int(padded_periods(periods)), width
+    small = rows * width < _FEW_CURVES
+    length = padded_count(periods, 48) if small and periods > 32 else int(padded_periods(periods))
+    shape = rows, length, width
     if shape[0] * shape[2] * max(len(knots) ** 2, shape[1]) > _MOST_NUMBERS:
         raise DataError(
             f"{places:,} locations with {variants:,} variants are too many to pool at once. Fold "
@@ -62,7 +64,7 @@ def _fit_curves(
     prior = process.prior(knots, tree, np.pad(new, (0, len(tree.depth) - variants)), kind)
     basis = np.pad(process.interpolation(days, knots), ((0, shape[1] - periods), (0, 0)))
     with jax.enable_x64(True):
-        fit = jitted(solve, "of_shares", small=rows * width < _FEW_CURVES)
+        fit = jitted(solve, "of_shares", small=small)
         mode = fit(y, cells, basis, np.arange(shape[2]) < variants, prior, kind == "shares")
         return Curves(jax.device_get(mode), prior, knots, places, variants)
 
