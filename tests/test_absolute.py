@@ -248,3 +248,73 @@ def test_each_location_runs_on_from_its_own_cases():
     with pytest.warns(vg.EstimateWarning, match="no row for 'z'"):
         last = vg.fit(counts).incidence(cases, days=7).groupby("location").date.max()
     assert dict(last) == {"x": counts.dates[-1] + pd.Timedelta(days=7), "y": counts.dates[6]}
+
+
+def last_week(total, part):
+    return total * np.r_[np.ones(len(total) - 1), part]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said"),
+    [
+        (lambda c: c.cumsum(), "cases never fall"),
+        (lambda c: 5e9 + c.cumsum(), "cases never fall"),
+        (lambda c: c.to_frame("cases").assign(tested=np.arange(1, 13) * 1e7), "tests never fall"),
+        (lambda c: last_week(c, 4 / 7), "last cases fall well short"),
+        (lambda c: last_week(c[::-1], 2 / 7)[::-1], "first cases fall well short"),
+    ],
+)
+def test_cases_that_may_not_be_what_they_seem(spoil, said):
+    truth = by_week(epidemic((0.9, 1.15)))
+    fit, total = vg.fit(sequenced(truth)), truth.sum(axis=1)
+    with pytest.warns(vg.EstimateWarning, match=said):
+        fit.reproduction(spoil(total))
+
+
+@pytest.mark.filterwarnings("error::vgrowth.EstimateWarning")
+@pytest.mark.parametrize("R", [(1, 3.09), (1.02, 1.02), (1.3, 1.3), (0.85, 1.3)])
+def test_a_wave_that_only_rises_is_no_running_total(R):
+    truth = epidemic(R)
+    for cases in (truth.sum(axis=1), by_week(truth.sum(axis=1))):
+        found = vg.overall_reproduction(sequenced(truth), cases)
+        assert found.R.between(R[0] * 0.999, R[1] * 1.001).all()
+
+
+def test_new_cases_are_preferred_to_a_running_total(steady):
+    table = pd.DataFrame({"date": DAYS, "cases": np.arange(1, 85) * 500, "new_cases": 500})
+    assert_allclose(steady.reproduction(table).R, 1, atol=1e-6)
+
+
+def test_tests_that_lag_the_cases_are_set_aside(steady):
+    table = pd.DataFrame({"date": DAYS[::7], "cases": 5000, "tested": [1e5] * 11 + [3e4]})
+    with pytest.warns(vg.EstimateWarning, match="last tests look incomplete"):
+        assert_allclose(steady.reproduction(table).R, 1, atol=1e-6)
+
+
+def test_batches_keep_their_growth():
+    truth = epidemic((1.3, 1.3))
+    fit, weekly = vg.fit(sequenced(truth)), by_week(truth.sum(axis=1), 6)
+    assert_allclose(fit.reproduction(weekly.reindex(DAYS, fill_value=0)).R.dropna(), 1.3, 0.01)
+    weekly.iloc[-1] += weekly.iloc[-2]
+    assert_allclose(fit.reproduction(weekly.drop(weekly.index[-2])).R, 1.3, 0.01)
+
+
+def test_leaving_variants_out_warns_and_its_remedy_works():
+    truth = by_week(epidemic((0.9, 1.1)).assign(third=epidemic((1, 1.5)).new))
+    counts = vg.Counts.from_array(truth, truth.index, truth.columns)
+    total, two = truth.sum(axis=1), ["old", "new"]
+    for chosen in (counts.select(two), vg.read_counts(counts.to_frame(), variants=two)):
+        with pytest.warns(vg.EstimateWarning, match="left out of the counts.*lump"):
+            vg.fit(chosen).reproduction(total)
+    assert_allclose(wide(vg.fit(counts.lump(keep=two)).reproduction(total)).old, 0.9, 0.01)
+
+
+def test_one_generation_time_for_all_is_the_same_however_it_is_written():
+    fit = vg.fit(sequenced(epidemic(SPEEDS["alpha"])))
+    one, each = (fit.reproduction(R=1.2, generation_time=g).R for g in (3, {"old": 3, "new": 3}))
+    assert_allclose(one, each)
+
+
+def test_bounds_beside_a_given_r_are_not_ignored_quietly(steady):
+    with pytest.warns(vg.EstimateWarning, match="'lower', 'upper' went unused"):
+        steady.reproduction(R=pd.DataFrame({"date": DAYS, "R": 1, "lower": 0.7, "upper": 1.3}))

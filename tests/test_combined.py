@@ -128,3 +128,56 @@ def test_locations_of_one_name_are_summed_with_their_cases(counts):
     assert list(merged.locations) == ["big", "middle"]
     assert_allclose(merged.x, [counts.x[0] + counts.x[2], counts.x[1]])
     assert dict(merged.cases.groupby("location").cases.mean()) == {"big": 20, "middle": 10}
+
+
+@pytest.mark.parametrize("weights", ["cases", {"north": 9, "south": 1}])
+@pytest.mark.parametrize("step", [1, 7])
+def test_a_variants_cases_are_the_sum_of_the_locations(weights, step):
+    """Cases rise where the new variant is common, and fall where it is rare."""
+    day, places = np.arange(84), ["north", "south"]
+    size, growth = np.array([[[3000, 100]], [[9000, 5]]]), [[[-0.04, 0.03]], [[-0.01, 0.05]]]
+    truth = (size * np.exp(day[:, None] * growth)).reshape(2, -1, step, 2).sum(axis=2)
+    dates = pd.date_range("2024-01-01", periods=84 // step, freq=f"{step}D")
+    table = vg.Counts.from_array(100 * truth, dates, ["old", "new"], places).to_frame()
+    cases = table.groupby(["location", "date"])["count"].sum().rename("cases") / 100
+    result = vg.fit(vg.read_counts(table, cases=cases.reset_index())).combined(weights)
+    whole = truth.sum(axis=0)
+    rows = result.incidence(days=0).pivot(index="date", columns="variant", values="cases")
+    assert_allclose(rows[["old", "new"]], whole, rtol=0.02)
+    weeks = whole.reshape(12, -1, 2).sum(axis=1)
+    last = result.reproduction().groupby("variant").R.last()[["old", "new"]]
+    assert_allclose(last, (weeks[-1] / weeks[-2]) ** (4.7 / 7), 0.005)
+
+
+def test_the_interval_for_many_small_locations_covers_the_truth():
+    covered = 0
+    for seed in range(20):
+        counts = vg.simulate(-4, 0.5, periods=10, locations=60, sequences=40, seed=seed)
+        row = vg.fit(counts, "v0").combined(np.ones(60)).forecast(days=28).iloc[-1]
+        covered += row.lower < expit(3) < row.upper
+    assert covered >= 16
+
+
+def test_a_regular_reporter_is_missed_within_five_weeks_and_a_lacking_variant_is_named():
+    x = vg.simulate([0, -16], [0, 1.1], periods=16, locations=3, sequences=300).x.copy()
+    x[0, :, 2] = 0
+    for silent, kind, said in ((0, "few_sequences", "counts as 0"), (5, "stale", "of the weight")):
+        x[0, 16 - silent :] = 0
+        counts = vg.Counts.from_array(x, pd.date_range("2024-01-01", periods=16, freq="7D"))
+        found = vg.fit(counts, "0").combined(np.ones(3)).checks()
+        assert found[found.kind == kind].message.str.contains(said).any()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "state,people\nbig,0\nmiddle,30000000\nsmall,10000000\n",
+        "location;weight\nbig;0,0\nmiddle;1,5\nsmall;0,5\n",
+    ],
+)
+def test_weights_are_never_taken_for_dates(counts, write, text):
+    fit = vg.fit(counts)
+    expected = fit.combined({"big": 0, "middle": 3, "small": 1}).forecast().share
+    assert_allclose(fit.combined(write(text)).forecast().share, expected)
+    with pytest.raises(vg.DataError, match="no header"):
+        fit.combined(write("big,6\nmiddle,3\nsmall,1\n"))

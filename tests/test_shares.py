@@ -163,3 +163,11 @@ def test_the_published_files(shared):
     assert freyja.x.sum() == approx(533 - 50)
     canada = vg.read_counts(folder / "canada_shares.csv")
     assert canada.kind == "shares" and "other" not in canada.variants
+
+
+def test_more_lineages_than_the_samples_can_tell_apart(shared):
+    folder = shared / "data/wastewater"
+    shares = vg.read_counts(folder / "freyja_aggregate.tsv", samples=folder / "freyja_metadata.csv")
+    for data, crowded in ((shares, True), (shares.lump(5), False)):
+        said = vg.nowcast(data).checks().message
+        assert any("cannot tell" in message for message in said) == crowded

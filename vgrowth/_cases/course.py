@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from .._data.calendar import day_numbers, from_day_numbers, infer_period, months_in
-from .mend import Mended, Steps, around, incomplete_steps, mend
+from .doubts import Doubt, doubts
+from .mend import Mended, Steps, around, mend, shortfall
 
 
 class Course(NamedTuple):
@@ -24,6 +25,7 @@ class Course(NamedTuple):
     mended: Int[np.ndarray, "step"]
     window_cases: Steps
     adjusted: Steps
+    doubts: dict[Doubt, Bool[np.ndarray, "step"]]
 
     @property
     def cycle(self) -> int:
@@ -74,12 +76,25 @@ def course_of(reports: pd.DataFrame, exponent: float) -> Course:
     end = np.flatnonzero(np.r_[True, np.isfinite(cases)])[-1]
     with np.errstate(divide="ignore", invalid="ignore"):
         plain = cases / days / (tested / days) ** exponent
-        short = slice(end - incomplete_steps(cases[:end], plain[:end], cycle), end)
+        short = slice(end - shortfall(cases[:end], plain[:end], cycle), end)
         cases[short], mended[short] = np.nan, Mended.INCOMPLETE
+        # Tests that lag the cases would pass for a leap in the cases found by each.
+        if by_tests and (lag := _lag_of_tests(cases[:end], tested[:end], cycle)):
+            tested[end - lag : end], mended[end - lag : end] = np.nan, Mended.FEW_TESTS
         level, effort = (np.log(windows(one) / (cycle * days)) for one in (cases, tested))
         adjusted = np.where(windows(cases) > 1e-9, level - exponent * effort, np.nan)
     adjusted[~np.isfinite(adjusted)] = np.nan
-    return Course(dates, period, days, cases, mended, windows(cases), adjusted)
+    found = doubts(on_grid("cases"), cases, on_grid("tested") if by_tests else None, period)
+    return Course(dates, period, days, cases, mended, windows(cases), adjusted, found)
+
+
+def _lag_of_tests(cases: Steps, tested: Steps, cycle: int) -> int:
+    """The last steps in which the tests fall short, both of their trend and of the cases."""
+    if np.isnan(cases[-1:]).all():
+        return 0
+    return min(
+        shortfall(tested, tested, cycle, False), shortfall(cases, tested / cases, cycle, False)
+    )
 
 
 def growth_of(course: Course) -> Growth:

@@ -22,6 +22,8 @@ _MOST_FILLED = 4
 # The last report is incomplete below the first fraction of what the trend gives; those before it,
 # below the second.
 _INCOMPLETE = 0.5, 0.85
+# Below this fraction it is doubtful.
+_DOUBTFUL = 0.75
 
 
 class Mended(IntEnum):
@@ -33,6 +35,7 @@ class Mended(IntEnum):
     NEGATIVE = 3
     BACKLOG = 4
     INCOMPLETE = 5
+    FEW_TESTS = 6
 
 
 class Series(NamedTuple):
@@ -74,7 +77,10 @@ def _false_zeros(reported: Steps, cycle: int) -> Bool[np.ndarray, "step"]:
     before = around(reported.clip(0), reach)[:, :reach]
     usual = np.nansum(before, axis=1) / np.maximum(np.isfinite(before).sum(axis=1), 1)
     at_start = usual[np.minimum(np.searchsorted(run, run) + (run > 0), len(run) - 1)]
-    return np.asarray(zero & (at_start * np.minimum(length, 7) >= _MISSED))
+    false = zero & (at_start * np.minimum(length, 7) >= _MISSED)
+    # Nothing comes before the first zeros, so they are judged as those after the first report are.
+    false[run == 0] = false[run == 1].any()
+    return np.asarray(false)
 
 
 def _spread_batches(cases: Steps, cycle: int) -> tuple[Steps, Bool[np.ndarray, "step"]]:
@@ -97,7 +103,11 @@ def _spread_batches(cases: Steps, cycle: int) -> tuple[Steps, Bool[np.ndarray, "
     cases = np.where((steps == at[0]) & (usual[0] > 1) & (cycle > 1), np.nan, cases)
     report = np.minimum(np.searchsorted(at, steps), len(at) - 1)
     inside = (steps <= at[-1]) & (at[report] - steps < covered[report])
-    return np.where(inside, (cases[at] / covered)[report], np.nan), inside & (covered[report] > 1)
+    # Days are summed to weeks anyway, but longer periods would show no growth within a batch.
+    slope = np.gradient(size - np.log(covered), at - (covered - 1) / 2) * (cycle == 1)
+    part = np.exp(slope[report] * (steps - at[report]) * inside) * inside
+    part = np.where(inside, part / np.bincount(report, part)[report], np.nan)
+    return cases[at][report] * part, inside & (covered[report] > 1)
 
 
 def _backlogs(cases: Steps, cycle: int) -> Bool[np.ndarray, "step"]:
@@ -116,8 +126,8 @@ def _filled(cases: Steps) -> Steps:
     return np.where(known | (np.bincount(run, ~known)[run] > _MOST_FILLED), cases, between)
 
 
-def incomplete_steps(cases: Steps, adjusted: Steps, cycle: int) -> int:
-    """How many last steps fall far short of the trend. `adjusted` allows for the tests done."""
+def shortfall(cases: Steps, adjusted: Steps, cycle: int, sure: bool = True) -> int:
+    """How many last steps fall short of the trend: far, if `sure`. `adjusted` allows for tests."""
     with np.errstate(divide="ignore", invalid="ignore"):
         change = np.log(adjusted[cycle:] / adjusted[:-cycle])
     doubtful = min(cycle, 4)
@@ -125,10 +135,10 @@ def incomplete_steps(cases: Steps, adjusted: Steps, cycle: int) -> int:
     earlier = earlier[np.isfinite(earlier)]
     if len(earlier) < max(2, cycle // 2):
         return 0
-    # A trend that merely stops is no shortfall, in a period too long to show the turn.
-    trend = np.median(earlier[-cycle:]) if cycle > 1 else min(earlier[-1], 0)
+    # A trend that merely stops is no sure shortfall, in a period too long to show the turn.
+    trend = min(earlier[-1], 0) if sure and cycle == 1 else np.median(earlier[-cycle:])
     noise = np.sqrt(np.mean(np.diff(earlier) ** 2) / 2 + 2 / (cases[-1 - cycle] + 0.5))
     short = trend - change[::-1][:doubtful]
-    if not short[0] > max(-np.log(_INCOMPLETE[0]), 3 * noise):
+    if not short[0] > max(-np.log(_INCOMPLETE[0] if sure else _DOUBTFUL), 3 * noise):
         return 0
     return int(np.cumprod(short > max(-np.log(_INCOMPLETE[1]), noise)).sum())

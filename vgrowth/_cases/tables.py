@@ -11,6 +11,7 @@ from .._data.tables import merge_rows
 from .._errors import DataError, listing, warn
 from .._read.series import read_cases, spelled_as
 from .course import Course, course_of
+from .doubts import Doubt
 from .mend import Mended
 
 _MOST_STRETCHES = 4
@@ -20,6 +21,7 @@ _WORDS = {
     Mended.NEGATIVE: "Negative cases were taken for corrections of the past, and set aside",
     Mended.BACKLOG: "Cases far above their neighbours were taken for a backlog, and set aside",
     Mended.INCOMPLETE: "The last cases look incomplete, and were set aside",
+    Mended.FEW_TESTS: "The last tests look incomplete, and were set aside",
 }
 
 
@@ -53,17 +55,43 @@ def located(table: pd.DataFrame, counts: Counts, what: str, *, shareable: bool) 
     elif list(places) == ["all"] and table["location"].nunique() == 1 and not is_part:
         table = table.assign(location="all")
     elif is_part and not shareable:
-        table = merge_rows(spelled_as(table, pd.Index(merged)), merged)
+        table = spelled_as(table, pd.Index(merged))
+        if len(lacking := pd.Index(renamed).difference(table["location"])):
+            warn(f"There are no {what} for {listing(lacking, 4)}, so their sum is unknown.")
+        table = merge_rows(table, merged)
     table = spelled_as(table, places)
     missing = places.difference(table["location"].unique())
     if len(missing) == len(places):
         raise DataError(
             f"No location of the {what} ({listing(table['location'].unique(), 3)}) is one of the "
-            f"counts' ({listing(places, 3)}). Spell them alike."
+            f"counts' ({listing(places, 3)}). "
+            + (f"Give the {what} of the whole." if list(places) == ["all"] else "Spell them alike.")
         )
     if len(missing):
         warn(f"The table of {what} has no row for {listing(missing)}, so there is no result there.")
     return table[table["location"].isin(places) & (table["date"] <= origin(counts).bounds[1])]
+
+
+def cases_by_location(counts: Counts, places: pd.Index, cases: Any) -> Cases | None:
+    """Those of these places, or None unless each has some. Faults are left to `gather_cases`."""
+    table, dated = counts.cases, origin(counts).cases_dated
+    if cases is not None:
+        table, _, dated = read_cases(cases)
+    if table is None or "location" not in table:
+        return None
+    table = spelled_as(table, counts.locations)
+    if len(places.difference(table["location"])):
+        return None
+    table = table[table["location"].isin(places) & (table["date"] <= origin(counts).bounds[1])]
+    return Cases(_courses(counts, table, 0), dated, "cases")
+
+
+def _courses(counts: Counts, table: pd.DataFrame, exponent: float) -> dict[int, Course]:
+    courses = {
+        counts.locations.get_loc(name): course_of(rows, exponent)
+        for name, rows in table.sort_values("date").groupby("location")
+    }
+    return dict(sorted(courses.items()))
 
 
 def gather_cases(counts: Counts, cases: Any, exponent: float) -> Cases:
@@ -78,14 +106,10 @@ def gather_cases(counts: Counts, cases: Any, exponent: float) -> Cases:
             "These counts carry no cases. Give cases= (--cases), a table of date and cases. For "
             "reproduction numbers alone, R= (--R), the overall one, will also do."
         )
-    table = located(table, counts, "cases", shareable=False).sort_values("date")
-    courses = {
-        counts.locations.get_loc(name): course_of(rows, exponent)
-        for name, rows in table.groupby("location")
-    }
+    table = located(table, counts, "cases", shareable=False)
     by_tests = exponent and "tested" in table and table["tested"].notna().any()
     source = f"cases adjusted for tests (exponent {exponent:g})" if by_tests else "cases"
-    return Cases(dict(sorted(courses.items())), dated, source)
+    return Cases(_courses(counts, table, exponent), dated, source)
 
 
 def stretches(dates: pd.DatetimeIndex, marked: np.ndarray) -> str:
@@ -122,5 +146,18 @@ def mendings(counts: Counts, cases: Cases, since: pd.Timestamp) -> Iterator[str]
                 np.isfinite(cases.courses[place].cases[marked]).any()
                 for place, (_, marked) in marks.items()
             )
-            gaps = " Gaps of a few days were filled in." * (filled and kind != Mended.SPREAD)
-            yield f"{words}: {said}.{gaps}"
+            filled &= kind not in (Mended.SPREAD, Mended.FEW_TESTS)
+            yield f"{words}: {said}." + (" Gaps of a few days were filled in." if filled else "")
+    for doubt in Doubt:
+        marks = {
+            place: (one.dates, one.doubts[doubt] & (one.dates >= since))
+            for place, one in cases.courses.items()
+        }
+        if said := where_and_when(counts, marks):
+            yield f"{doubt.value}. This concerns {said}."
+    if origin(counts).lacks_variants:
+        yield (
+            "Some variants were left out of the counts, so their cases are taken for those of the "
+            "rest, which makes R and the cases by variant wrong. Keep them as 'other', with "
+            "lump(keep=...) (--keep) in place of variants= (--variants)."
+        )

@@ -15,7 +15,7 @@ _CLADE_COLUMNS = ("clade_nextstrain", "Nextstrain_clade")
 
 
 def export(arguments: Namespace) -> None:
-    others = ("days",) if arguments.to == "hub" else ("nowcast_date", "name", "clades")
+    others = ("days", "weights") if arguments.to == "hub" else ("nowcast_date", "name", "clades")
     for name in given(arguments, *others):
         raise DataError(f"--to {arguments.to} takes no --{name.replace('_', '-')}. Leave it out.")
     if arguments.to == "nextstrain":

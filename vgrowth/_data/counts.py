@@ -163,7 +163,10 @@ class Counts:
         if cases is not None:
             cases = cases[cases["location"].isin(self.locations[rows])].reset_index(drop=True)
         names = None if variants is None else list(self.variants[columns])
-        return self._after(
+        known = self._origin
+        if names and _matters(self.x[np.ix_(rows, keep)].sum(axis=(0, 2)), x.sum(axis=(0, 2))):
+            known = replace(known, lacks_variants=True)
+        return replace(self, _origin=known)._after(
             Step("select", {"variants": names, "locations": places, "start": start, "end": end}),
             f"The selection leaves out {amount(self, self.x.sum() - x.sum())}."
             if x.size < self.x.size
@@ -251,6 +254,10 @@ class Counts:
         if not changed:
             return self
         note = f"Renamed the locations {listing(changed)}."
+        if len({names.get(old, old) for old in self.locations}) < len(self.locations):
+            note += " Those of one name were summed."
+        if unused := [name for name in names if name not in self.locations]:
+            note += f" The counts do not have {listing(unused)}."
         return self._merge_locations(names, Step("rename_locations", {"mapping": names}), note)
 
     def _merge_locations(self, names: dict[str, str], step: Step, note: str) -> "Counts":
@@ -341,6 +348,11 @@ def replay(steps: Iterable[Step], counts: Counts) -> Counts:
     for step in steps:
         counts = getattr(counts, step.method)(**step.arguments)
     return counts
+
+
+def _matters(every: Float[np.ndarray, "period"], kept: Float[np.ndarray, "period"]) -> bool:
+    """Whether over 1% was left out in some quarter of the dates."""
+    return any(one[1].sum() < 0.99 * one[0].sum() for one in np.array_split([every, kept], 4, 1))
 
 
 def _without(step: Step, argument: str) -> dict[str, Any]:

@@ -49,6 +49,7 @@ class Origin:
     """
     Attributes:
         has_remainder: Whether "other" is the rest of a total, and not a lump of the table's own.
+        lacks_variants: Whether variants that matter were left out, and not lumped.
         fault_in_cases: Why the cases that came with the counts could not be read.
         with_wholes: The counts as read, with the locations that include others and were set aside.
         samples: For shares, and for counts that were summed to longer periods.
@@ -59,6 +60,7 @@ class Origin:
     """
 
     has_remainder: bool = False
+    lacks_variants: bool = False
     fault_in_cases: str = ""
     with_wholes: Any = None
     samples: Samples | None = None

@@ -26,6 +26,7 @@ _LONG_SERIES = 90
 class Lines(Fitted):
     name = "mle"
     search_step = 1
+    posterior = False
 
     def __init__(
         self,

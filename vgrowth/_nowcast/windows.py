@@ -24,6 +24,8 @@ _WINDOW_DAYS = 140
 _WINDOW_PERIODS = 10
 # Each window shares this part of its length with the one before.
 _OVERLAP = 0.2
+# Among so many variants, the draws may move this much of the estimate's shares to others.
+_CROWD, _MOST_MOVED = 30, 0.4
 
 
 class Windows(Fitted):
@@ -97,6 +99,7 @@ class Windows(Fitted):
             yield Check("stray", None, None, message)
         else:
             yield from self._noise_checks()
+            yield from self._crowding_checks()
             yield from prior_checks(
                 self, 0.06 / tempo(self.counts.period), "fit, which has no prior"
             )
@@ -107,6 +110,24 @@ class Windows(Fitted):
             message = (
                 "The nowcast takes the data for almost pure noise, as when locations have wholly "
                 "different variants, so its intervals are very wide. Nowcast them apart."
+            )
+            yield Check("misfit", None, None, message)
+
+    def _crowding_checks(self) -> Iterator[Check]:
+        """Laplace's approximation overstates the barely seen, and hundreds swamp its draws."""
+        window, today = self.window(0), np.array([self._last])
+        if window.seen.sum() < _CROWD:
+            return
+        largest = np.argsort(-self.data.x[:, self.described()].sum(axis=(1, 2)))[:3]
+        mode, mean = (
+            np.exp(window.draw(largest, today, n, seed, False).log_share).mean(axis=0)
+            for n, seed in ((1, None), (100, [0]))
+        )
+        if np.abs(mode - mean).sum(axis=2).min() / 2 > _MOST_MOVED:
+            message = (
+                f"The data cannot tell {window.seen.sum():,} variants apart, so the latest shares "
+                "follow single samples and their intervals are unsound. Fold or lump the rare "
+                "ones (--fold 5 --aliases alias_key.json, or --lump 5)."
             )
             yield Check("misfit", None, None, message)
 

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from .._data.calendar import infer_period, period_name
 from .._results.display import percent
 from .._results.fitted import Fitted
 from .._results.paths import Band
@@ -83,4 +84,5 @@ def incidence(
 
     title = f"Cases by variant, forecast beyond the dotted line, with {percent(level)} bands"
     entries = [("total", _TOTAL), *styles.entries(styles.featured, False)]
-    return Drawing(panel, title, ("", "Cases a reporting period (log scale)"), entries)
+    step = period_name(infer_period(pd.DatetimeIndex(table["date"].unique()).sort_values()))
+    return Drawing(panel, title, ("", f"Cases per {step} (log scale)"), entries)

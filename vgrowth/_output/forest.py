@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+from matplotlib.collections import LineCollection
 
 from .._data.counts import positions
 from .._errors import DataError, check_whole
@@ -64,6 +65,7 @@ def emerging(
     axes.set_yticks(y, labels, fontsize="small", **AS_TYPED)
     axes.set_ylim(len(rows) - 0.3, -0.7)
     ratio_axis(axes, "x", *limits(*rows[["advantage", "lower", "upper"]].to_numpy(float).T))
+    _mark_cut_intervals(axes)
     title = (
         f"The watch-list with shares now, and {percent(level)} {fitted.interval()} intervals; in "
         "orange, clearly gaining"
@@ -74,6 +76,19 @@ def emerging(
         (),
         place,
     )
+
+
+def _mark_cut_intervals(axes: Any) -> None:
+    """An arrowhead where an interval runs off the axis."""
+    low, high = axes.get_xlim()
+    for lines in [one for one in axes.collections if isinstance(one, LineCollection)]:
+        for (left, y), (right, _) in (one for one in lines.get_segments() if len(one) == 2):
+            for edge, head, cut in (
+                (low, "<", left < 0.99 * low),
+                (high, ">", right > 1.01 * high),
+            ):
+                if cut:
+                    axes.plot(edge, y, marker=head, ms=5, color=GREY, clip_on=False, scalex=False)
 
 
 def forest(
@@ -136,4 +151,6 @@ def forest(
     axes.set_yticks(list(ticks), list(ticks.values()), fontsize="small", **AS_TYPED)
     axes.set_ylim(*((max(ticks, default=0) + 0.7, -0.7) if labelled else (top, -0.2)))
     ratio_axis(axes, "x", *limits(*found[["advantage", "lower", "upper"]].to_numpy(float).T))
+    if labelled:
+        _mark_cut_intervals(axes)
     return canvas.finish(title, (measure, ""), entries, list(places) if len(places) == 1 else [])

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from .._data.calendar import as_dates
-from .._data.counts import last_sampled
+from .._data.counts import OTHER, last_sampled
 from .._data.tables import tidy
 from .._errors import DataError, check_whole, listing, warn
 from .._results.fitted import Fitted
@@ -17,7 +17,8 @@ from . import hub_rules
 from .files import write_whole
 
 _SAMPLES = 100
-_FAR_DAYS = 120
+# Counts for a round end between so many days before it and after it.
+_USUAL_END = 60, 10
 _DRAWS_FOR_THE_MEAN = 1000
 _SCHEMA = pa.schema(
     [
@@ -47,7 +48,10 @@ def to_hub(
         )
     clade_of = hub_rules.clade_names(counts.variants, given)
     listed = pd.Index(given or list(dict.fromkeys(clade_of.values())))
-    if abs((day - last_sampled(counts)).days) > _FAR_DAYS:
+    seen = {clade_of[name] for name in counts.variants[counts.x.any(axis=(0, 1))]}
+    if unseen := [name for name in listed if name not in {*seen, OTHER}]:
+        warn(f"The counts have no {listing(unseen)}, so the submission gives it a share of zero.")
+    if not -_USUAL_END[0] <= (last_sampled(counts) - day).days <= _USUAL_END[1]:
         warn(f"The round is {day:%Y-%m-%d}, but the counts end on {last_sampled(counts):%Y-%m-%d}.")
     dates = as_dates(day + pd.to_timedelta(np.arange(-31, 11), unit="D"))
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._data.calendar import dates_after, day_numbers, months_in
 from .._data.counts import Counts, last_sampled
-from .._errors import DataError
+from .._errors import DataError, listing, warn
 from .._results.fitted import Fitted
 from .._results.paths import Band, Rates, expit
 from .files import write_whole
@@ -119,7 +119,10 @@ def to_nextstrain(fitted: Fitted, path: Any, days: float) -> dict[str, Any]:
 
     sequences = fitted.counts.x[:, fitted.described()].sum(axis=1)
     advantages = _advantages(fitted, fitted.rates(fitted.pivot), sequences)
-    add("freq", places, past, _shares(fitted, dates))
+    shares = _shares(fitted, dates)
+    if len(empty := counts.locations[np.isnan(shares["median"]).all(axis=(1, 2))]):
+        warn(f"There are no shares for {listing(empty)}, whose panel will be empty. Try nowcast.")
+    add("freq", places, past, shares)
     add("freq_forecast", places, ahead, _shares(fitted, future))
     add("ga", places, None, advantages)
     add("daily_raw_freq", places, past, {None: _observed(counts, dates, 1)})

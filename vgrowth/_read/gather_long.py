@@ -15,7 +15,7 @@ from .rules.evidence import DESCRIBE, TELL_APART, Evidence, upstream
 from .rules.header import named_share
 from .rules.splitting import summed_over
 from .rules.totals import strength
-from .sheet import UNCHOSEN, Sheet
+from .sheet import NOT_CHOSEN, UNCHOSEN, Sheet
 from .table import Column
 from .words import folded, words_of
 
@@ -88,7 +88,7 @@ def _chosen(rows: Rows, keep: set[str], has_totals: bool) -> Column:
     for name in wanted.difference(present, [OTHER] * has_totals):
         raise unknown("variant", name, present)
     if not has_totals:
-        rows.drop(~labels.where(wanted.__contains__), "not one of the chosen variants")
+        rows.drop(~labels.where(wanted.__contains__), NOT_CHOSEN)
     return labels.relabelled(name if name in wanted | keep else UNCHOSEN for name in labels.texts)
 
 

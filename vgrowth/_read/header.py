@@ -6,10 +6,15 @@ from .table import key
 
 
 def find_header(rows: list[list[str]], date: str | None) -> tuple[int, int]:
-    """How sure the find is, from 0 (a guess) to 2, and the header's position."""
+    """How sure the find is, from 0 (a guess) to 2, and the header's position.
+
+    `date` names the column of dates, if that is known. It is "" for a table of weights.
+    """
     wanted = {key(date)} if date is not None else {*names.DATE, "year", "abundances"}
     filled = [(i, cells) for i, row in enumerate(rows) if (cells := [cell for cell in row if cell])]
-    dated = [any(map(looks_like_date, cells)) for _, cells in filled]
+    dated = [date != "" and any(map(looks_like_date, cells)) for _, cells in filled]
+    if date == "":
+        wanted = {*names.LOCATION, *names.WEIGHTS}
     named = [
         (len(cells), -i)
         for (i, cells), has_date in zip(filled, dated, strict=True)

@@ -141,9 +141,10 @@ class Layout:
         columns = listing(filter(None, self.table.header), 12)
         return DataError(f"There is no column of {what} among {columns}. {remedy}")
 
-    def account(self) -> list[str]:
+    def account(self, of_shares: bool = False) -> list[str]:
         """Every column's role."""
-        parts = [f"{one.name!r} is {_ROLES.get(role, role)}" for role, one in self.roles.items()]
+        words = _ROLES | ({"count": "the share"} if of_shares else {})
+        parts = [f"{one.name!r} is {words.get(role, role)}" for role, one in self.roles.items()]
         for fields, one, many in (
             (self.wide, "is a variant", "are variants"),
             (list(self.percents.values()), "is a count's share", "are the counts' shares"),

@@ -33,8 +33,10 @@ TOTAL = (
     *("sequenced", "total", "totals", "totalsequences", "totalsequenced", "totalcount", "ntotal"),
     *("numbersequenced", "nsequenced", "samplesize", "denominator", "grandtotal", "sum", "all"),
 )
-CASES = ("cases", "newcases", "casecount", "confirmedcases", "positives", "positive")
-TESTED = ("tested", "tests", "newtests", "testsdone")
+# Beside a column of new ones, the plain name is a running total.
+CASES = ("newcases", "cases", "casecount", "confirmedcases", "positives", "positive")
+TESTED = ("newtests", "tested", "tests", "testsdone")
+WEIGHTS = ("weight", "weights", "population", "pop", "cases")
 SUBMITTED = ("datesubmitted", "submissiondate", "submitted", "submitdate")
 VINTAGE = ("asof", "nowcastdate")
 # Rows that differ in one of these count the same sequences again.

@@ -21,7 +21,7 @@ from .rows import Rows
 from .rules import header, places
 from .rules.evidence import Evidence
 from .series import cases_beside, dating, placed_cases
-from .sheet import Sheet
+from .sheet import NOT_CHOSEN, Sheet
 from .sources import open_table
 from .vintages import keep_known, refuse_overlap
 
@@ -165,13 +165,14 @@ def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
     else:
         sheet, counts = settled_sheet(evidence)
         merged = sheet.merged()
-    rows.notes[:0] = rows.layout.account()
+    rows.notes[:0] = rows.layout.account(counts.kind == "shares")
     period = period_of(rows, counts)
 
     def completed(counts: Counts) -> Counts:
         whole = origin(counts).with_wholes
         known = replace(
             origin(counts),
+            lacks_variants=rows.options.variants is not None and _lacks_variants(rows, counts),
             fault_in_cases=fault,
             dated=dating(rows),
             cases_dated=cases_dated,
@@ -184,6 +185,14 @@ def build(loaded: Rows, as_of: Any = None, *, by_round: bool = False) -> Counts:
         )
 
     return completed(counts)
+
+
+def _lacks_variants(rows: Rows, counts: Counts) -> bool:
+    """Whether the choice of variants left out rows, or columns that may have been variants."""
+    if origin(counts).has_remainder or counts.kind == "shares":
+        return False
+    unused = rows.layout.wide and rows.layout.free("number")
+    return bool(unused) or NOT_CHOSEN in rows.ledger(0).rows_dropped
 
 
 def _bounds(options: Options, as_of: Any) -> tuple[pd.Timestamp, pd.Timestamp]:

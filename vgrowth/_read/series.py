@@ -1,5 +1,6 @@
 """Tables of one or two values by date and location: cases and tests, or the overall R."""
 
+import os
 import re
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._data.counts import ALL, Counts
-from .._errors import DataError, listing
+from .._errors import DataError, listing, warn
 from . import names
-from .layout import Layout
+from .layout import Layout, names_of
 from .numerals import read_numbers
 from .options import Options
 from .rows import Rows
@@ -20,7 +21,6 @@ from .vintages import refuse_overlap
 from .words import folded
 
 _WORDS = {"location": "place", "cases": "cases", "tested": "tests"}
-_WEIGHTS = ("weight", "weights", "population", "pop", "cases")
 _DATED = {
     "first": re.compile(r"start|begin|commenc|d[eé]but|inicio", re.I),
     "last": re.compile(
@@ -75,7 +75,7 @@ def _read(
             worded = [one for one in worded if one.words.has(_WORDS.get(role, ""))]
             layout.recognise(role, layout.matching(known) or worded, table.notes)
         if what not in layout.roles:
-            raise layout.lacking(what, f"Name it {what!r}.")
+            raise layout.lacking(what, f"Name it {what!r}. It must not be a running total.")
         layout.filters = layout.matching([*names.OVERLAPPING, *names.STRATA])
         rows = Rows(layout, options)
     try:
@@ -132,6 +132,11 @@ def read_reproduction(source: Any) -> tuple[pd.DataFrame, list[str]]:
     """`date, R`, with `location` and `sd` if the table has them, and the reader's account."""
     roles = {"R": ("r", "rt", "reff", "reproductionnumber"), "sd": ("sd", "rsd", "se")}
     table, rows = _read(source, roles, Options(), {})
+    if "sd" not in table and (rest := rows.layout.free("number")):
+        warn(
+            f"The table of R has no column 'sd', and {names_of(rest)} went unused. Without it or "
+            "R_sd (--R-sd), R is taken as exact. A 95% interval is about 4 sd wide."
+        )
     for bad, problem in (
         (table.duplicated(["location", "date"]), "this date has an R already"),
         (table["R"] == 0, "R must be above zero"),
@@ -148,18 +153,22 @@ def read_weights(source: Any) -> pd.Series:
     """A number for each location. The Series is named for its column."""
     if isinstance(source, pd.DataFrame):
         source = source.reset_index(drop=not any(source.index.names) and source.shape[1] > 1)
-    with open_table(source, Options()) as table:
+    with open_table(source, Options(date="")) as table:
         header, columns = list(table.header), table.load(list(range(len(table.header))), [])
         separator = table.separator
     keys = [key(name) for name in header]
     place = next((keys.index(name) for name in names.LOCATION if name in keys), 0)
     rest = [i for i in range(len(keys)) if i != place]
-    rest = [i for i in rest if keys[i] in _WEIGHTS] or rest
+    rest = [i for i in rest if keys[i] in names.WEIGHTS] or rest
     if len(rest) != 1:
         raise DataError(
             f"The table of weights has the columns {listing(header)}. Keep two, or name them "
             "'location' and 'weight'."
         )
+    if isinstance(source, str | os.PathLike) and re.fullmatch(
+        r"[\d.,]{5,}|\d{1,3}", header[rest[0]]
+    ):
+        raise DataError("The table of weights has no header. Begin it with: location,weight")
     filled = columns[place].filled()
     (values,) = read_numbers(
         [columns[rest[0]]],
@@ -193,15 +202,17 @@ def cases_beside(rows: Rows) -> tuple[pd.DataFrame | None, str, str]:
     return table, dated, ""
 
 
-def _own_cases(rows: Rows) -> pd.DataFrame | None:
+def _own_cases(rows: Rows) -> pd.DataFrame:
     table = values_by_date(rows, ["cases", "tested"])
     if rows.layout.wide:
         return sum_repeats(table)
     # A long table repeats a date's cases on the row of each variant.
     by_date = table.groupby(["location", "date"])
     if (by_date.nunique() > 1).any(axis=None):
-        rows.notes.append("Ignored the cases, which differ between rows of one location and date.")
-        return None
+        raise BadValue(
+            "They differ between rows of one location and date. Give their totals in a table of "
+            "their own, as cases= (--cases)."
+        )
     return by_date.first().reset_index()
 
 

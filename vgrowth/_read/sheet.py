@@ -13,6 +13,7 @@ from .rows import Rows
 
 # The label of a long table's variants that were not chosen, but lie within its totals.
 UNCHOSEN = "\0"
+NOT_CHOSEN = "not one of the chosen variants"
 
 
 @dataclass

@@ -17,9 +17,20 @@ from .check import Check
 from .checks import checks_of
 from .checks.scarce import stale_locations
 from .fitted import Fitted, chunks
-from .paths import Paths, Rates, log_softmax
+from .paths import Paths, Rates, log_softmax, log_sum_exp
 from .status import Status
 from .weights import Weights
+
+_CENTRING_DRAWS = 400
+# A variant with this combined share is missed where it was never seen.
+_NOTABLE_SHARE = 0.05
+
+
+def _tilted(paths: Paths, by: np.ndarray | float) -> Paths:
+    if not np.any(by):
+        return paths
+    z = paths.log_share + by
+    return paths._replace(log_share=z - log_sum_exp(np.where(np.isnan(z), -np.inf, z)))
 
 
 class Combined(Fitted):
@@ -54,6 +65,8 @@ class Combined(Fitted):
 
     def title(self) -> str:
         places = np.count_nonzero(self._weight)
+        if places == 1:
+            return f"{self.base.title()}, for {self.base.counts.locations[self._weight.argmax()]}"
         return f"{self.base.title()}, for {places:,} locations weighted by {self.weights.words}"
 
     def interval(self) -> str:
@@ -92,6 +105,10 @@ class Combined(Fitted):
     def _weights(self, rows: slice, dates: pd.DatetimeIndex) -> Float[np.ndarray, "location date"]:
         return np.asarray(self._weight[rows, None] * (day_numbers(dates) <= self._ends[rows, None]))
 
+    def _growth(self, rows: slice, dates: pd.DatetimeIndex) -> Float[np.ndarray, "location date"]:
+        """That of the weights, a day."""
+        return np.zeros((len(self._weight[rows]), len(dates)))
+
     def _sums(
         self, rows: slice, draw: Callable[[slice], Paths], dates: pd.DatetimeIndex, rates: bool
     ) -> tuple[Any, ...]:
@@ -102,9 +119,8 @@ class Combined(Fitted):
         share[np.isnan(share)] = 0
         if rates:
             growth = share * np.nan_to_num(paths.rate)
-            gain = np.einsum(
-                "nldv,ld->ndv", growth - share * growth.sum(axis=3, keepdims=True), weight
-            )
+            rest = self._growth(rows, dates)[..., None] - growth.sum(axis=3, keepdims=True)
+            gain = np.einsum("nldv,ld->ndv", growth + share * rest, weight)
         return np.einsum("nldv,ld->ndv", share, weight), gain, unknown
 
     def _mean(
@@ -117,10 +133,24 @@ class Combined(Fitted):
             log_share = np.where((total == 0) & (unknown > 0), np.nan, log_softmax(np.log(total)))
         return Paths(log_share[:, None], (gain / np.maximum(total, 1e-300))[:, None])
 
+    def _drawn(self, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool) -> Paths:
+        return self._mean(lambda one: self.base.paths(one, dates, n, seed, rates), dates, n, rates)
+
+    def _recentring(self, dates: pd.DatetimeIndex) -> np.ndarray | float:
+        """Draws about each location's estimate lean towards a half, and in a mean of many that
+        lean outlasts their spread. A posterior is right to lean; a confidence interval is not.
+        """
+        if self.base.posterior:
+            return 0
+        middle = np.median(self._drawn(dates, _CENTRING_DRAWS, 0, False).log_share, axis=0)
+        with np.errstate(invalid="ignore"):
+            gap = self.log_shares(np.arange(1), dates) - middle
+        return np.where(np.isfinite(gap), gap, 0)
+
     def paths(
         self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
     ) -> Paths:
-        return self._mean(lambda one: self.base.paths(one, dates, n, seed, rates), dates, n, rates)
+        return _tilted(self._drawn(dates, n, seed, rates), self._recentring(dates))
 
     def estimate(self, rows: slice, dates: pd.DatetimeIndex) -> Paths:
         return self._mean(lambda one: self.base.estimate(one, dates), dates, self.band_draws, True)
@@ -145,10 +175,11 @@ class Combined(Fitted):
         weight = self._weights(slice(None), dates) * known
         weight /= np.maximum(weight.sum(axis=0), 1e-300)
         sizes = np.diff(np.rint(weight.cumsum(axis=0) * size).astype(int), axis=0, prepend=0)
-        total = np.zeros_like(paths.log_share)
+        total, tilt = np.zeros_like(paths.log_share), self._recentring(dates)
         for one in self._parts(len(dates) * n):
             own = np.ones_like(sizes[one]) if of_shares else sizes[one]
-            drawn = self.base.observe(one, self.base.paths(one, dates, n, seed), dates, own, seed)
+            beneath = _tilted(self.base.paths(one, dates, n, seed), tilt)
+            drawn = self.base.observe(one, beneath, dates, own, seed)
             total[:, 0] += (np.nan_to_num(drawn) * (weight[one, :, None] if of_shares else 1)).sum(
                 1
             )
@@ -169,8 +200,18 @@ class Combined(Fitted):
             if one.kind != "input" and one.location not in left_out
         )
         last = self.base.data.dates[[self.base.sightings.last.max()]]
-        known = np.isfinite(self.base.log_shares(np.arange(len(places)), last)).any(axis=2)
-        silent = (self._weight > 0) & ~(self._weights(slice(None), last) * known).any(axis=1)
+        log_share = self.base.log_shares(np.arange(len(places)), last)[:, 0]
+        weight = self._weights(slice(None), last)[:, 0] * np.isfinite(log_share).any(axis=1)
+        lacking = (weight[:, None] > 0) & ~np.isfinite(log_share)
+        notable = self.log_shares(np.arange(1), last)[0, 0] > np.log(_NOTABLE_SHARE)
+        for j in np.flatnonzero(notable & lacking.any(axis=0)):
+            message = (
+                f"{self.counts.variants[j]!r} has no share in {listing(places[lacking[:, j]], 4)}, "
+                f"with {weight[lacking[:, j]].sum() / weight.sum():.0%} of the weight, so it "
+                "counts as 0 there, in the forecast too. nowcast gives every location a share."
+            )
+            yield Check("few_sequences", None, self.counts.variants[j], message)
+        silent = (self._weight > 0) & (weight == 0)
         if silent.any():
             message = (
                 f"{listing(places[silent], 4)}, with {self._weight[silent].sum():.0%} of the "

@@ -64,6 +64,8 @@ class Fitted(ABC):
     drifts = False
     pools = False
     band_draws = 2000
+    # Whether its draws are from a posterior, and not spread about an estimate.
+    posterior = True
     search_step = 7
 
     def __init__(self, counts: Counts, data: Counts, pivot: int, generation_time: float) -> None:
@@ -233,7 +235,11 @@ class Fitted(ABC):
         names = self.counts.locations
         if len(names) == 1:
             return names[0], ""
-        return (None, " in all") if pooled else (names[position], f" in {names[position]!r}")
+        return (
+            (None, " over all locations")
+            if pooled
+            else (names[position], f" in {names[position]!r}")
+        )
 
     def observe(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, size: np.ndarray, seed: int

@@ -18,6 +18,7 @@ from .absolute.generation import Generations
 from .absolute.incidence import incidence
 from .absolute.overall import overall
 from .absolute.reproduction import Request, from_first_sightings, variant_reproduction
+from .by_cases import among_cases
 from .checks import checks_of
 from .emerging import watch_list
 from .fitted import Fitted
@@ -223,6 +224,7 @@ class Questions:
         unsure = check_number("generation_time_sd", generation_time_sd, zero=True)
         total = overall(self.counts, self.generation_time, cases, R, dates, exponent, R_sd)
         asked = Request(level, share, generations, unsure)
+        fitted = fitted if total.cases is None else among_cases(fitted, cases)
         found = variant_reproduction(fitted, total, asked, probability)
         if dates is None and total.cases is not None:
             found = from_first_sightings(fitted, found)
@@ -243,7 +245,7 @@ class Questions:
             level: Of the interval.
         """
         days, level = check_number("days", days, zero=True), check_fraction("level", level)
-        table = incidence(self._fitted, cases, days, level)
+        table = incidence(among_cases(self._fitted, cases), cases, days, level)
         return self._described(table, level, **table.attrs)
 
     def crossing(self, share: float = 0.5, level: float = 0.95) -> pd.DataFrame:

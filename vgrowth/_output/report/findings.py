@@ -26,7 +26,8 @@ def _verdict(row: pd.Series, above: str, below: str, neither: str) -> str:
 
 
 def _generation(fitted: Fitted) -> str:
-    return f"per generation of {fitted.generation_time:g} days"
+    when = ", on the latest date with data" if fitted.drifts else ""
+    return f"per generation of {fitted.generation_time:g} days{when}"
 
 
 def lead(facts: Facts, watch: pd.DataFrame) -> Iterator[str]:
@@ -115,8 +116,8 @@ def sentences(facts: Facts, passes: pd.Series, variant: str) -> Iterator[str]:
         verb = "became" if passes["date"] <= today else "is expected to become"
         low, high = (pd.notna(passes[side]) and day(passes[side]) for side in ("lower", "upper"))
         span = f"{low} to {high}" if low and high else "though the counts leave the date open"
-        when = day(passes["date"])
-        yield f"It {verb} dominant, with a share of over half, around {when} ({span})."
+        when = f"on {low}" if low and low == high else f"around {day(passes['date'])} ({span})"
+        yield f"It {verb} dominant, with a share of over half, {when}."
     for row in _rows(facts.reproduction, variant, "R"):
         trend = _verdict(row, "growing", "shrinking", "not clearly growing or shrinking")
         yield (

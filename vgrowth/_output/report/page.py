@@ -6,7 +6,6 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ... import __version__
@@ -123,10 +122,14 @@ def _scope(fitted: Fitted) -> str:
 def _weighting(whole: Fitted) -> str:
     if not isinstance(whole, Combined):
         return ""
-    return (
-        f"<p>These figures are for {np.count_nonzero(whole.weights.values):,} locations combined, "
-        f"weighted by {escape(whole.weights.words)}.</p>"
+    places, counted = whole.base.counts.locations, whole.weights.values > 0
+    rest = "" if counted.all() else f" They leave out {listing(places[~counted], 4)}."
+    said = (
+        f"{counted.sum():,} locations combined, weighted by {whole.weights.words}"
+        if counted.sum() > 1
+        else f"{places[counted][0]} alone"
     )
+    return f"<p>These figures are for {escape(said)}.{escape(rest)}</p>"
 
 
 def _variants(facts: Facts, passes: pd.DataFrame, styles: Styles) -> str:

@@ -6,7 +6,6 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..._data.counts import rows_word
 from ..words import chance, day, ratio, share, with_range
 from .facts import Facts
 
@@ -76,7 +75,7 @@ def by_location(facts: Facts, names: pd.Index) -> str:
 
 def watch_list(facts: Facts, watch: pd.DataFrame) -> str:
     counts = facts.fitted.counts
-    size = rows_word(counts).capitalize() + ("' worth" if counts.kind == "shares" else "")
+    size = "Its shares, summed over the samples" if counts.kind == "shares" else "Sequences"
     header = [
         "Variant",
         size,
@@ -95,6 +94,7 @@ def watch_list(facts: Facts, watch: pd.DataFrame) -> str:
         for row in watch.head(_MOST_WATCHED).to_dict("records")
     ]
     return (
-        '<p class="quiet">In order of the lowest plausible advantage, per generation; 1 is none.'
-        f"</p>{html_table(header, rows)}"
+        '<p class="quiet">The surest gains come first. Here each variant is set against the '
+        "average of all, itself included, so one that is already dominant is near 1, which means "
+        f"no advantage. Advantages are per generation.</p>{html_table(header, rows)}"
     )

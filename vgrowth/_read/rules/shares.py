@@ -9,7 +9,7 @@ from ..._data.counts import other_among
 from ..._errors import DataError, listing
 from .. import names
 from ..remedies import doubt, remedy
-from ..sheet import UNCHOSEN, Sheet
+from ..sheet import NOT_CHOSEN, UNCHOSEN, Sheet
 from .evidence import is_fractional, places_of
 
 # Deconvolution can overshoot by this much.
@@ -22,7 +22,7 @@ def shares(sheet: Sheet) -> None:
         sheet.total = None
     if (whole := _whole(sheet)) is None:
         if UNCHOSEN in sheet.labels and sheet.total is None:
-            sheet.leave_out([UNCHOSEN], "not one of the chosen variants")
+            sheet.leave_out([UNCHOSEN], NOT_CHOSEN)
         return
     if sheet.total is None:
         unsure = not (sheet.said.endswith(("percent", "share")) or sheet.rows.options.shares)

@@ -57,5 +57,7 @@ def _by_variant(
     values = np.full(len(fitted.counts.variants), float(usual))
     for variant, days in own.items():
         values[variant_index(fitted.counts, variant)] = check_number(name, days, zero=zero)
+    if not np.ptp(values):
+        return values, values[0], ""
     named = ", ".join(f"{variant}: {days:g}" for variant, days in own.items())
     return values, usual, f" ({named})" if named else ""

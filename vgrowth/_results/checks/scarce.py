@@ -24,7 +24,11 @@ def stale_locations(fitted: Fitted) -> Int[np.ndarray, "stale"]:
     (late,) = np.nonzero((last.T.copy().max(axis=0) < latest) & (periods > 0))
     begun, ended = day[first[late].min(axis=1)], day[last[late].max(axis=1)]
     usual = (ended - begun) / np.maximum(periods[late] - 1, 1)
-    least = np.maximum(max(_SILENT[0], _SILENT[1] * fitted.counts.period), _SILENT[2] * usual)
+    # One that reports in nearly every period is missed sooner: by the chance of so long a silence.
+    period = fitted.counts.period
+    regularity = np.minimum((periods[late] - 1) / ((ended - begun) / period + 2), 0.99)
+    usual = np.minimum(usual, period / -np.log1p(-np.maximum(regularity, 1e-9)))
+    least = np.maximum(max(_SILENT[0], _SILENT[1] * period), _SILENT[2] * usual)
     return late[day[latest] - ended > least]
 
 
@@ -80,6 +84,8 @@ def prior_checks(
         why = (
             "was seen only before or only after the reference"
             if apart[i, j]
+            else "is now so rare or so dominant that the latest data say little of its growth"
+            if fitted.drifts
             else "has too few data to outweigh the prior"
         )
         message = (
