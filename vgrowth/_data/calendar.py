@@ -119,3 +119,17 @@ def dates_after(last: pd.Timestamp, period: float, days: float) -> pd.DatetimeIn
         return as_dates([last + offset(step * months) for step in steps])
     ahead = np.arange(1, max(1, int(days / period + 1e-9)) + 1) * period
     return as_dates(last + pd.to_timedelta(np.unique(np.ceil(ahead - 1e-9)), unit="D"))
+
+
+def spacing(x: Float[np.ndarray, "location period variant"], dates: pd.DatetimeIndex) -> float:
+    """The period. Locations that report weekly, each on its own weekday, are still weekly."""
+    period, days = infer_period(dates), day_numbers(dates)
+    if period >= 7:
+        return period
+    gaps = []
+    for series in x:
+        gaps.append(np.diff(days[series.any(axis=1)]))
+        if (gaps[-1] % 7).any():
+            return period
+    within = np.concatenate(gaps)
+    return float(np.gcd.reduce(within)) if len(within) else period

@@ -11,14 +11,15 @@ from jaxtyping import Float
 
 from .._errors import DataError, check_choice, check_number, listing, unknown
 from . import pango
+from .axes import as_labels, as_names, check_axis, positions
 from .calendar import (
     MONTH,
     as_dates,
     day_numbers,
     from_day_numbers,
-    infer_period,
     period_days,
     period_name,
+    spacing,
 )
 from .ledger import Ledger
 from .mixing import SPANS, span_of, summing_misleads
@@ -102,10 +103,10 @@ class Counts:
         check_size(*values.shape)
         if locations is None and len(values) == 1:
             locations = [ALL]
-        places = _labels("locations", locations, values.shape[0])
-        names = _labels("variants", variants, values.shape[2])
+        places = as_labels("locations", locations, values.shape[0])
+        names = as_labels("variants", variants, values.shape[2])
         days = as_dates(dates)
-        _check_axis("dates", days, values.shape[1])
+        check_axis("dates", days, values.shape[1])
         if not (values.min() >= 0 and math.isfinite(values.max())):
             i, j, k = np.argwhere(~np.isfinite(values) | (values < 0))[0]
             raise DataError(
@@ -152,7 +153,7 @@ class Counts:
             keep &= self.dates <= as_dates(end, "end")[0]
         if not keep.any():
             raise DataError(f"No date lies between start and end. The counts cover {span(self)}.")
-        places = None if locations is None else _names(locations)
+        places = None if locations is None else as_names(locations)
         whole, named = self._origin.with_wholes, set(places or ())
         if whole and not named <= set(self.locations) and named <= set(whole.locations):
             steps = [Step(one.method, _without(one, "locations")) for one in self._origin.steps]
@@ -391,51 +392,3 @@ def last_sampled(counts: Counts) -> pd.Timestamp:
 
 def span(counts: Counts) -> str:
     return f"{counts.dates[0]:%Y-%m-%d} to {counts.dates[-1]:%Y-%m-%d}"
-
-
-def spacing(x: Float[np.ndarray, "location period variant"], dates: pd.DatetimeIndex) -> float:
-    """The period. Locations that report weekly, each on its own weekday, are still weekly."""
-    period, days = infer_period(dates), day_numbers(dates)
-    if period >= 7:
-        return period
-    gaps = []
-    for series in x:
-        gaps.append(np.diff(days[series.any(axis=1)]))
-        if (gaps[-1] % 7).any():
-            return period
-    within = np.concatenate(gaps)
-    return float(np.gcd.reduce(within)) if len(within) else period
-
-
-def _labels(name: str, labels: Iterable[Any] | None, length: int) -> pd.Index:
-    labels = [labels] if isinstance(labels, str) else labels
-    index = pd.Index([str(label) for label in (range(length) if labels is None else labels)])
-    _check_axis(name, index, length)
-    return index
-
-
-def _check_axis(name: str, index: pd.Index, length: int) -> None:
-    if len(index) != length:
-        raise DataError(
-            f"There are {len(index)} {name}, but x has {length} on that axis. "
-            "Its axes must be x[location, period, variant]."
-        )
-    if index.has_duplicates:
-        repeated = listing(index[index.duplicated()].unique().astype(str))
-        raise DataError(f"The {name} repeat {repeated}. Sum those entries, or tell them apart.")
-
-
-def _names(wanted: Iterable[str] | str) -> list[str]:
-    return [wanted] if isinstance(wanted, str) else list(dict.fromkeys(map(str, wanted)))
-
-
-def positions(kind: str, wanted: Iterable[str] | str | None, known: pd.Index) -> np.ndarray:
-    if wanted is None:
-        return np.arange(len(known))
-    names = _names(wanted)
-    if not names:
-        raise DataError(f"The list of {kind}s is empty. Name one or more, or leave it out.")
-    found = known.get_indexer(names)
-    if (found < 0).any():
-        raise unknown(kind, names[int(np.argmin(found))], known)
-    return found

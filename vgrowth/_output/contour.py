@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.counts import positions
+from .._data.axes import positions
 from .._errors import DataError
 from .._results.absolute.overall import overall
 from .._results.crude import wilson

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.collections import LineCollection
 
-from .._data.counts import positions
+from .._data.axes import positions
 from .._errors import DataError, check_whole
 from .._results.display import percent
 from .._results.fitted import Fitted

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import as_dates, day_numbers, period_days
-from .._data.counts import Counts, origin, spacing
+from .._data.calendar import as_dates, day_numbers, period_days, spacing
+from .._data.counts import Counts, origin
 from .._data.origin import ALL_TIME, Origin, Samples
 from .._errors import DataError, check_choice, check_whole, listing
 from . import freyja, rules
