@@ -6,11 +6,23 @@ from jaxtyping import Array, Bool, Float
 
 from . import linalg
 from .designs import line
+from .information import Information
 from .maximise import Estimate, Settings, maximise
-from .model import Model
+from .model import Cells, Model
 from .observations.counts import Multinomial
 from .sandwich import hac, has_collapsed, is_narrower, widened, with_fallback
 from .screen import is_suspect
+
+
+class _PeriodsLast(Multinomial):
+    """The same on the transpose, where sums over the variants are vector operations."""
+
+    def loglik(self, logits: Cells, y: Cells) -> Float[Array, "period"]:
+        return jax.vmap(super().loglik, in_axes=1)(logits.T, y.T)
+
+    def information(self, logits: Cells, y: Cells) -> Information:
+        expected, shares = jax.vmap(super().information, in_axes=1, out_axes=1)(logits.T, y.T)
+        return Information(expected.T, shares.T)
 
 
 def fit_general(
@@ -25,7 +37,7 @@ def fit_general(
 
     def fit(x: Array, t: Array, active: Array, separated: Array) -> Estimate:
         u, centre, scale = line.standardise(t)
-        model = Model(line.Line(u, active), Multinomial(), x)
+        model = Model(line.Line(u, active), _PeriodsLast(), x)
         theta, converged = maximise(model, settings.method, settings.firth)
         by_row, residual = model.by_row(theta), model.residuals(theta)
         root = linalg.inverse_root(model.design.information(by_row))

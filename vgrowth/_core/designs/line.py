@@ -32,7 +32,9 @@ class Line(Design):
 
     def logits(self, theta: Theta) -> Panel:
         alpha, beta = jnp.pad(theta.reshape(2, -1), ((0, 0), (1, 0)))
-        return jnp.where(self.active[None], alpha[None] + beta[None] * self.t[:, None], -jnp.inf)
+        return jnp.where(
+            self.active[:, None], alpha[:, None] + beta[:, None] * self.t[None], -jnp.inf
+        ).T
 
     def scores(self, residual: Panel) -> Float[Array, "period parameter"]:
         return jnp.concatenate([residual[:, 1:], residual[:, 1:] * self.t[:, None]], axis=1)
