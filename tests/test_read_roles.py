@@ -165,6 +165,12 @@ def test_known_counts_are_read_or_refused(meaningful):
     assert not found["wrong"] and found["refused"] < (20 if meaningful else 140)
 
 
+@pytest.mark.parametrize(("seed", "meaningful"), [(1222, True), (1833, True), (1495, False)])
+def test_weak_evidence_does_not_settle_a_reading(seed, meaningful):
+    """Two nested tables whose thin counts look apart, and a constant beside the only count."""
+    assert shapes.outcome(seed, meaningful) != "wrong"
+
+
 @pytest.mark.parametrize("seed", range(11))
 def test_the_dialect_changes_nothing(seed):
     frame, _ = shapes.published(np.random.default_rng(seed), True)

@@ -32,6 +32,10 @@ class Verdict(NamedTuple):
     def apart(self) -> bool:
         return self.lead < -_DECISIVE
 
+    @property
+    def far_apart(self) -> bool:
+        return self.lead < -3 * _DECISIVE
+
 
 def weigh(
     sheet: Sheet, large: Float[np.ndarray, "unit"], small: Float[np.ndarray, "unit part"]

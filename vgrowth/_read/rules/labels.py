@@ -108,7 +108,8 @@ def _is_nested(
             return False
     parent = max(children, key=lambda one: sheet.x[:, children[one]].sum())
     verdict = weigh(sheet, sheet.x[:, parent], sheet.x[:, children[parent]])
-    if verdict.whole or verdict.apart:
+    # Never falling below its children is itself a sign of nesting, which the shape must outweigh.
+    if verdict.whole or verdict.far_apart:
         return verdict.whole
     raise doubt(
         f"{sheet.labels[parent]!r} never has fewer sequences than its children.",

@@ -280,7 +280,7 @@ def _unlike_the_rest(evidence: Evidence) -> None:
     odd = [f for f in layout.wide if evidence.unvouched(f) and not is_unknown(f.name, "variant")]
     if (
         not odd
-        or len(layout.wide) + ("total" in layout.roles) < 3
+        or len(layout.wide) + ("total" in layout.roles) < (2 if evidence.wordless else 3)
         or len(evidence.rows.dates()[1]) < 4
     ):
         return
