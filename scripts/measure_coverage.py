@@ -175,18 +175,15 @@ def predictive():
             noise=noise[0],
             correlation=noise[1],
         )
-        table = vg.fit(counts.select(end=counts.dates[periods - 1]), "v0").predict(2000)
-        seen = counts.x[:, periods:].ravel()
-        return (
-            periods,
-            *noise,
-            f"{((table.count_lower <= seen) & (seen <= table.count_upper)).mean():.3f}",
-        )
+        known, seen = counts.select(end=counts.dates[periods - 1]), counts.x[:, periods:].ravel()
+        tables = (vg.fit(known, "v0", pool=pool).predict(2000) for pool in ("none", "complete"))
+        covered = ((one.count_lower <= seen) & (seen <= one.count_upper) for one in tables)
+        return periods, *noise, *(f"{one.mean():.3f}" for one in covered)
 
     print("\n`predict` for the next four weeks, with N = 2,000")
     table(
-        ["T", "s", "ρ", "covered"],
-        starmap(row, product((10, 26), ((0, 0), (0.25, 0), (0.25, 0.5)))),
+        ["T", "s", "ρ", "covered", "pooled"],
+        starmap(row, product((10, 26), ((0, 0), (0.25, 0), (0.25, 0.5), (1, 0)))),
     )
 
 

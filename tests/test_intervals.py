@@ -8,6 +8,7 @@ import pytest
 from helpers import weekly
 from numpy.testing import assert_allclose
 from pytest import approx
+from scipy.special import logit
 
 import vgrowth as vg
 
@@ -106,6 +107,16 @@ def test_predictions_allow_for_overdispersion(pool):
     table = vg.fit(counts.select(end=counts.dates[19]), "v0", pool=pool).predict(2000, days=14)
     seen = counts.x[:, 20:].ravel()
     assert 0.92 < ((table.count_lower <= seen) & (seen <= table.count_upper)).mean() < 0.995
+
+
+@pytest.mark.parametrize("noise", [0.07, 0.2, 0.25, 0.3, 0.4])
+def test_many_locations_give_predictions_the_true_width(noise):
+    """At even odds, with so many sequences that only the noise is left."""
+    counts = vg.simulate(0, 0, periods=20, sequences=100_000, locations=500, noise=noise)
+    table = vg.fit(counts, "v0", pool="complete").predict(100_000, days=7)
+    half_width = (logit(table.upper) - logit(table.lower)).mean() / 2
+    # The level, from 20 periods, adds a twentieth of the noise's variance.
+    assert half_width == approx(1.96 * noise * 1.05**0.5, rel=0.06)
 
 
 @pytest.mark.parametrize("estimator", [vg.nowcast, vg.sample])

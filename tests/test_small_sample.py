@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import analytic, shares, theta_of, weekly
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 
 import vgrowth as vg
 from vgrowth._core import noise as grid
@@ -17,17 +18,29 @@ def test_two_variants_match_dense_restricted_likelihood():
         (x[:, 1] - x.sum(axis=1) * p) / w,
         np.linalg.inv(analytic(theta_of(fit.params), x, t)[1]),
     )
-    weights, sandwiches, quiet = [], [], grid.QUIET_CHANCE
+
+    def variance(rho, s):
+        return np.diag(1 / w) + s**2 * rho ** np.abs(t[:, None] - t)
+
+    def deviance(V):
+        P = np.linalg.inv(V)
+        quadratic = e @ (P - P @ X @ np.linalg.inv(X.T @ P @ X) @ X.T @ P) @ e
+        return quadratic + np.log(np.linalg.det(V) * np.linalg.det(X.T @ P @ X))
+
+    coarse, fine = (
+        [[variance(rho, s) for s in sizes] for rho in grid.CORRELATION]
+        for sizes in (grid.DEVIATION, grid.FINE_DEVIATION)
+    )
+    at_knots, exact = (
+        np.array([[deviance(V) for V in row] for row in Vs]) for Vs in (coarse, fine)
+    )
+    splined = CubicSpline(np.log(grid.DEVIATION), at_knots, axis=1)(np.log(grid.FINE_DEVIATION))
+    quiet = grid.QUIET_CHANCE
     sizes = (1 - quiet) * grid.half_cauchy(grid.SCALE) + quiet * grid.half_cauchy(grid.QUIET_SCALE)
-    for rho, prior_rho in zip(grid.CORRELATION, grid.CORRELATION_PRIOR, strict=True):
-        for s, prior_s in zip(grid.DEVIATION, sizes, strict=True):
-            V = np.diag(1 / w) + s**2 * rho ** np.abs(t[:, None] - t)
-            P = np.linalg.inv(V)
-            quadratic = e @ (P - P @ X @ np.linalg.inv(X.T @ P @ X) @ X.T @ P) @ e
-            determinant = np.linalg.det(V) * np.linalg.det(X.T @ P @ X)
-            weights.append(prior_rho * prior_s * np.exp(-quadratic / 2) / np.sqrt(determinant))
-            sandwiches.append(bread @ (X.T * w) @ V @ (X.T * w).T @ bread)
-    assert_allclose(fit.covariance(), np.average(sandwiches, axis=0, weights=weights), rtol=1e-6)
+    for deviances, tolerance in (splined, 1e-6), (exact, 1e-3):
+        weights = np.outer(grid.CORRELATION_PRIOR, sizes) * np.exp(-deviances / 2)
+        V = np.tensordot(weights / weights.sum(), fine)
+        assert_allclose(fit.covariance(), bread @ (X.T * w) @ V @ (X.T * w).T @ bread, tolerance)
 
 
 @pytest.mark.parametrize(("m", "rho", "least"), [(2, 0.5, 0.92), (2, 0.8, 0.85), (4, 0.5, 0.92)])

@@ -21,6 +21,8 @@ from .designs.line import Line, standardise
 CORRELATION = np.array([0.0, 0.25, 0.45, 0.6, 0.75, 0.87, 0.96])
 CORRELATION_PRIOR = np.array([0.15, 0.14, 0.14, 0.15, 0.2, 0.21, 0.01])
 DEVIATION = np.geomspace(0.002, 3, 18)
+# Long or pooled series pin s down to well within a step, so the likelihood is interpolated to here.
+FINE_DEVIATION = np.geomspace(0.002, 3, 120)
 RELATIVE_DEVIATION = np.geomspace(0.4, 12, 8)
 CORRELATION_PRIOR_IN_SHARES = np.array([0.1, 0.1, 0.12, 0.15, 0.2, 0.23, 0.1])
 # The prior on s is half-Cauchy: at this scale or, with this chance, at a far smaller one for all.
@@ -32,9 +34,19 @@ Variance = Float[Array, "rho variant"]
 
 
 def half_cauchy(scale: float) -> np.ndarray:
-    """Its mass at each `DEVIATION`."""
-    density = DEVIATION / (1 + (DEVIATION / scale) ** 2)
+    """Its mass at each `FINE_DEVIATION`."""
+    density = FINE_DEVIATION / (1 + (FINE_DEVIATION / scale) ** 2)
     return np.asarray(density / density.sum())
+
+
+def _spline() -> Float[np.ndarray, "fine deviation"]:
+    """The weights of a cubic spline in log s. SciPy's would add 0.2 s of imports to a first fit."""
+    knots = np.log(DEVIATION)
+
+    def basis(u: np.ndarray) -> np.ndarray:
+        return np.hstack([np.vander(u, 4), np.maximum(u[:, None] - knots[2:-2], 0) ** 3])
+
+    return np.asarray(basis(np.log(FINE_DEVIATION)) @ np.linalg.inv(basis(knots)))
 
 
 class Residuals(NamedTuple):
@@ -118,8 +130,9 @@ def in_logits(evidence: Evidence, scale: float = SCALE) -> Variance:
     """The posterior mean of s², split by ρ."""
     sizes = np.stack([half_cauchy(scale), half_cauchy(QUIET_SCALE)])
     prior = np.log(CORRELATION_PRIOR[:, None] * sizes[:, None])[..., None]
-    joint = prior - (evidence.logdet + evidence.squares)[None] / 2
-    means = (jax.nn.softmax(joint, axis=(1, 2)) * DEVIATION[None, None, :, None] ** 2).sum(axis=2)
+    deviance = jnp.einsum("fd,rdv->rfv", _spline(), evidence.logdet + evidence.squares)
+    joint = prior - deviance[None] / 2
+    means = jnp.einsum("prfv,f->prv", jax.nn.softmax(joint, axis=(1, 2)), FINE_DEVIATION**2)
     # One variant's residuals follow from the others', so they are no further evidence.
     variants = jnp.maximum((evidence.freedom > 0).sum(), 2)
     marginal = jax.nn.logsumexp(joint, axis=(1, 2)).sum(axis=1) * (1 - 1 / variants)
