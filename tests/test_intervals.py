@@ -142,7 +142,7 @@ def test_summing_periods_keeps_the_daily_estimates(period, sizes):
     assert fit.summary("week").advantage[0] == approx(1.6, rel=1e-3)
     assert fit.crossing().date[1] == pd.Timestamp("2024-03-02")
     assert_allclose(fit.residuals().fitted, fit.residuals()["count"], rtol=3e-3)
-    assert set(counts.dates.dayofweek if period == "week" else counts.dates.day - 1) == {0}
+    assert set(counts.dates.day_of_week if period == "week" else counts.dates.day - 1) == {0}
 
 
 @pytest.mark.parametrize("estimator", [vg.nowcast, vg.sample])
