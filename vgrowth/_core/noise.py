@@ -22,7 +22,7 @@ CORRELATION = np.array([0.0, 0.25, 0.45, 0.6, 0.75, 0.87, 0.96])
 CORRELATION_PRIOR = np.array([0.15, 0.14, 0.14, 0.15, 0.2, 0.21, 0.01])
 DEVIATION = np.geomspace(0.002, 3, 18)
 # Long or pooled series pin s down to well within a step, so the likelihood is interpolated to here.
-FINE_DEVIATION = np.geomspace(0.002, 3, 120)
+FINE_DEVIATION = np.geomspace(DEVIATION[0], DEVIATION[-1], 120)
 RELATIVE_DEVIATION = np.geomspace(0.4, 12, 8)
 CORRELATION_PRIOR_IN_SHARES = np.array([0.1, 0.1, 0.12, 0.15, 0.2, 0.23, 0.1])
 # The prior on s is half-Cauchy: at this scale or, with this chance, at a far smaller one for all.
