@@ -176,8 +176,34 @@ def test_defaults_converge_and_our_checks_are_arvizs(delta):
     slow = xr.Dataset({"beta": (("chain", "draw"), walk)})
     for one in (slow, draws[["beta"]].squeeze()):
         ours = check(one["beta"].values[..., None], np.zeros(1))
-        assert ours[0] == approx(float(az.rhat(one)["beta"]), abs=1e-6)
+        assert ours[0] == approx(float(az.rhat(one)["beta"]), abs=1e-10)
     assert ours[1] == approx(float(az.ess(one)["beta"]), rel=0.1)
+
+
+def r_hats(draws):
+    """Ours and ArviZ's."""
+    theirs = az.rhat(xr.Dataset({"x": (("chain", "draw"), draws)}))["x"]
+    return check(draws[..., None], np.zeros(1))[0], float(theirs)
+
+
+def test_repeated_draws_share_a_rank():
+    """A rejected proposal repeats a draw. No order of breaking such ties gives ArviZ's R-hat."""
+    rng = np.random.default_rng(0)
+    draws = rng.normal(size=(4, 20)).repeat(5, axis=1) + np.arange(4)[:, None] / 2
+    ours, theirs = r_hats(draws)
+    assert ours == approx(theirs, abs=1e-10)
+    # Chains that hold the same draws have no variance between them, so R-hat² is (n - 1) / n.
+    alike = rng.permuted(np.tile(np.repeat([0.0, 1, 3, 7, 15], 10), (8, 1)), axis=1)
+    assert r_hats(alike.reshape(4, 100))[0] == approx((49 / 50) ** 0.5, abs=1e-10)
+
+
+def test_folding_ties_the_middle_draws_when_arviz_does():
+    """Chains of unlike spread, so that the folded R-hat is the larger. In a few of these, another
+    way of rounding the median decides whether the two middle draws tie.
+    """
+    for draws in np.random.default_rng(0).normal(size=(200, 4, 20)) * np.c_[[1, 1, 3, 3]]:
+        ours, theirs = r_hats(draws)
+        assert ours == approx(theirs, abs=1e-10)
 
 
 def test_arviz_works(delta, tmp_path):

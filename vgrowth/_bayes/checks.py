@@ -35,8 +35,17 @@ class Checks(NamedTuple):
         )
 
 
+def _average_ranks(values: Float[np.ndarray, "draw"]) -> Float[np.ndarray, "draw"]:
+    """Equal values share the mean of their ranks. SciPy's `rankdata` is slow to import."""
+    _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((ties.cumsum() - (ties - 1) / 2)[which])
+
+
 def _normal_scores(draws: Float[np.ndarray, "chain draw parameter"]) -> np.ndarray:
-    ranks = draws.reshape(-1, draws.shape[2]).argsort(axis=0).argsort(axis=0) + 1
+    """Ties are common, since a rejected proposal repeats a draw. Were they ranked in the order
+    that a sort leaves them, the result would depend on the CPU's sorting instructions.
+    """
+    ranks = np.apply_along_axis(_average_ranks, 0, draws.reshape(-1, draws.shape[2]))
     return ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(draws.shape)
 
 
@@ -46,7 +55,10 @@ def check(draws: Float[np.ndarray, "chain draw parameter"], diverging: np.ndarra
     if half < 4 or not np.isfinite(draws).all():
         return np.array([np.inf, 0, 0, diverging.mean()])
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
-    low, middle, high = np.quantile(split, [0.05, 0.5, 0.95], axis=(0, 1))
+    low, high = np.quantile(split, [0.05, 0.95], axis=(0, 1))
+    # The two middle draws tie when folded, or not, by the median's last bit. `quantile` can round
+    # it otherwise than `median`, which ArviZ uses.
+    middle = np.median(split, axis=(0, 1))
     scores = _normal_scores(split)
     with np.errstate(divide="ignore", invalid="ignore"):
         r_hat = np.maximum(
