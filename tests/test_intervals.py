@@ -55,15 +55,21 @@ def test_a_newcomer_in_a_long_series():
     counts = vg.simulate(-3 - 104 * 0.6, 0.6, periods=104, sequences=500, locations=600)
     assert coverage(vg.fit(counts, "v0", cov="hac").params, 0.6) < 0.8
     assert coverage(vg.fit(counts, "v0").params, 0.6) > 0.93
-    assert "Trust the small-sample" in repr(vg.fit(counts.select(locations="0")))
+    assert "small-sample status" in repr(vg.fit(counts.select(locations="0")))
 
 
 @pytest.mark.parametrize("kind", ["table", "csv", "json"])
-def test_the_command_cautions_on_standard_error(command, kind):
+def test_the_command_cautions_once_of_an_overturned_verdict(command, write, kind):
+    rows = (
+        f"2024-01-{1 + 5 * i:02},1000,{n}\n" for i, n in enumerate([200, 260, 210, 280, 240, 290])
+    )
+    path, words = write("date,sequenced,new\n" + "".join(rows)), "small-sample interval includes 1"
     for name in ("fit", "forecast"):
-        line = name, "--dataset", "alpha", "--format", kind
-        assert "--cov small-sample" in command(*line)[2]
-        assert "too narrow" not in command(*line, "--cov", "small-sample")[2]
+        line = name, path, "--format", kind
+        said = [" ".join(one.split()).count(words) for one in command(*line)[1:]]
+        # Only `fit`'s table has notes of its own. Otherwise they go to standard error.
+        assert said == ([1, 0] if (name, kind) == ("fit", "table") else [0, 1])
+        assert "not clearly" not in "".join(command(*line, "--cov", "small-sample")[1:])
 
 
 @pytest.mark.parametrize(("cov", "noise"), [("auto", 0), ("small-sample", 0.25)])

@@ -79,5 +79,5 @@ def test_two_points_give_more_than_fishers_width():
 def test_short_series_print_both_intervals(danish):
     row = vg.fit(danish["delta"].counts, cov="small-sample").summary().iloc[0]
     shown = repr(danish["delta"])
-    assert f"[{row.lower:.3f}, {row.upper:.3f}]" in shown and "Trust the small-sample" in shown
+    assert f"[{row.lower:.3f}, {row.upper:.3f}]" in shown and "small-sample status" in shown
     assert "small-sample" not in repr(vg.fit(vg.simulate(-3, 0.05, periods=120)))

@@ -1,8 +1,10 @@
 """From flags to a result, with its checks, and from a table to the output."""
 
+import os
 import sys
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 
 import pandas as pd
 
@@ -12,6 +14,7 @@ from .._models import estimator
 from .._output.files import format_of, render, write_whole
 from .._result import Result
 from .._results import display
+from .._results.check import Check
 from .._results.checks import briefly, checks_of
 from .._results.questions import fitted_of
 from .inputs import (
@@ -20,23 +23,51 @@ from .inputs import (
 )
 
 _MOST_PRINTED_ROWS = 400
+# Enough of a caution's opening words to find it by, among the lines of the reading.
+_OPENING_WORDS = 4
 
 
 def result_of(arguments: Namespace, *, noted: bool = False, counts: Counts | None = None) -> Result:
     """The checks go to standard error, unless the output has `noted` them itself."""
     options, counts = model_options(arguments), counts or load_counts(arguments)
+    # `load_counts` has printed a file's reading, with its cautions.
+    pointer = _pointer(counts.report.cautions) if arguments.file else counts.report.cautions
+    if arguments.file and noted and _follows_the_reading(arguments):
+        counts = replace(counts, report=replace(counts.report, cautions=pointer, rows_dropped={}))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EstimateWarning)
         result = estimator(arguments.model)(counts, **options)
     if arguments.weights is not None:
         result = result.combined(arguments.weights)
-    found = [] if noted else checks_of(fitted_of(result))
-    for label, grave in (("Warning", True), ("Note", False)):
-        for message in briefly([one for one in found if one.grave == grave]):
-            print(f"{label}: {message}", file=sys.stderr)
-    for message in display.short_series(fitted_of(result)) if arguments.command != "report" else ():
-        print(f"Note: {message}", file=sys.stderr)
+    fitted = fitted_of(result)
+    if not noted:
+        read = [Check("input", None, None, one) for one in pointer]
+        for one in briefly(read + [one for one in checks_of(fitted) if one.kind != "input"]):
+            print(f"{'Warning' if one.grave else 'Note'}: {one.message}", file=sys.stderr)
+    # The report and `fit`'s table have the small-sample interval themselves.
+    if arguments.command != "report" and not (noted and arguments.command == "fit"):
+        for message in display.short_series(fitted, getattr(arguments, "level", 0.95)):
+            print(f"Note: {message}", file=sys.stderr)
     return result
+
+
+def _follows_the_reading(arguments: Namespace) -> bool:
+    """Whether the output is shown below it. Output that is kept apart must stand on its own."""
+    if arguments.output or chosen_format(arguments) != "table":
+        return False
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return True  # Streams that are no files, as in a notebook, are shown together.
+
+
+def _pointer(cautions: tuple[str, ...]) -> tuple[str, ...]:
+    """One line in place of the cautions, since the reading does not mark them among its notes."""
+    if not cautions:
+        return ()
+    openings = (" ".join(one.split()[:_OPENING_WORDS]).rstrip(".,:;") for one in cautions)
+    quoted = " and ".join(f'"{one}..."' for one in dict.fromkeys(openings))
+    return (f"The result may be wrong: see {quoted} in the reading above.",)
 
 
 def chosen_format(arguments: Namespace) -> str:

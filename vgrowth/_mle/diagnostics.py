@@ -83,8 +83,11 @@ def by_location(fitted: Fitted, solution: Solution) -> pd.DataFrame:
     )
 
 
-def informative_periods(fitted: Fitted) -> Float[np.ndarray, "advantage"]:
-    """The number of equal periods that would inform each estimated advantage as evenly (Kish's)."""
+def informative_periods(fitted: Fitted) -> Float[np.ndarray, "location variant"]:
+    """The number of equal periods that would inform each advantage as evenly (Kish's).
+
+    It is NaN where there is no estimate. Pooled locations have one row between them.
+    """
     data, weights = fitted.data, []
     for rows in fitted.chunks(len(data.dates)):
         p = np.nan_to_num(np.exp(fitted.log_shares(np.arange(rows.start, rows.stop), data.dates)))
@@ -94,7 +97,7 @@ def informative_periods(fitted: Fitted) -> Float[np.ndarray, "advantage"]:
     total, squares = weight.sum(axis=1), (weight**2).sum(axis=1)
     estimated = (fitted.rates(fitted.pivot).status[: len(total)] == Status.OK) & (squares > 0)
     estimated[:, fitted.pivot] = False
-    return total[estimated] ** 2 / squares[estimated]
+    return total**2 / np.where(estimated, squares, np.nan)
 
 
 def own_checks(counts: Counts, solution: Solution) -> list[Check]:

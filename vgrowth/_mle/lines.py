@@ -84,10 +84,14 @@ class Lines(Fitted):
             [i for one in self.solution.blocks for i in location[one.group[one.suspect]]]
         ).astype(int)
 
-    def is_short(self) -> bool:
+    def short_advantages(self) -> np.ndarray:
         if self.options.cov == "small-sample":
-            return False
-        return bool((diagnostics.informative_periods(self) < _LONG_SERIES).any())
+            return super().short_advantages()
+        return np.broadcast_to(self._informative_periods < _LONG_SERIES, self.counts.x[:, 0].shape)
+
+    @cached_property
+    def _informative_periods(self) -> np.ndarray:
+        return diagnostics.informative_periods(self)
 
     @cached_property
     def _small_sample(self) -> "Lines":

@@ -223,8 +223,8 @@ class Combined(Fitted):
     def described(self) -> np.ndarray:
         return self.base.described()
 
-    def is_short(self) -> bool:
-        return self.base.is_short()
+    def short_advantages(self) -> np.ndarray:
+        return np.asarray(self.base.short_advantages().any(axis=0, keepdims=True))
 
     def careful(self) -> Fitted:
         return Combined(self.base.careful(), self.weights)

@@ -4,6 +4,7 @@ import textwrap
 from html import escape
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._data.calendar import period_name
@@ -15,6 +16,9 @@ from .status import MEANINGS
 
 _MOST_ROWS = 40
 _MOST_VARIANTS = 12
+# Small-sample intervals for 10,000 locations double the time of their fit. A caution needs only one
+# example, so it is sought in as many locations as a printed table can hold.
+_MOST_COMPARED = _MOST_ROWS
 
 
 class View(NamedTuple):
@@ -58,24 +62,89 @@ def heading(fitted: Fitted, summary: pd.DataFrame) -> list[str]:
     return [title(fitted), f"{_measure(summary)}, with {kind} intervals"]
 
 
-def short_series(fitted: Fitted) -> list[str]:
-    """The caution for a table that has only the interval that was asked for."""
-    if not fitted.is_short():
+def _excludes_one(summary: pd.DataFrame) -> pd.Series:
+    return (summary["lower"] > 1) | (summary["upper"] < 1)
+
+
+def _positions(fitted: Fitted, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    return (
+        fitted.counts.locations.get_indexer(rows["location"]),
+        fitted.counts.variants.get_indexer(rows["variant"]),
+    )
+
+
+def _doubted(fitted: Fitted) -> set[tuple[str | None, str | None]]:
+    """The locations and variants that a check has put in doubt, whichever interval is used.
+
+    The reference stands for all the variants. So does a misfit: the shares sum to one, so it bends
+    every line in its location, and the remedy is another fit and not a wider interval.
+    """
+    return {
+        (
+            None if fitted.pools else one.location,
+            fitted.reference if one.kind == "misfit" else one.variant,
+        )
+        for one in checks_of(fitted)
+        if one.kind in ("misfit", "stray", "few_sequences")
+    }
+
+
+def _verdicts(fitted: Fitted, summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows that call a variant faster or slower on few periods, and are not yet in doubt."""
+    rows = summary[_excludes_one(summary) & fitted.short_advantages()[_positions(fitted, summary)]]
+    doubted = _doubted(fitted)
+    places = [None] * len(rows) if fitted.pools else rows["location"]
+    sound = [
+        doubted.isdisjoint({(place, variant), (place, fitted.reference)})
+        for place, variant in zip(places, rows["variant"], strict=True)
+    ]
+    return rows[np.array(sound, bool)]
+
+
+def _overturned(fitted: Fitted, verdicts: pd.DataFrame, careful: pd.DataFrame) -> list[str]:
+    """The caution, if a small-sample interval includes 1 where the one asked for does not."""
+    keys = ["location", "variant"]
+    rows = careful.merge(verdicts[keys], on=keys).dropna(subset="lower")
+    rows = rows[~_excludes_one(rows)]
+    if rows.empty:
         return []
+    totals = fitted.counts.x.sum(axis=1)[_positions(fitted, rows)]
+    row, alone = rows.iloc[int(totals.argmax())], len(fitted.counts.locations) == 1 or fitted.pools
+    where = "" if alone else f" in {row['location']!r}"
+    pace = "faster" if row["advantage"] > 1 else "slower"
+    others = rows["variant"].nunique() > 1 if alone else len(rows) > 1
     return [
-        "Few periods inform these advantages, so the intervals may be too narrow. "
-        "cov='small-sample' (--cov small-sample) gives ones that hold in a short series."
+        f"{row['variant']!r}{where} is not clearly {pace} than {fitted.reference!r}: its "
+        f"small-sample interval includes 1{', as do others' if others else ''}. Trust that one, "
+        "which cov='small-sample' (--cov small-sample) gives: the narrower one needs more periods."
     ]
 
 
+def short_series(fitted: Fitted, level: float = 0.95) -> list[str]:
+    """The caution for output that has only the interval that was asked for."""
+    if not fitted.is_short():
+        return []
+    verdicts, compared = _verdicts(fitted, Questions(fitted).summary(level=level)), fitted
+    if verdicts.empty:
+        return []
+    if len(fitted.counts.locations) > _MOST_COMPARED and not fitted.pools:
+        # The nearer an interval comes to 1 for its width, the likelier a wider one includes it.
+        lower, upper = (np.log(verdicts[side]) for side in ("lower", "upper"))
+        margin = ((upper + lower).abs() / (upper - lower)).groupby(verdicts["location"]).min()
+        places = list(margin.nsmallest(_MOST_COMPARED).index)
+        compared = fitted.refit(fitted.data.select(locations=places))
+    return _overturned(fitted, verdicts, Questions(compared.careful()).summary(level=level))
+
+
 def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -> View:
+    """The notes run from the worst caution to what the table leaves out."""
     counts, summary = fitted.counts, Questions(fitted).summary(per, level)
+    cautions = [one.message for one in briefly(checks_of(fitted))]
     notes = [
         f"{status} ({count:,}): {MEANINGS[status]}."
         for status, count in summary["status"].value_counts().items()
         if status != "ok"
     ]
-    notes += briefly(checks_of(fitted))
     if dropped := sum(counts.report.rows_dropped.values()):
         notes.append(
             f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the counts' "
@@ -90,7 +159,7 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
         )
     if len(shown) > _MOST_ROWS and len(counts.locations) > 1:
         lines = [title(fitted), f"{_measure(summary)}: how the estimates spread over locations"]
-        return View(lines, _digest(fitted, shown), notes)
+        return View(lines, _digest(fitted, shown), cautions + notes)
     if len(shown) > _MOST_ROWS:
         shown = shown[shown["variant"].isin(_commonest(fitted, shown))]
         notes[:0] = [f"Shown are the {len(shown)} commonest variants; summary() has all."]
@@ -98,11 +167,10 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
     if fitted.is_short():
-        table["small-sample"] = interval(
-            Questions(fitted.careful()).summary(per, level).loc[shown.index]
-        )
-        notes.insert(0, "Trust the small-sample interval: the other is too narrow in short series.")
-    return View(heading(fitted, summary), table.assign(status=shown["status"]), notes)
+        careful = Questions(fitted.careful()).summary(per, level).loc[shown.index]
+        table["small-sample"] = interval(careful)
+        cautions += _overturned(fitted, _verdicts(fitted, shown), careful)
+    return View(heading(fitted, summary), table.assign(status=shown["status"]), cautions + notes)
 
 
 def _commonest(fitted: Fitted, rows: pd.DataFrame) -> pd.Index:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
@@ -131,9 +131,12 @@ class Fitted(ABC):
         """Marks the periods on which the advantages rest."""
         return np.ones(len(self.counts.dates), bool)
 
+    def short_advantages(self) -> Bool[np.ndarray, "location variant"]:
+        """Marks those that too few periods inform for these intervals to hold."""
+        return np.zeros(self.counts.x[:, 0].shape, bool)
+
     def is_short(self) -> bool:
-        """Whether too few periods inform some advantage for these intervals to hold."""
-        return False
+        return bool(self.short_advantages().any())
 
     def careful(self) -> "Fitted":
         """The same estimates, with intervals that hold in a short series."""

@@ -127,8 +127,12 @@ def sentences(facts: Facts, passes: pd.Series, variant: str) -> Iterator[str]:
 
 
 def how_to_read(fitted: Fitted) -> str:
+    constant = (
+        " This model takes each advantage to be constant, so its forecasts tend to be too "
+        "confident. The nowcast model (--model nowcast) allows for change."
+    )
     return (
         f"Ranges in brackets are {percent(LEVEL)} {fitted.interval()} intervals: the values that "
         "the data leave plausible. “Clearly” means that the whole range agrees. A variant's share "
         "can rise while its cases fall, and no forecast foresees a new variant."
-    )
+    ) + ("" if fitted.drifts else constant)

@@ -43,9 +43,9 @@ def write_report(
         )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EstimateWarning)
-        sections, problems = _sections(fitted, reproduction)
+        sections, problems, missing = _sections(fitted, reproduction)
     problems += [str(one.message) for one in caught if one.category is EstimateWarning]
-    sections["Warnings"] = bullets(dict.fromkeys(problems) or ["None."])
+    sections["Warnings"] = bullets(dict.fromkeys(problems + missing) or ["None."])
     page = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
         title=escape(title or "How the variants are spreading"),
         scope=escape(_scope(fitted.members())),
@@ -54,10 +54,14 @@ def write_report(
     return write_whole(path, page)
 
 
-def _sections(given: Fitted, reproduction: dict[str, Any]) -> tuple[dict[str, str], list[str]]:
-    """The sections in order, with the warnings' still to be filled, and the problems so far."""
-    fitted = given.careful() if given.is_short() else given
-    members, problems = fitted.members(), briefly(checks_of(given))
+def _sections(
+    given: Fitted, reproduction: dict[str, Any]
+) -> tuple[dict[str, str], list[str], list[str]]:
+    """The sections in order, with the warnings' still to be filled; the problems so far, worst
+    first; and the estimates that are missing.
+    """
+    fitted, checks = given.careful() if given.is_short() else given, briefly(checks_of(given))
+    members, problems = fitted.members(), [one.message for one in checks]
     many, styles = len(members.counts.locations) > 1, Styles(members.counts)
     whole = Combined(members, by_recent_data(members)) if many and fitted is members else fitted
     asked = any(reproduction.get(name) is not None for name in ("cases", "R"))
@@ -85,13 +89,20 @@ def _sections(given: Fitted, reproduction: dict[str, Any]) -> tuple[dict[str, st
             "The main variants": variants,
             **details,
         }
+    elif any(one.grave for one in checks):
+        sections = {"Findings": variants + reading, "Warnings": "", **details}
     else:
         sections = {"Findings": variants + reading, **details, "Warnings": ""}
-    account = members.counts.report.lines() or [
+    sections |= {"What was read": bullets(_account(members)), "Settings": bullets(_settings(each))}
+    return sections, problems, _missing(each)
+
+
+def _account(fitted: Fitted) -> list[str]:
+    """Without the reader's cautions, which are among the warnings."""
+    report = fitted.counts.report
+    return [line for line in report.lines() if line not in report.cautions] or [
         "The counts were given as an array; none was dropped."
     ]
-    sections |= {"What was read": bullets(account), "Settings": bullets(_settings(each))}
-    return sections, problems + _limits(each)
 
 
 def _with_reproduction(
@@ -154,18 +165,12 @@ def _variants(facts: Facts, passes: pd.DataFrame, styles: Styles) -> str:
     return "".join(sections)
 
 
-def _limits(facts: Facts) -> list[str]:
+def _missing(facts: Facts) -> list[str]:
     statuses = facts.advantage["status"].value_counts().drop("ok", errors="ignore")
-    said = [
+    return [
         f"{n:,} of {len(facts.advantage):,} advantages have no estimate: {MEANINGS[why]}."
         for why, n in statuses.items()
     ]
-    if not facts.fitted.drifts:
-        said.append(
-            "This model takes each advantage to be constant, so its forecasts tend to be too "
-            "confident. The nowcast model (--model nowcast) allows for change."
-        )
-    return said
 
 
 def _settings(facts: Facts) -> list[str]:

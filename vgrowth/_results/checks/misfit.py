@@ -17,6 +17,9 @@ _BLOCKS = 16
 _SMOOTH, _GROSS = 0.25, 1.0
 _LEAST_SEQUENCES = 30
 _NOTABLE_SHARE = 0.1
+# The least span to advise fitting. Four periods leave a line two degrees of freedom. Four weeks are
+# what a forecast reaches by default, and hold each weekday's sampling equally often.
+_LEAST_PERIODS, _LEAST_DAYS = 4, 28
 
 
 class Blocks(NamedTuple):
@@ -76,16 +79,35 @@ def find_misfits(blocks: Blocks, of_shares: bool) -> Bool[np.ndarray, "location 
 def sweep(
     x: Float[np.ndarray, "period"],
     n: Float[np.ndarray, "period"],
+    days: Float[np.ndarray, "period"],
+    period: float,
     block: Int[np.ndarray, "period"],
     shares: Float[np.ndarray, "block"],
 ) -> tuple[int, int]:
-    """The first and last period of a variant's rise or, if it hardly rose, of its fall."""
+    """The first and last period of a variant's rise or, if it hardly rose, of its fall.
+
+    The periods are those that were sampled, and each lasts `period` days.
+    """
     top = int(np.nanargmax(shares))
     rise, fall = (shares[top] - np.nanmin(side) for side in (shares[: top + 1], shares[top:]))
     if rise >= fall / 2:
-        return _rise(x, n, block, shares)
-    begin, end = _rise(x[::-1], n[::-1], _BLOCKS - 1 - block[::-1], shares[::-1])
+        return _long_enough(*_rise(x, n, block, shares), days, period)
+    backwards = _rise(x[::-1], n[::-1], _BLOCKS - 1 - block[::-1], shares[::-1])
+    begin, end = _long_enough(*backwards, -days[::-1], period)
     return len(x) - 1 - end, len(x) - 1 - begin
+
+
+def _long_enough(
+    begin: int, end: int, days: Float[np.ndarray, "period"], period: float
+) -> tuple[int, int]:
+    """A short rise takes in the dates before it, where the line still holds; failing those, the
+    dates after it.
+    """
+    reach = _LEAST_DAYS - period
+    early_enough = int(np.searchsorted(days, days[end] - reach, side="right")) - 1
+    begin = max(0, min(begin, early_enough, end + 1 - _LEAST_PERIODS))
+    late_enough = int(np.searchsorted(days, days[begin] + reach))
+    return begin, min(len(days) - 1, max(end, late_enough, begin + _LEAST_PERIODS - 1))
 
 
 def _rise(
@@ -109,8 +131,7 @@ def _rise(
     end = int(np.argmax((block >= high) & (x > 0) & (x >= level * n * (1 - 1e-9))))
     # It begins just before it has made a twentieth of its rise, past any early stragglers.
     within = np.where(block >= max(low, lifted - 1), x, 0)[: end + 1].cumsum()
-    begin = int(np.searchsorted(within, 0.002 * within[-1], side="right"))
-    return max(0, min(begin, end - 3)), min(len(x) - 1, max(end, 3))
+    return int(np.searchsorted(within, 0.002 * within[-1], side="right")), end
 
 
 def noise_floor(x: Float[np.ndarray, "period variant"]) -> Float[np.ndarray, "variant"]:

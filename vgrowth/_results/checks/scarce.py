@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from ..._data.calendar import day_numbers
 from ..._data.counts import amount
@@ -12,8 +12,12 @@ from ..check import Check
 from ..fitted import Fitted
 from ..status import Status
 
+# The usual rules of thumb for a normal approximation: ten events for each parameter (Peduzzi et al.
+# 1996), and five expected in a cell (Cochran 1954).
 FEW = 10
 _VERY_FEW = 5
+# The default level of the intervals, by which a reader decides whether a variant is faster.
+_LEVEL = 0.95
 # A location is stale once it has been silent for all of these: days, periods, and its usual gaps.
 _SILENT = 28, 3, 6
 
@@ -35,7 +39,7 @@ def stale_locations(fitted: Fitted) -> Int[np.ndarray, "stale"]:
 def stale(fitted: Fitted) -> Iterator[Check]:
     dates, last = fitted.counts.dates, fitted.sightings.last
     latest = dates[last.max()]
-    for place in stale_locations(fitted):
+    for place in sorted(stale_locations(fitted), key=lambda place: last[place].max()):
         name = fitted.counts.locations[place]
         message = (
             f"{name!r} has no data after {dates[last[place].max()]:%Y-%m-%d}, while others run to "
@@ -45,8 +49,19 @@ def stale(fitted: Fitted) -> Iterator[Check]:
         yield Check("stale", name, None, message)
 
 
+def _excludes_one(fitted: Fitted) -> Bool[np.ndarray, "location variant"]:
+    """Whether the advantage's interval does. For the reference, whether any over it does."""
+    _, lower, upper = (fitted.pooled_rates() or fitted.rates(fitted.pivot)).band(_LEVEL)
+    excludes = (lower > 0) | (upper < 0)
+    excludes[:, fitted.pivot] = excludes.any(axis=1)
+    return excludes
+
+
 def few_sequences(fitted: Fitted) -> Iterator[Check]:
-    """An advantage rests on the rarer of the variant and the reference."""
+    """An advantage rests on the rarer of the variant and the reference.
+
+    Unless the sequences are very few, an interval that includes 1 is caution enough.
+    """
     counts, places, pivot = fitted.counts, fitted.suspects(), fitted.pivot
     if counts.kind == "shares" or not len(places):
         return
@@ -58,7 +73,10 @@ def few_sequences(fitted: Fitted) -> Iterator[Check]:
         return
     estimated = fitted.status(pivot)[places] == Status.OK
     estimated[:, pivot] = np.delete(estimated, pivot, axis=1).any(axis=1)
-    for i, j in sorted(np.argwhere(few & estimated).tolist(), key=lambda at: totals[*at]):
+    few &= estimated
+    if (few & (totals >= _VERY_FEW)).any():
+        few &= (totals < _VERY_FEW) | _excludes_one(fitted)[places]
+    for i, j in sorted(np.argwhere(few).tolist(), key=lambda at: totals[*at]):
         place, where = fitted.place(places[i], pooled=fitted.pools)
         what = "every advantage over it" if j == pivot else "its advantage"
         message = (

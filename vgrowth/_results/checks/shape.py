@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from ..._data.calendar import day_numbers
@@ -69,13 +70,14 @@ def _without_strays(
     old, new, error = before.mean[places], after.mean[rows], after.sd[rows]
     moved = np.nan_to_num(np.abs(old - new) / np.maximum(_MATERIAL * np.abs(new), error + 1e-300))
     moved[np.isfinite(old) & np.isnan(new)] = np.inf
-    found = []
+    effects: dict[Check, float] = {}
     for i, j in np.argwhere(sure.any(axis=1)):
         # Strays of the reference move every advantage.
         k = int(moved[i].argmax()) if j == fitted.pivot else j
         if moved[i, k] > 1:
             cells = np.flatnonzero(periods)[sure[i, :, j]]
-            found.append(_stray(fitted, places[i], cells, (j, k), (old[i, k], new[i, k])))
+            effects[_stray(fitted, places[i], cells, (j, k), (old[i, k], new[i, k]))] = moved[i, k]
+    found = sorted(effects, key=lambda one: -effects[one])
     explained = fitted.counts.locations[places].isin([one.location for one in found])
     return found, np.where(explained[:, None], left, bad)
 
@@ -106,23 +108,35 @@ def _stray(
     return Check("stray", location, name, message)
 
 
+def _one_sweep(fitted: Fitted, dates: pd.DatetimeIndex, sweep: tuple[int, int]) -> tuple[str, str]:
+    """The likely cause of a misfit, and its remedy. A span of all the dates would be none."""
+    if sweep == (0, len(dates) - 1):
+        remedy = "No shorter span holds its sweep and enough dates to fit. Look at plot()"
+        cause = "as when the sampling or the advantage changes"
+    else:
+        start, end = dates[list(sweep)].strftime("%Y-%m-%d")
+        remedy = (
+            f"Fit one sweep at a time: for this one, select(start='{start}', end='{end}') (--start "
+            f"{start} --end {end})"
+        )
+        cause = "as when several sweeps are fitted together"
+    ending = "." if fitted.drifts else "; or use nowcast, which lets advantages change."
+    return cause, remedy + ending
+
+
 def _misfits(fitted: Fitted, place: int, bad: Bool[np.ndarray, "variant"]) -> Iterator[Check]:
     counts, periods, (location, where) = fitted.counts, fitted.described(), fitted.place(place)
+    periods = periods & fitted.data.x[place].any(axis=1)
     x: Float[np.ndarray, "period variant"] = fitted.data.x[place, periods]
     dates, blocks = counts.dates[periods], Blocks.of(x[None], x[None])
     floors = misfit.noise_floor(x) if counts.kind == "shares" else np.zeros(len(bad))
     others = [j for j in np.flatnonzero(bad).tolist() if j != fitted.pivot] or [fitted.pivot]
     for j in sorted(others, key=lambda j: -x[:, j].sum()):
+        block, shares = blocks.of_period[0, :, j], blocks.shares()[0, j]
         sweep = misfit.sweep(
-            x[:, j], x.sum(axis=1), blocks.of_period[0, :, j], blocks.shares()[0, j]
+            x[:, j], x.sum(axis=1), day_numbers(dates), counts.period, block, shares
         )
-        start, end = dates[list(sweep)].strftime("%Y-%m-%d")
-        cause = "as when several sweeps are fitted together"
-        remedy = (
-            f"Fit one sweep at a time: for this one, select(start='{start}', end='{end}') (--start "
-            f"{start} --end {end})"
-        )
-        remedy += "." if fitted.drifts else "; or use nowcast, which lets advantages change."
+        cause, remedy = _one_sweep(fitted, dates, sweep)
         if fitted.pools and not fitted.drifts and len(counts.locations) > 1:
             remedy += " If the locations differ in their advantages, use pool='none'."
         if floors.any():
