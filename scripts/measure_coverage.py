@@ -1,7 +1,7 @@
 """How often each kind of 95% interval for β holds the truth, in short and noisy series.
 
 python scripts/measure_coverage.py [short] [newcomer] [pooled] [stray] [predictive] [shares]
-[checks]
+[checks] [cautions]
 
 The log odds are a line plus stationary AR(1) noise of deviation s and correlation ρ. Width is the
 mean half-width over the true 95% quantile of the error.
@@ -22,6 +22,8 @@ import vgrowth as vg
 
 CELLS = [(3000, 0, 0), (3000, 0.15, 0), (3000, 0.15, 0.5), (3000, 0.15, 0.8), (100, 0.15, 0.5)]
 SERIES = 2000
+# The checks were tuned on seed 0, so they are measured on another.
+CHECKS_SEED = 2718
 KINDS = "hac", "auto", "small-sample"
 OTHER_CELLS = [(30, 0.5, 0.3), (500, 0.4, 0.6), (50_000, 0.05, 0.4), (20, 0, 0)]
 
@@ -227,17 +229,18 @@ def shares():
 
 def checks():
     def row(design, cell):
-        rng, (n, s, rho), fired = np.random.default_rng(0), cell, []
+        rng, (n, s, rho), fired = np.random.default_rng(CHECKS_SEED), cell, []
         for periods in (10, 31, 104):
-            alpha, beta, sizes = design(rng, SERIES // 2, periods, n)
+            alpha, beta, sizes = design(rng, SERIES, periods, n)
             counts = vg.simulate(
                 alpha,
                 beta,
                 periods=periods,
                 sequences=sizes,
-                locations=SERIES // 2,
+                locations=SERIES,
                 noise=s,
                 correlation=rho,
+                seed=int(rng.integers(2**31)),
             )
             fired.append(vg.fit(counts, "v0").checks().location.nunique() / len(counts.x))
         return len(alpha) + 1, n, s, rho, " / ".join(f"{one:.1%}" for one in fired)
@@ -250,10 +253,43 @@ def checks():
     )
 
 
+def misses(result, beta):
+    """Whether each estimate's interval misses the truth."""
+    table = result.summary("week").query("status == 'ok'").set_index(["location", "variant"])
+    truth = np.exp([beta[int(name[1:]) - 1] for name in table.index.get_level_values("variant")])
+    return (table.lower > truth) | (table.upper < truth)
+
+
+def cautions():
+    """Whether `few_sequences` picks out the intervals that are wrong."""
+    rng, series = np.random.default_rng(CHECKS_SEED), 10 * SERIES
+    alpha, beta, sizes = five_variants(rng, series, 10, 30)
+    counts = vg.simulate(
+        alpha, beta, periods=10, sequences=sizes, locations=series, seed=int(rng.integers(2**31))
+    )
+    result = vg.fit(counts, "v0")
+    found = misses(result, beta)
+    totals = counts.to_frame().groupby(["location", "variant"])["count"].sum()[found.index]
+    named = result.checks().query("kind == 'few_sequences'").set_index(["location", "variant"])
+    fired = found.index.isin(named.index)
+    groups = {
+        "under 5": totals < 5,
+        "5 to 9, with a check": totals.between(5, 9) & fired,
+        "5 to 9, with none": totals.between(5, 9) & ~fired,
+        "10 or more": totals >= 10,
+    }
+    print("\nFive variants in 10 periods of 30 sequences, by the sequences of the variant")
+    table(
+        ["sequences", "estimates", "interval misses"],
+        ((name, one.sum(), f"{found[one].mean():.1%}") for name, one in groups.items()),
+    )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", vg.EstimateWarning)
     parts = {
-        one.__name__: one for one in (short, newcomer, pooled, stray, predictive, shares, checks)
+        one.__name__: one
+        for one in (short, newcomer, pooled, stray, predictive, shares, checks, cautions)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()
