@@ -43,6 +43,13 @@ def saved(counts, tmp_path):
     return tmp_path / "counts.csv"
 
 
+def run(name, stderr):
+    line = [sys.executable, "-m", "vgrowth", name, *SUMMED]
+    return flat(
+        subprocess.run(line, stdout=subprocess.PIPE, stderr=stderr, check=True).stdout.decode()
+    )
+
+
 def verdicts(counts, **options):
     """Whether the default interval excludes 1, and whether the small-sample one does."""
     tables = (
@@ -138,27 +145,28 @@ def test_long_real_series(shared, file, where, least):
 @pytest.mark.parametrize(
     ("source", "words"),
     [
-        (SUMMED, "their mix shifts"),
         ([INPUTS / "misjudged/wrong_year.csv"], "far from the rest"),
         ([INPUTS / "misjudged/two_sequences.csv"], "only 2 sequences"),
     ],
-    ids=["input", "stray", "few_sequences"],
+    ids=["stray", "few_sequences"],
 )
 def test_the_command_says_each_once(command, name, kind, source, words):
     _, out, err = command(name, *source, "--format", kind)
-    # A table of checks is data, and has them all whatever the reading said.
-    said = out if (name, kind) == ("checks", "csv") else out + err
-    assert flat(said).count(words) == 1
+    assert flat(out + err).count(words) == 1
+
+
+@pytest.mark.parametrize("name", ["fit", "forecast", "checks"])
+def test_a_caution_in_the_reading_is_pointed_to_and_not_repeated(name):
+    said = run(name, stderr=subprocess.STDOUT)
+    assert said.count("their mix shifts") == said.count("in the reading above") == 1
 
 
 def test_output_that_is_kept_apart_has_the_whole_caution(command, tmp_path):
     command("fit", *SUMMED, "--format", "table", "--output", tmp_path / "fit.txt")
     assert "their mix shifts" in flat((tmp_path / "fit.txt").read_text("utf-8"))
-    line = [sys.executable, "-m", "vgrowth", "fit", *SUMMED]
-    for stderr, points in ((subprocess.DEVNULL, False), (subprocess.STDOUT, True)):
-        done = subprocess.run(line, stdout=subprocess.PIPE, stderr=stderr, text=True, check=True)
-        assert flat(done.stdout).count("their mix shifts") == 1
-        assert ("in the reading above" in flat(done.stdout)) == points
+    piped = run("fit", stderr=subprocess.DEVNULL)
+    assert piped.count("their mix shifts") == 1 and "in the reading above" not in piped
+    assert "their mix shifts" in command("checks", *SUMMED, "--format", "csv")[1]
 
 
 def test_the_report_says_each_once(tmp_path):

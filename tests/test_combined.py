@@ -88,7 +88,7 @@ def test_a_location_that_stopped_gives_up_its_weight(counts):
     dates = pd.date_range("2024-01-01", periods=24, freq="7D")
     whole = vg.fit(vg.Counts.from_array(x, dates), "0").combined([9, 1])
     assert whole.forecast().share.iloc[-1] > 0.99
-    assert "90% of the weight" in whole.checks().message.iloc[-1]
+    assert "90% of the weight" in whole.checks().message.iloc[0]
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def _follows_the_reading(arguments: Namespace) -> bool:
     try:
         return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
     except (OSError, ValueError):
-        return True  # Streams that are no files, as in a notebook, are shown together.
+        return False  # Streams that are no files may be kept anywhere.
 
 
 def _pointer(cautions: tuple[str, ...]) -> tuple[str, ...]:
