@@ -86,8 +86,8 @@ def test_refusals(dates, message):
         read(dates)
 
 
-def test_week_numbers_that_wrap_are_refused():
-    with pytest.raises(vg.DataError, match="start again"):
+def test_week_numbers_that_wrap_need_their_year():
+    with pytest.raises(vg.DataError, match="year="):
         read([51, 52, 1, 2], "week", period="week")
 
 

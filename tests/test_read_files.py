@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 import vgrowth as vg
-from vgrowth._read import delimited
+from vgrowth._read.files import delimited
 
 COUNTS = vg.simulate(
     [-1, -2], [0.1, 0.2], periods=6, locations=["01", "NA"], variants=["1.1", "1.10", "None"]
@@ -160,7 +160,7 @@ def test_other_scripts(write):
 
 def test_an_ambiguous_number_is_refused_until_settled(write):
     path = write("date,a,b\n2021-03-01,1.234,56")
-    with pytest.raises(vg.DataError, match=r"Row 2.*decimal="):
+    with pytest.raises(vg.DataError, match=r"(?s)Row 2.*decimal="):
         vg.read_counts(path)
     assert [vg.read_counts(path, decimal=mark).x[0, 0, 0] for mark in ".,"] == [1.234, 1234]
 

@@ -195,8 +195,8 @@ def test_gisaid_locations_can_be_cut(write):
         (f"date,a,a\n{D1},1,2", "Two columns"),
         ("x,a,b\n1,2,3", "date="),
         ("date,a,b\n", "no rows"),
-        (f"datasource,date,variant,n\nG,{D1},a,1\nT,{D1},a,1", "--where datasource=G"),
-        (f"age,date,variant,n\ntotal,{D1},a,1\n0-4,{D1},a,1", "--where age=total"),
+        (f"datasource,date,variant,n\nG,{D1},a,1\nT,{D1},a,2", "--where datasource=G"),
+        (f"age,date,variant,n\ntotal,{D1},a,1\n0-4,{D1},a,2", "--where age=total"),
     ],
 )
 def test_refusals(text, message, write):

@@ -12,10 +12,10 @@ import vgrowth as vg
 from vgrowth._cli.arguments import build_parser
 from vgrowth._cli.inputs import load_counts
 
-VALUE = r"(?:'[^']*'|\[[^\]]*\]|\{[^}]*\}|True|False)"
+VALUE = r"(?:'[^']*'|\[[^\]]*\]|\{[^}]*\}|True|False|\d+)"
 REMEDY = re.compile(rf"((?:\w+={VALUE}(?:, )?)+) \((--(?:[^()']|'[^']*')*)\)")
 SLOW = NEW // 9
-AGES = {"F": {"count": NEW, "total": TOTAL}, "M": {"count": NEW, "total": TOTAL + 1}}
+SEXES = {"F": {"count": OLD}, "M": {"count": SLOW}}
 
 # Each table, and the sequences that each of its remedies gives.
 CASES = {
@@ -39,7 +39,7 @@ CASES = {
         pd.concat([long({"a": 2, "b": 3})] * 2).rename(columns={"count": "q"}),
         [60, 24],
     ),
-    "a number in a line list": (table(strain=list("uvwxyz"), clade="a", N=50), [6, 300]),
+    "a number in a line list": (table(strain=list("uvwxyz"), clade="a", N=50), [300, 6]),
     "two labels": (
         pd.concat(
             stacked("p", {"x": {"n": NEW * k}, "y": {"n": OLD + k}}, q=one)
@@ -61,12 +61,29 @@ CASES = {
         stacked("Stand", {f"2024-03-0{n}": {"old": OLD * n, "new": NEW * n} for n in (1, 2)}),
         [2420, 3630],
     ),
-    "sources": (stacked("Quelle", {one: {"old": OLD, "new": NEW} for one in ("a b", "c")}), [1210]),
-    "all ages": (
-        stacked("age", {"all": {"old": OLD, "new": NEW}, "0-4": {"old": SLOW, "new": SLOW}}),
+    "sources": (
+        stacked("Quelle", {"a b": {"old": OLD, "new": NEW}, "c": {"old": OLD, "new": SLOW}}),
+        [1210, 749],
+    ),
+    "all ages, which are fewer": (
+        stacked("age", {"all": {"old": SLOW[::-1], "new": SLOW}, "0-4": {"old": OLD, "new": NEW}}),
+        [108],
+    ),
+    "one total for both sexes": (stacked("sex", SEXES, variant="a", total=500), [6000, 3000]),
+    "running totals": (table(old=OLD.cumsum(), new=NEW.cumsum()), [1210, 4253]),
+    "withheld counts": (table(old=OLD, new=["<5", *NEW[1:]]), [1201.5, 1000]),
+    "a year and a withheld count": (
+        table(old=OLD, new=["<5", *NEW[1:]]).assign(date=[f"KW{n}" for n in range(1, 7)]),
+        [1201.5, 1000],
+    ),
+    "a row of sums": (
+        pd.concat([table(old=OLD, new=NEW), pd.DataFrame([{"date": "Σ", "old": 695, "new": 515}])]),
         [1210],
     ),
-    "a total for each sex": (stacked("sex", AGES, variant="a"), [1210, 2426]),
+    "pathogens": (
+        pd.concat([long({"a": NEW, "b": OLD}, pathogen="flu"), long({"c": SLOW}, pathogen="RSV")]),
+        [54, 1210],
+    ),
     "totals that differ": (
         stacked("clade", {"a": {"n": NEW, "total": NEW.cumsum()}, "b": {"n": OLD, "total": 900}}),
         [1210],
@@ -110,6 +127,8 @@ def test_every_remedy_works(name, write):
     assert [vg.read_counts(path, **options).x.sum() for options, _ in offered] == expected
     commands = (build_parser().parse_args(["fit", str(path), *flags]) for _, flags in offered)
     assert [load_counts(one).x.sum() for one in commands] == expected
+    assert [vg.read_counts(path, **one).x.sum() for one in refusal.value.remedies] == expected
+    assert str(refusal.value).count("gives ") == len(expected)
 
 
 def test_the_remedy_for_a_misleading_sum_removes_it():
@@ -124,11 +143,6 @@ def test_listing_the_variants_mends_counts_above_their_total():
     with pytest.raises(vg.DataError, match=r"more than the total.*variants="):
         vg.read_counts(frame)
     assert vg.read_counts(frame, variants=["Heron", "Egret"]).x.sum() == 1210
-
-
-def test_week_numbers_that_wrap_are_not_sent_to_period():
-    with pytest.raises(vg.DataError, match="start again"):
-        vg.read_counts(pd.DataFrame({"Woche": [51, 52, 1, 2], "old": 5, "new": 1}))
 
 
 def test_choosing_variants_does_not_turn_shares_into_sequences():

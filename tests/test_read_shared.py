@@ -51,10 +51,9 @@ def test_fortnightly_forecasts(shared):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("inputs/ambiguous_dates.csv", "day-first or month-first.*dayfirst="),
+        ("inputs/ambiguous_dates.csv", "(?s)day-first or month-first.*dayfirst="),
         ("inputs/more_than_total.csv", "2023-01-16"),
         ("inputs/mistyped_year.csv", "2203-01-04"),
-        ("data/europe/variants.csv", "--where datasource=GISAID"),
         ("data/us-hub/counts.parquet", "--where nowcast_date="),
         ("data/us-hub/oracle.parquet", "--where nowcast_date="),
     ],

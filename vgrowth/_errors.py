@@ -7,10 +7,20 @@ import numbers
 import os
 import warnings
 from collections.abc import Collection, Iterable
+from typing import Any
 
 
 class DataError(ValueError):
-    """The data or an argument cannot be used. The message gives the cause and the remedy."""
+    """The data or an argument cannot be used. The message gives the cause and the remedy.
+
+    Attributes:
+        remedies: Where a file can be read in several ways, the arguments of `read_counts` for
+            each, in the order of the message. Each has been tried, and reads the file.
+    """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        self.remedies: list[dict[str, Any]] = []
 
 
 class EstimateWarning(UserWarning):

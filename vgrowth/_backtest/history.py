@@ -12,10 +12,9 @@ from .._data.counts import Counts, other_among, sampling_dates
 from .._data.counts import origin as origin_of
 from .._data.ledger import Ledger
 from .._errors import DataError
-from .._read.options import Options
-from .._read.reader import build, load
-from .._read.sources import open_table
-from .._read.vintages import vintage_dates
+from .._read import reader
+from .._read.files.sources import open_table
+from .._read.reading import Reading
 from .scoring import Target
 
 # Where past counts are revised, a forecast is scored this many days back, as the hub's are.
@@ -36,22 +35,13 @@ class History:
             self.vintages, self.revised, self._latest = None, False, source
             self.final = self.prepare(source)
             return
-        try:
-            options = Options(**read)
-        except TypeError as error:
-            raise DataError(f"read= takes the arguments of read_counts: {error}.") from None
-        self._rows = load(source, options)
-        if options.as_of is not None:
-            self._as_of = as_dates(options.as_of, "as_of")[0]
-        self.vintages = vintage_dates(self._rows)
-        self.revised = self.vintages is not None or "submitted" in self._rows.layout.roles
-        if self.vintages is None:
-            self._latest = build(self._rows, options.as_of)
-        else:
-            if self._as_of is not None:
-                build(self._rows, options.as_of)  # This refuses a date before the first vintage.
-                known = (self.vintages <= self._as_of).sum()
-                self.vintages = self.vintages[: max(1, known)]
+        self._read = reader.read(source, Reading.of({**read, "by_round": True}))
+        self.vintages, self._latest = self._read.vintages(), self._read.counts
+        self.revised = self.vintages is not None or self._read.reading.submitted is not None
+        if read.get("as_of") is not None:
+            self._as_of = as_dates(read["as_of"], "as_of")[0]
+        if self.vintages is not None:
+            self.vintages = self.vintages[self.vintages <= (self._as_of or self.vintages[-1])]
             self._latest = self._vintage(self.vintages[-1])
         self.final = self.prepare(self._latest)
 
@@ -64,14 +54,14 @@ class History:
         """A hub's oracle marks the rows that count in a column `scored`."""
         scored = False
         if not isinstance(source, Counts):
-            with open_table(source, Options()) as table:
+            with open_table(source, Reading()) as table:
                 scored = "scored" in table.header
         return cls(source, {"where": {"scored": True}} if scored else {}, prepare)
 
     def _vintage(self, date: pd.Timestamp) -> Counts:
         """By the date of its round: an oracle's `as_of` dates are months later."""
         if date not in self._built:
-            self._built[date] = build(self._rows, date, by_round=True)
+            self._built[date] = self._read.known_on(date)
         return self._built[date]
 
     def lookback(self, delay: float) -> float:
@@ -92,7 +82,7 @@ class History:
         if self.vintages is not None:
             counts = self._vintage(origin)
         else:
-            counts = build(self._rows, origin) if self.revised else self._latest
+            counts = self._read.known_on(origin) if self.revised else self._latest
         start = None if window is None else end - pd.Timedelta(days=window - 1)
         # The cut comes first, or summing to weeks and lumping would draw on later days.
         return replace(counts.select(start=start, end=end), cases=None)

@@ -9,7 +9,8 @@ import pandas as pd
 from .._data.counts import Counts, origin
 from .._data.tables import merge_rows
 from .._errors import DataError, listing, warn
-from .._read.series import read_cases, spelled_as
+from .._read.apply.cases import spelled_as
+from .._read.series import read_cases
 from .course import Course, course_of
 from .doubts import Doubt
 from .mend import Mended

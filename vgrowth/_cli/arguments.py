@@ -33,12 +33,15 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
         parser, "--dataset", "a Danish table from the paper", choices=("alpha", "delta", "omicron")
     )
     group = parser.add_argument_group("reading, where the file is not understood as it is")
+    _add(
+        group, "--date", "the column of dates; repeat it for year, week", "COLUMN", action="append"
+    )
     for name, what in {
-        "date": "dates",
         "variant": "variants",
         "count": "counts",
         "location": "locations",
         "total": "all sequences; the remainder is 'other'",
+        "parent": "each lineage's parent",
         "tested": "tests done",
         "submitted": "dates of submission",
     }.items():
@@ -49,13 +52,21 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
     for flag, about in {
         "--shares": "whether the numbers are shares",
         "--nested": "whether a lineage's count includes its children's",
+        "--cumulative": "whether the counts are running totals",
     }.items():
         _add(group, flag, about, action=argparse.BooleanOptionalAction)
+    _add(group, "--out-of", "what shares are out of", choices=("1", "100", "total"))
+    _add(group, "--percent", "shares that give the total", "COUNTS=SHARES", action="append")
+    _list(group, "--sample-id", "the columns that tell samples apart", "COLUMN")
+    _add(group, "--fill", "what a cell such as <5 stands for", "CELL=NUMBER", action="append")
+    _switch(group, "--no-guess", "refuse any column that has no role", "guess", False)
     _switch(group, "--keep-unknown", "keep labels such as 'Unassigned'", "keep_unknown", True)
     _switch(group, "--exact-labels", "keep apart 'Delta' and 'delta'", "exact_labels", True)
     _add(group, "--samples", "Freyja: each sample's name, date and site", "FILE")
     _add(group, "--min-coverage", "Freyja: keep samples with more coverage", "PERCENT", type=float)
     _add(group, "--where", "keep these rows; may be repeated", "COLUMN=VALUE", action="append")
+    _add(group, "--exclude", "leave out these rows", "COLUMN=VALUE", action="append")
+    _add(group, "--year", "of the first date, where the file has none", "YEAR", type=int)
     _add(group, "--period", "day, week, month, quarter, year or a number of days", "LENGTH")
     _add(group, "--origin", "the date of period number 1", "DATE")
     _switch(group, "--dayfirst", "01/02/2023 is 1 February", "dayfirst", True)
@@ -65,7 +76,7 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
     _add(group, "--location-depth", "cut 'Europe / Denmark / Zealand' to N parts", "N", type=int)
     _add(group, "--decimal", "the decimal mark: . or ,", "MARK")
     _add(group, "--encoding", "of a text file", "NAME")
-    _add(group, "--sheet", "of a workbook", "NAME")
+    _add(group, "--sheet", "of a workbook; repeat it to stack several", "NAME", action="append")
 
     group = parser.add_argument_group("preparation, in this order")
     _add(group, "--as-of", "keep what was known on this date", "DATE")
@@ -185,6 +196,14 @@ def build_parser() -> argparse.ArgumentParser:
             _add(own, "--format", "how to print (table)", choices=("table", "csv", "json"))
             _add(own, "--output -o", "write to a .csv, .tsv, .json or .parquet file", "FILE")
         return own
+
+    about = "show how a file is read, and the flags that pin that; fit nothing"
+    one = commands.add_parser(
+        "read", help=about, description=about, usage="%(prog)s FILE [options]", allow_abbrev=False
+    )
+    _add(one, "--output -o", "write a tidy .csv, .tsv, .json or .parquet table", "FILE")
+    _preparation(_reading(one))
+    one.set_defaults(reference=None)
 
     own = command("fit", "how much faster each variant spreads")
     _add(own, "--per", "generation, week, day or a number of days", "UNIT", default="generation")

@@ -6,8 +6,8 @@ from argparse import Namespace
 from .._data.counts import Counts
 from .._errors import DataError
 from .._output import hub_rules
-from .._read.options import Options
-from .._read.sources import open_table
+from .._read.files.sources import open_table
+from .._read.reading import Reading
 from .inputs import given, load_counts, reading, source, split
 from .outputs import result_of
 
@@ -30,7 +30,7 @@ def _hub(arguments: Namespace) -> None:
     clades = arguments.clades and (
         arguments.clades[0] if hub_rules.is_file(arguments.clades[0]) else split(arguments.clades)
     )
-    rounds = reading(arguments)["where"].get("nowcast_date", [None])
+    rounds = reading(arguments).get("where", ()).get("nowcast_date", [None])
     date = arguments.nowcast_date or rounds[0]
     day = hub_rules.round_of(
         date or (None if hub_rules.is_named(clades) else arguments.as_of), clades
@@ -48,12 +48,12 @@ def _choose_states(arguments: Namespace) -> None:
     if arguments.location is not None or arguments.file in (None, "-"):
         return
     with open_table(
-        source(arguments), Options(encoding=arguments.encoding, sheet=arguments.sheet)
+        source(arguments), Reading(encoding=arguments.encoding, sheet=arguments.sheet)
     ) as table:
         header = list(table.header)
     if {"country", "division"} <= set(header):
         arguments.location = "division"
-        if "country" not in reading(arguments)["where"]:
+        if "country" not in reading(arguments).get("where", ()):
             arguments.where = [*(arguments.where or ()), "country=USA"]
     if arguments.variant is None:
         arguments.variant = next((name for name in _CLADE_COLUMNS if name in header), None)

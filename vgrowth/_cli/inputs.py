@@ -1,18 +1,18 @@
 """From flags to counts and results."""
 
 import csv
-import dataclasses
 import json
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .. import datasets
 from .._data.counts import Counts
 from .._errors import DataError
-from .._read.options import Options
 from .._read.reader import read_counts
+from .._read.reading import Reading
 from .arguments import MODEL_FLAGS
 
 
@@ -43,15 +43,30 @@ def source(arguments: Namespace) -> Any:
 
 def reading(arguments: Namespace) -> dict[str, Any]:
     """The arguments of `read_counts`."""
-    options = given(
-        arguments, *(field.name for field in dataclasses.fields(Options) if field.name != "keys")
-    )
-    where: dict[str, list[str]] = {}
-    for item in arguments.where or ():
-        column, value = _pair(item, "--where", "COLUMN=VALUE")
-        where.setdefault(column, []).append(value)
-    lists = {name: split(getattr(arguments, name)) for name in ("variants", "ignore")}
-    return {**options, "where": where, **lists}
+    options = given(arguments, *Reading.arguments())
+    for name in options.keys() & {"variants", "ignore", "sample_id"}:
+        options[name] = split(options[name])
+    for name in options.keys() & {"where", "exclude"}:
+        items, options[name] = options[name], {}
+        for column, value in (_pair(item, f"--{name}", "COLUMN=VALUE") for item in items):
+            options[name].setdefault(column, []).append(value)
+    if "percent" in options:
+        options["percent"] = dict(
+            _pair(one, "--percent", "COUNTS=SHARES") for one in options["percent"]
+        )
+    if "fill" in options:
+        options["fill"] = dict(map(_filling, options["fill"]))
+    if options.get("out_of", "total") != "total":
+        options["out_of"] = int(options["out_of"])
+    return options
+
+
+def _filling(item: str) -> tuple[str, float | None]:
+    cell, equals, number = item.rpartition("=")
+    with suppress(ValueError):
+        if equals:
+            return cell, float(number) if number else None
+    raise DataError(f"Write --fill as CELL=NUMBER, or as CELL= if it is unknown, not {item!r}.")
 
 
 def values_at(arguments: Namespace) -> dict[str, Any] | None:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import importlib
 import os
 import sys
 import warnings
@@ -35,9 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    from . import commands, export
-
-    run = export.export if arguments.command == "export" else getattr(commands, arguments.command)
+    own = arguments.command in ("read", "export")
+    module = importlib.import_module(f".{arguments.command if own else 'commands'}", __package__)
+    run = getattr(module, arguments.command)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", EstimateWarning)

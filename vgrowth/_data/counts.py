@@ -1,7 +1,9 @@
 """Counts of sequences by location, date and variant."""
 
+import html
 import math
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,6 +33,7 @@ OTHER = "other"
 # The sequences that a sample of shares is roughly worth, for a caution that needs a size.
 _SAMPLE_WORTH = 20
 MOST_CELLS = 500_000_000
+_SHOWN_DATES, _SHOWN_VARIANTS = 5, 10
 
 
 def other_among(names: Iterable[str]) -> str:
@@ -118,6 +121,17 @@ class Counts:
             values, days = np.take(values, days.argsort(), axis=1), days.sort_values()
         length = spacing(values, days) if period is None else period_days(period)
         return cls(values, places, days, names, length)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The options with which `read_counts` gives these counts again, guessing nothing.
+
+        They do not include later steps, such as `lump`. Counts from an array have none.
+        """
+        return {
+            name: deepcopy(value) if isinstance(value, list | dict) else value
+            for name, value in self._origin.reading.items()
+        }
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each location, date and variant, with its `count`. Zeros are included.
@@ -339,6 +353,27 @@ class Counts:
             f"Variants ({variants:,}): {listing(self.variants)}",
         ]
         return "\n".join([*lines, *self.report.lines()])
+
+    def _repr_html_(self) -> str:
+        """The first dates of the first location, with its commonest variants, and the reading."""
+        x = self.x[0]
+        days = np.flatnonzero(x.any(axis=1))[:_SHOWN_DATES]
+        columns = np.sort(np.argsort(-x.sum(axis=0), kind="stable")[:_SHOWN_VARIANTS])
+        index = [self.locations[:1], self.dates[days].strftime("%Y-%m-%d")]
+        rows = pd.MultiIndex.from_product(index, names=["location", "date"])
+        first = pd.DataFrame(x[np.ix_(days, columns)], rows, self.variants[columns])
+        title, places, variants, *report = map(html.escape, repr(self).splitlines())
+        options = ", ".join(
+            f"{name}={'…' if isinstance(value, pd.DataFrame | pd.Series) else repr(value)}"
+            for name, value in self.reading.items()
+        )
+        parts = [
+            f"<p><b>{title}</b><br>{places}<br>{variants}</p>",
+            first.to_html(float_format=lambda value: f"{round(value, 3):,.10g}", border=0),
+            f"<p>Reading: <code>{html.escape(options)}</code></p>" if options else "",
+            f"<p><small>{'<br>'.join(report)}</small></p>" if report else "",
+        ]
+        return f"<div>{''.join(parts)}</div>"
 
 
 def origin(counts: Counts) -> Origin:

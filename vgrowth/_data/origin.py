@@ -1,6 +1,6 @@
 """What counts remember of how they came to be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +57,7 @@ class Origin:
         dated, cases_dated: "first" or "last" if the table said which day of a period dates it.
         merged: After locations were renamed or summed, each one's name from its first.
         bounds: The first and last dates asked for in reading, which bound R and incidence too.
+        reading: The options of `read_counts` that read them, with nothing left to guess.
     """
 
     has_remainder: bool = False
@@ -69,3 +70,4 @@ class Origin:
     cases_dated: str = ""
     merged: dict[str, str] | None = None
     bounds: tuple[pd.Timestamp, pd.Timestamp] = ALL_TIME
+    reading: dict[str, Any] = field(default_factory=dict)

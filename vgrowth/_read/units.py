@@ -1,7 +1,6 @@
 """Read a table for a regression: rows of counts or shares, each with its covariates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +10,10 @@ from jaxtyping import Float
 from .._data.calendar import from_day_numbers
 from .._data.counts import Counts, origin
 from .._errors import DataError
-from .gather_long import gather_sequences
-from .layout import Field
-from .options import Options
-from .reader import load, period_of, settled_sheet, weighed
-from .rows import Rows
-from .rules.evidence import Evidence
-from .sheet import Sheet
+from .apply.rows import Rows
+from .cells.numerals import mostly_numbers
+from .reader import read
+from .reading import Reading, as_list
 
 
 class Units(NamedTuple):
@@ -30,40 +26,26 @@ class Units(NamedTuple):
     counts: Counts
 
 
-def read_units(source: Any, names: Sequence[str], read: dict[str, Any]) -> Units:
+def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Units:
     """`names` are the covariates' columns; "date" and "location" serve for those roles."""
     if isinstance(source, Counts):
-        source, read = _by_day(source), {"period": source.period, "exact_labels": True, **read}
-    try:
-        options = Options(**read, keys=tuple(names))
-    except TypeError as error:
-        raise DataError(f"The further arguments are those of read_counts: {error}.") from None
-    evidence = weighed(load(source, options), options.as_of)
-    rows = evidence.rows
-    for field in rows.layout.keys.values():
-        # The location "NA" is Namibia.
-        blank = ("",) if field is rows.layout.roles.get("location") else ("", "NA", "N/A", "NaN")
-        lacking = rows.columns[field].where(blank.__contains__) & rows.keep
-        if lacking.any():
-            rows.cautions.append(
-                f"{lacking.sum():,} of {rows.keep.sum():,} rows have no {field.name!r}, and were "
-                "dropped. That biases the result unless they are like the rest."
-            )
-        rows.drop(lacking, f"no {field.name}")
-    sheet, counts = _listed(evidence) if rows.layout.line_list else settled_sheet(evidence)
-    kept = rows.keep[sheet.row] & (sheet.by_unit[sheet.unit] > 0)
-    units, first = np.unique(sheet.unit[kept], return_index=True)
-    first = rows.keep.cumsum()[sheet.row[kept][first]] - 1
-    place, day = np.divmod(sheet.cell[units], len(sheet.dates))
-    columns = {"date": sheet.dates[day], "location": sheet.locations[place]}
-    for name, field in rows.layout.keys.items():
-        role = next((role for role, one in rows.layout.roles.items() if one is field), None)
+        options = {"period": source.period, "exact_labels": True, **options}
+        source = _by_day(source)
+    asked = Reading.of({**options, "covariates": tuple(names)})
+    counts, sheet, table, reading, *_ = read(source, asked)
+    rows = sheet.rows
+    kept = sheet.sample[rows.keep]
+    units, first = np.unique(kept, return_index=True)
+    units, first = (one[sheet.sums[units] > 0] for one in (units, first))
+    place, dates = sheet.place[units], sheet.dates[sheet.day[units]]
+    columns = {"date": dates, "location": sheet.locations[place]}
+    for name in filter(table.has, names):
         given = source[name] if isinstance(source, pd.DataFrame) and name in source else None
-        columns[name] = columns["date"] if role == "date" else _values(rows, field, given)[first]
-    rows.notes[:0] = rows.layout.account()
-    counts = replace(counts, period=period_of(rows, counts), report=rows.ledger(0))
+        column = table.spelling(name)
+        is_date = column == as_list(reading.date)[:2][-1]
+        columns[name] = dates if is_date else _values(rows, column, given)[first]
     covariates = pd.DataFrame({name: columns[name] for name in names}, pd.RangeIndex(len(units)))
-    return Units(sheet.x[units], place, sheet.dates[day], covariates, counts)
+    return Units(sheet.x[units], place, dates, covariates, counts)
 
 
 def _by_day(counts: Counts) -> pd.DataFrame:
@@ -81,39 +63,21 @@ def _by_day(counts: Counts) -> pd.DataFrame:
     )
 
 
-def _listed(evidence: Evidence) -> tuple[Sheet, Counts]:
-    x, grid, variants = gather_sequences(evidence)
-    rows, axes = evidence.rows, (grid.locations, grid.dates)
-    sheet = Sheet(
-        rows,
-        x,
-        list(variants),
-        None,
-        *axes,
-        grid.cells,
-        np.flatnonzero(rows.keep),
-        grid.unit,
-        None,
-        "count",
-    )
-    return sheet, Counts(sheet.cube(), *axes, variants, 1)
-
-
-def _values(rows: Rows, field: Field, given: pd.Series | None) -> Any:
+def _values(rows: Rows, name: str, given: pd.Series | None) -> Any:
     """Numbers, or else categories. Codes such as "01" are no numbers, nor is a DataFrame's text."""
-    column = rows.columns[field]
-    coded = any(cell[:1] == "0" and cell[1:2].isdigit() for cell in field.examples)
+    examples = rows.table.examples(name)
+    column = rows.place if name == rows.reading.location else rows.table[name]
+    coded = any(cell[:1] == "0" and cell[1:2].isdigit() for cell in examples)
     worded = given is not None and not pd.api.types.is_numeric_dtype(given)
-    if field.kind == "number" and not coded and not worded:
-        values = rows.numbers([column], signed=True)[0].values
+    if mostly_numbers(examples) and not coded and not worded:
+        values = rows.numbers([name], signed=True)[0]
         if np.isnan(values).any():
             raise DataError(
-                f"{field.name!r} has cells that are no numbers. Leave them empty, to drop their "
-                "rows."
+                f"{name!r} has cells that are no numbers. Leave them empty, to drop their rows."
             )
         return values
     codes, labels = rows.labels(column)
     values = pd.Categorical.from_codes(codes, labels.astype(object))
     order = [] if given is None or given.dtype != "category" else given.cat.categories.astype(str)
-    known = [name for name in order if name in labels]
+    known = [one for one in order if one in labels]
     return values.reorder_categories(known) if len(known) == len(labels) else values

@@ -12,7 +12,8 @@ from .._cases.tables import gather_cases
 from .._data.calendar import day_numbers
 from .._data.counts import Counts, rows_word
 from .._errors import DataError, listing, warn
-from .._read.series import read_weights, spelled_as
+from .._read.apply.cases import spelled_as
+from .._read.series import read_weights
 from .checks.scarce import stale_locations
 from .fitted import Fitted
 

@@ -1,0 +1,1 @@
+"""What one cell or one name says: numbers, dates and words."""

@@ -1,0 +1,1 @@
+"""Containers and their layouts, opened as a `Table`. `sources.open_table` is the way in."""

@@ -1,0 +1,121 @@
+"""Locations that hold others, and sums over a column that mislead."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from ..._data.counts import ALL
+from ..._data.mixing import MOST_VARIANTS, SPANS, span_of, summing_misleads
+from ..._errors import listing
+from ..apply.percent import MOST
+from ..apply.totals import FEW, scaled
+from ..cells.words import is_unknown, says_whole, words_of
+from ..reading import remedy
+from .draft import Draft
+from .fields import bounds
+from .roles import FEWEST_STEPS
+from .sums import FEWEST_SEQUENCES, find_sums
+
+# A country may hold this much more than its regions, from sequences whose region is not known,
+# and this much less, where small counts were filled in.
+_UNPLACED, _WITHHELD = 0.25, 0.1
+# The chance that independent samples agree so well, below which they are taken to share their
+# sequences, and below which that is suspected.
+_SHARED, _SUSPECT = 1e-4, 0.02
+
+
+def wholes(draft: Draft) -> None:
+    location, sheet = draft.reading.location, scaled(draft.sheet())
+    if location is None or sheet.of_shares or len(sheet.locations) < 2:
+        return
+    cube, names = sheet.cube(), sheet.locations
+    x, size = cube.reshape(len(cube), -1), np.bincount(sheet.place, sheet.sums)
+    worded = np.array([name != ALL and says_whole(name) for name in names])
+    copies, found, suspects = _copies(x, size, names), np.zeros(len(x), bool), []
+    others = np.setdiff1d(np.arange(len(x)), list(copies))
+    found[others[list(find_sums(x[others] if copies else x, worded[others]))]] = True
+    # A region with one member is a copy of it, among other regions or by its name.
+    regions = found.any()
+    for copy, original in copies.items():
+        found[copy] = regions or _is_region(names[copy]) > _is_region(names[original])
+        suspects += [copy] * (not found[copy] and len(copies) == 1 < len(x) - 1)
+    top = int(size.argmax())
+    rest = ~found & (np.arange(len(x)) != top)
+    holds = bounds(cube[top].sum(1) * (1 + _WITHHELD), cube[rest].sum(axis=(0, 2)), MOST)
+    if holds and not found[top] and top not in (*copies, *copies.values()):
+        close = size[top] <= (1 + _UNPLACED) * size[rest].sum()
+        large = x[top] >= FEWEST_SEQUENCES
+        exact = np.count_nonzero((x[top] == x[rest].sum(axis=0)) & large)
+        named = worded[top] and (close or not words_of(names[top]).rest)
+        found[top] = named or (rest.sum() > 1 and exact >= max(FEWEST_STEPS, FEW * large.sum()))
+        if close and not found[top] and _chance_of_agreeing(cube[rest]) > _SHARED:
+            chance = _chance_of_agreeing(np.stack([cube[top], cube[rest].sum(axis=0)]))
+            found[top] = chance < _SHARED
+            suspects += [top] * (_SHARED <= chance < _SUSPECT and (x[top] >= x[rest].sum(0)).all())
+    for name in names[suspects]:
+        draft.caution(
+            f"{name!r} may include other locations. If so, leave it out before they are summed or "
+            f"pooled, with {remedy(exclude={location: name})}."
+        )
+    if wholes := [name for name in names[found] if not is_unknown(name, "place")]:
+        written = draft.table[location].texts[np.isin(sheet.rows.place.texts, wholes)]
+        draft.set(exclude={location: sorted(set(written))})
+        draft.note(
+            f"Left out {listing(wholes)}, which includes other locations. To fit it, choose it: "
+            f"{remedy(where={location: wholes[0]})}."
+        )
+
+
+def _is_region(name: str) -> bool:
+    return words_of(name).has("total", "country", "place")
+
+
+def _copies(
+    x: Float[np.ndarray, "place cell"], size: np.ndarray, names: pd.Index
+) -> dict[int, int]:
+    """Each location whose counts are another's, with that other: the one less named as a region."""
+    alike = np.flatnonzero(pd.Series(size).duplicated(keep=False) & (size >= FEWEST_SEQUENCES))
+    order, first = sorted(alike.tolist(), key=lambda i: _is_region(names[i])), dict[bytes, int]()
+    return {i: j for i in order if (j := first.setdefault(x[i].tobytes(), i)) != i}
+
+
+def _chance_of_agreeing(x: Float[np.ndarray, "location date variant"]) -> float:
+    """That independent samples agree so well in their shares, by the lower tail of Pearson's χ²."""
+    from scipy.special import chdtr
+
+    sizes, totals = x.sum(axis=2, keepdims=True), x.sum(axis=0, keepdims=True)
+    expected = sizes * totals / np.maximum(totals.sum(axis=2, keepdims=True), 1e-300)
+    places, variants = (sizes > 0).sum(axis=0)[:, 0], (totals > 0).sum(axis=2)[0]
+    degrees = (np.maximum(places - 1, 0) * np.maximum(variants - 1, 0)).sum()
+    pearson = ((x - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
+    return float(chdtr(degrees, pearson)) if degrees else 0.0
+
+
+def summed_over(draft: Draft) -> None:
+    if draft.reading.shares or draft.covariates or not (fields := draft.summed_over()):
+        return
+    rows, location, variant = draft.rows, draft.role("location"), draft.role("variant")
+    (place, _), (day, dates) = rows.locations(), rows.periods()
+    if variant is None:
+        x = np.column_stack([draft.sum(one) for one in draft.named(*draft.reading.variants or ())])
+    else:
+        code = rows.labels(draft.table[variant.name])[0]
+        size = draft.sum(*draft.named(draft.reading.count)) + draft.line_list
+        x = size[:, None] * (code[:, None] == np.argsort(-np.bincount(code, size))[:MOST_VARIANTS])
+    for field in fields:
+        value, labels = rows.labels(draft.table[field.name])
+        if location and field.has("place") and len(labels) < len(location.labels):
+            draft.caution(
+                f"A name in {location.name!r} comes in more than one {field.name!r}, and those "
+                "rows were summed. If they are different places, give them different names."
+            )
+        group, pairs = pd.factorize(place.astype(np.int64) * len(labels) + value)
+        by_group = np.zeros((len(pairs), SPANS, x.shape[1]))
+        np.add.at(by_group, (group, span_of(day, len(dates))), x)
+        if summing_misleads(by_group, pairs // len(labels)):
+            one, each = remedy(where={field.name: labels[-1]}), remedy(location=field.name)
+            draft.caution(
+                f"Rows were summed over {field.name!r}, and that changes the advantage, because "
+                "its groups differ in their shares. Keep them apart, as with "
+                f"{one if len(pairs) > len(labels) else each}."
+            )

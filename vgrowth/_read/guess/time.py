@@ -1,0 +1,96 @@
+"""Which column, or columns, give the date."""
+
+from collections.abc import Callable
+
+from ..._errors import DataError
+from ..apply.columns import lacking
+from ..cells import names
+from ..questions import Question, each
+from .draft import Draft
+from .fields import TIME, Field, names_in
+
+# With one of these words, a name is that of an age, a duration or a count by the week.
+_NO_TIME = ("count", "total", "cases", "tests", "share", "stratum", "describes", "named")
+
+
+def date(draft: Draft) -> None:
+    draft.choose("submitted", draft.matching("submitted"))
+    if draft.reading.date is None:
+        draft.choose("date", _dates(draft))
+    if draft.reading.date is None and draft.matching("called_sequence"):
+        raise DataError(
+            "This is a table of sequences from Nextclade or pangolin, and it has no column of "
+            "dates. Join each sequence's date of collection to it, as a column 'date'."
+        )
+    if draft.reading.date is None:
+        raise lacking(draft.table, "dates", "Name it with date= (--date).")
+    draft.choose("submitted", [one for one in draft.free("date") if one.has("submitted")][:1])
+    chosen, years = draft.role("date"), _years(draft)
+    if chosen and years and _is_part_of_year(chosen) and draft.reading.year is None:
+        days = [f for f in draft.free("number") if f.has("day") and f.words.only("day", "month")]
+        draft.set(date=names_in([years[0], chosen, *days[: chosen.has("month")]]))
+
+
+def _years(draft: Draft) -> list[Field]:
+    """First any that says more, as "ISO year" does, since a week's year is not the calendar's."""
+    found = [
+        one
+        for one in draft.fields
+        if one.name not in (draft.reading.ignore or ()) and not one.has("stratum")
+        if one.kind == "season" or (one.has("year") and _mostly(one, names.YEAR.fullmatch))
+    ]
+    return sorted(found, key=lambda one: not (one.words.rest or one.has("mmwr")))
+
+
+def _mostly(field: Field, test: Callable[[str], object]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in field.examples) > len(field.examples)
+
+
+def _is_part_of_year(field: Field) -> bool:
+    worded = field.has("week", "month", "quarter") or field.kind == "date"
+    return worded and _mostly(field, lambda cell: sum(map(str.isdigit, cell)) <= 2)
+
+
+def _is_edition(field: Field) -> bool:
+    return field.has("published") and (field.stands_still or "version" in field.key)
+
+
+def _dates(draft: Draft) -> list[Field]:
+    """The columns that could be the date, best first."""
+    free, years = [one for one in draft.fields if not one.written] + draft.free(), _years(draft)
+    known = draft.matching("date")
+    worded = [f for f in free if f.kind != "empty" and f.has(*TIME) and not f.has(*_NO_TIME)]
+    dated = [one for one in free if one.kind == "date" and not one.has("stratum")]
+    worded = list(dict.fromkeys([*known, *worded, *draft.matching("week_number"), *dated]))
+    worded = [one for one in worded if not _is_edition(one)]
+    # One date throughout is that of the file, and not of sampling.
+    moving = [one for one in worded if not one.stands_still]
+    whole = [one for one in moving or worded if one in dated and not _is_part_of_year(one)]
+    if fresh := [one for one in whole if not one.has("published", "submitted")]:
+        return [one for one in known if one in fresh] or _by_words(fresh)
+    if years and (parts := [one for one in worded if _is_part_of_year(one)]):
+        # A month that has its day is the finest; then the week, the month and the quarter.
+        daily = any(one.words.only("day") for one in free)
+        order = ("month", "week") if daily else ("week", "month")
+        return sorted(parts, key=lambda one: [not one.has(unit) for unit in order])[:1]
+    if whole:
+        return _by_words(whole)
+    numbered = sorted(moving or worded, key=lambda one: one in years or one.has("published"))
+    return numbered or [f for f in draft.free("text") if _mostly(f, names.DATE_WITHIN.search)]
+
+
+def _by_words(fields: list[Field]) -> list[Field]:
+    def rank(field: Field) -> tuple[bool, ...]:
+        coarse = field.has("month", "quarter") and not field.has("week")
+        return not field.has("sampled"), coarse, field.has("end")
+
+    def in_step(other: Field) -> bool:
+        """As a week's start and its end are."""
+        pairs = set(zip(first.examples, other.examples, strict=False))
+        return len(pairs) == len(set(first.examples))
+
+    first, *rest = sorted(fields, key=rank)
+    if rivals := [one for one in rest if rank(one) == rank(first) and not in_step(one)]:
+        doubt = "More than one column could be the date of sampling."
+        raise Question(doubt, *each("date", names_in([first, *rivals])))
+    return [first, *rest]
