@@ -272,7 +272,7 @@ def test_places_of_one_name_are_not_merged_quietly():
     frame = pd.concat(
         stacked("county", {"Kent": rows, name: rows}, state=name) for name in ("OR", "PA")
     )
-    assert "more than one 'state'" in vg.read_counts(frame, location="county").report.cautions[-1]
+    assert "more than one 'state'" in str(vg.read_counts(frame, location="county").report.cautions)
 
 
 @pytest.mark.parametrize("name", ["Ct", "Número de doses", "qq"])

@@ -30,7 +30,7 @@ def _hub(arguments: Namespace) -> None:
     clades = arguments.clades and (
         arguments.clades[0] if hub_rules.is_file(arguments.clades[0]) else split(arguments.clades)
     )
-    rounds = reading(arguments).get("where", ()).get("nowcast_date", [None])
+    rounds = reading(arguments).get("where", {}).get("nowcast_date", [None])
     date = arguments.nowcast_date or rounds[0]
     day = hub_rules.round_of(
         date or (None if hub_rules.is_named(clades) else arguments.as_of), clades
@@ -53,7 +53,7 @@ def _choose_states(arguments: Namespace) -> None:
         header = list(table.header)
     if {"country", "division"} <= set(header):
         arguments.location = "division"
-        if "country" not in reading(arguments).get("where", ()):
+        if "country" not in reading(arguments).get("where", {}):
             arguments.where = [*(arguments.where or ()), "country=USA"]
     if arguments.variant is None:
         arguments.variant = next((name for name in _CLADE_COLUMNS if name in header), None)

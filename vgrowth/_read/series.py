@@ -114,7 +114,7 @@ def read_weights(source: Any) -> pd.Series:
     """A number for each location. The Series is named for its column."""
     if isinstance(source, pd.DataFrame):
         source = source.reset_index(drop=not any(source.index.names) and source.shape[1] > 1)
-    with open_table(source, Reading()) as table:
+    with open_table(source, Reading(date="")) as table:
         table.load(table.header)
     by_key = {key(name): name for name in table.header}
     places = [by_key[one] for one in names.KNOWN["location"] if one in by_key]

@@ -51,6 +51,8 @@ def check_given(table: Table, reading: Reading) -> None:
         raise DataError(f"The column {twice[0]!r} is named for two purposes. Use it for one.")
     if reading.count is False and reading.wants_numbers:
         raise DataError("Each row is one sequence, so leave out the options on counts and shares.")
+    for name in set(reading.covariates) - {"date", "location"}:
+        table.spelling(name)  # This refuses a column that is not there.
     for name, role in reading.roles(table):
         if name in reading.covariates and role in ("the variant", "the count", "the total"):
             raise DataError(f"{name!r} is {role}, so it cannot be a covariate too.")

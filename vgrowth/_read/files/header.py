@@ -29,9 +29,9 @@ class Header(NamedTuple):
 
 
 def find_header(rows: list[list[str]], known: list[str]) -> Header:
-    """`known` are names that the user has said are in it."""
-    if not rows:
-        return Header([], 0, 0)
+    """`known` are the names of the dates' columns, if given. [""] says that there are none."""
+    if not rows or known == [""]:
+        return Header(list(rows[0]) if rows else [], len(rows[:1]), 0)
     at, sureness = _main_row(rows, known)
     top, bottom = at, at
     if at + 2 < len(rows) and _continues(rows[at], rows[at + 1], rows[at + 2]):

@@ -99,7 +99,7 @@ def snapshots(draft: Draft) -> None:
 def subtotals(draft: Draft) -> None:
     if draft.line_list:
         return
-    for field in draft.summed_over():
+    for field in dict.fromkeys(draft.summed_over() + draft.matching("strata")):
         value, labels = draft.rows.labels(draft.table[field.name])
         keys = draft.cells(draft.role("variant"))
         if len(labels) < 2 or len(keys) < _SPARSE * len(labels) * distinct(keys):

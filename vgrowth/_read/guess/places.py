@@ -46,12 +46,12 @@ def wholes(draft: Draft) -> None:
         close = size[top] <= (1 + _UNPLACED) * size[rest].sum()
         large = x[top] >= FEWEST_SEQUENCES
         exact = np.count_nonzero((x[top] == x[rest].sum(axis=0)) & large)
-        named = worded[top] and (close or not words_of(names[top]).rest)
-        found[top] = named or (rest.sum() > 1 and exact >= max(FEWEST_STEPS, FEW * large.sum()))
+        found[top] = worded[top] and (close or not words_of(names[top]).rest)
         if close and not found[top] and _chance_of_agreeing(cube[rest]) > _SHARED:
             chance = _chance_of_agreeing(np.stack([cube[top], cube[rest].sum(axis=0)]))
-            found[top] = chance < _SHARED
-            suspects += [top] * (_SHARED <= chance < _SUSPECT and (x[top] >= x[rest].sum(0)).all())
+            found[top] = chance < _SHARED or exact >= max(FEWEST_STEPS, FEW * large.sum())
+            if not found[top] and chance < _SUSPECT and (x[top] >= x[rest].sum(axis=0)).all():
+                suspects.append(top)
     for name in names[suspects]:
         draft.caution(
             f"{name!r} may include other locations. If so, leave it out before they are summed or "
