@@ -87,6 +87,7 @@ def test_dates_without_a_year_run_into_the_next():
         ("2022年5月2日～5月8日", "2022-05-02"),
         ("Vuosi 2022 Viikko 14", "2022-04-04"),
         ("out/20", "2020-10-01"),
+        ("15/03/2564", "2021-03-15"),
     ],
 )
 def test_a_period_is_dated_by_its_first_day(cell, first):
@@ -129,6 +130,10 @@ SWEEPS = {
     ),
     "all ages, beside some": stacked(
         "age", {"all": {"old": OLD, "new": NEW}, "0-4": {"old": OLD // 9, "new": NEW // 9}}
+    ),
+    "a subtotal with one part": table(**{"H3N2": OLD, "Victoria": NEW, "Total B": NEW}),
+    "lineages in JSON": long(
+        {'[{"v": "1", "lineage": "BA.1"}]': OLD, '[{"v": "1", "lineage": "BA.2"}]': NEW}
     ),
     "not typed, in Spanish": long({"a": OLD, "b": NEW, "Sin serotipificar": 9}),
     "counts with their percentages": table(
@@ -269,3 +274,37 @@ def test_the_answers_of_data_portals(wrap):
 def test_known_words_settle_the_encoding(encoding, header, write):
     text = header + "\n" + table(a=NEW, b=OLD).to_csv(index=False, header=False)
     assert list(vg.read_counts(write(text.encode(encoding))).variants) == header.split(",")[1:]
+
+
+def test_shares_named_for_variants_outweigh_other_numbers():
+    shares = {"Anteil BA.1": 100 * OLD / TOTAL, "Anteil BA.2": 100 * NEW / TOTAL}
+    counts = vg.read_counts(table(qq=TOTAL * 900, CSB=OLD + 300, **shares))
+    assert counts.kind == "shares" and counts.x[0, :, 1] == approx(NEW / TOTAL)
+
+
+def test_a_seasons_year_is_not_the_calendars():
+    frame = pd.DataFrame({"year": 2022, "week": [50, 51, 52, 1, 2, 3], "a": OLD, "b": NEW})
+    assert readings(frame)[0].dates[-1] == pd.Timestamp("2023-01-16")
+
+
+def test_dates_that_a_spreadsheet_swapped_are_refused(write):
+    dates = [pd.Timestamp("2024-01-03"), pd.Timestamp("2024-08-03"), "15/03/2024", "22/03/2024"]
+    with pytest.raises(vg.DataError, match="swapped"):
+        vg.read_counts(write(workbook(one=pd.DataFrame({"date": dates, "a": 5, "b": 7}))))
+
+
+def test_a_line_list_of_one_subtype_offers_its_other_labels():
+    rows = pd.DataFrame({"date": np.tile(DATES, 4), "subtype": "H3N2", "qq": list("xxxy") * 6})
+    assert list(readings(rows)[0].variants) == ["x", "y"]
+
+
+def test_a_line_list_that_repeats_its_names_gets_a_caution():
+    rows = pd.DataFrame({"date": np.tile(DATES, 8), "clade": np.repeat(["a", "b"], 24)})
+    rows["sample_id"] = [f"s{n}" for n in range(48)]
+    assert not vg.read_counts(rows).report.cautions
+    assert "48 names on 96 rows" in vg.read_counts(pd.concat([rows] * 2)).report.cautions[0]
+
+
+def test_a_chosen_source_that_has_ended_gets_a_caution():
+    frame = long({"a": OLD, "b": NEW}, source=list("xxxxyy"))
+    assert "later dates" in vg.read_counts(frame, where={"source": "x"}).report.cautions[0]

@@ -21,7 +21,8 @@ def read(arguments: Namespace) -> None:
         write_whole(arguments.output, render(counts.to_frame(), kind))
     file = shlex.quote(arguments.file) if arguments.file else f"--dataset {arguments.dataset}"
     pinned = (
-        "These flags read it so again, guessing nothing, and fail if its columns change:\n"
+        "These flags read the file so again, guessing nothing, and fail if its columns change.\n"
+        "Any preparation, such as --lump, goes after them.\n"
         f"  vgrowth read {file} {flags(counts.reading)}"
     )
     print(repr(counts), _totals(counts), pinned, sep="\n\n")

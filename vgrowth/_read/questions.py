@@ -79,7 +79,7 @@ def _follow(
         yield trial
         return
     # An answer never overrules the user, and must change something.
-    given = asked.options().keys() - {"where", "exclude", "ignore", "fill"}
+    given = asked.options().keys() - {"where", "exclude", "ignore", "fill", "date"}
     answers = [
         (meaning, reading)
         for meaning, options in question.answers

@@ -1,5 +1,7 @@
 """Lay out the numbers of a wide table, a long one or a line list as a Sheet."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
@@ -13,6 +15,8 @@ from .checks import check_unlabelled
 from .columns import variant_columns
 from .rows import Rows
 from .sheet import NOT_CHOSEN, UNCHOSEN, Sheet
+
+_IN_JSON = re.compile(r'^[\[{].*?"lineage": ?"([^"]*)".*')
 
 
 def gather(rows: Rows) -> Sheet:
@@ -99,7 +103,8 @@ def _long(rows: Rows, variant: str) -> Sheet:
 def _labelled(rows: Rows, column: Column) -> Column:
     """Drop the rows with no variant. A line list has no totals, so its unassigned ones go too."""
     reading, blank = rows.reading, ~column.filled()
-    column = rows.spelled_alike(column)
+    # RKI gives each lineage within a record of JSON.
+    column = rows.spelled_alike(column.relabelled(_IN_JSON.sub(r"\1", one) for one in column.texts))
     unknowns = rows.unknowns(filter(None, rows.present(column)), "variant")
     lost = (blank | column.where(unknowns.__contains__))[rows.keep]
     if lost.any() and not reading.shares:

@@ -52,7 +52,11 @@ class Rows:
         self.days, self.proved = self.dates.days, self.dates.proved
         self.notes += self.dates.notes
         for name, values in (reading.where or {}).items():
-            self.drop(~self._holding(name, values), f"{name} is not {_listed(values)}")
+            others = ~self._holding(name, values)
+            later = self.days[others & self.keep] > self.days[~others].max()
+            if words_of(name).has("source") and later.any():
+                self.cautions.append(f"Another {name!r} has later dates, which were left out.")
+            self.drop(others, f"{name} is not {_listed(values)}")
         for name, values in (reading.exclude or {}).items():
             self.drop(self._holding(name, values), f"{name} is {_listed(values)}")
         if reading.as_of is not None:

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 from ..._data.counts import OTHER, other_among
 from ..._errors import DataError, listing
 from ..cells import names
-from ..cells.numerals import decimal_places
+from ..cells.numerals import ROUNDED, decimal_places
 from ..questions import Answer, Question
 from ..reading import remedy
 from .checks import check_unlabelled
@@ -58,9 +58,10 @@ def scaled(sheet: Sheet) -> Sheet:
     rows, out_of = sheet.rows, sheet.rows.reading.out_of
     if rows.reading.percent:
         _imply_totals(sheet, rows.reading.percent)
-    if rows.reading.fill and sheet.total is not None and not rows.reading.shares:
-        # The counts that were filled in may be a little too large.
-        most = max(one or 0 for one in rows.reading.fill.values()) * len(sheet.labels)
+    if sheet.total is not None and not rows.reading.shares:
+        # Counts that were filled in, or rounded to a few places, may be a little too large.
+        places, filled = decimal_places(sheet.x), filter(None, (rows.reading.fill or {}).values())
+        most = max([0.5 / 10**places * (0 < places <= ROUNDED), *filled]) * len(sheet.labels)
         sheet.total = np.clip(sheet.sums, sheet.total, sheet.total + most)
     if not rows.reading.shares or out_of is None:
         return sheet
@@ -202,7 +203,9 @@ def _rest_of_totals(sheet: Sheet, total: Float[np.ndarray, "sample"], unknowns: 
         )
     rest = np.where(np.isnan(total), unchosen.sum(axis=1), np.maximum(rest, 0))
     if len(sheet.labels) - len(unknowns) < 2 or (rest > sheet.slack * np.nan_to_num(total)).any():
-        _add_other(sheet, rest, int(np.searchsorted(sheet.labels, OTHER)) * has_rows, "total")
+        excluded = sheet.rows.reading.variant in (sheet.rows.reading.exclude or ())
+        whole = "total" + ", which holds any variant that was excluded," * excluded
+        _add_other(sheet, rest, int(np.searchsorted(sheet.labels, OTHER)) * has_rows, whole)
 
 
 def _add_other(sheet: Sheet, rest: Float[np.ndarray, "sample"], at: int, whole: str) -> None:

@@ -97,6 +97,12 @@ class Dates:
             return
         if (dayfirst := self.reading.dayfirst) is None:
             dayfirst = self.proved["dayfirst"] = self._dayfirst()
+        stored = [one for one in self.column.values if isinstance(one, dt.date)]
+        if len(stored) > 1 and max(one.day for one in stored) <= 12 and self.table.sheets:
+            raise DataError(
+                f"In {self.column.name!r}, only the days up to the 12th are stored as dates, so "
+                "the spreadsheet swapped them with their months. Import the dates again as text."
+            )
         step = -1 if dayfirst else 1
         kinds = "either order", "short"
         self._change(lambda one: Spelling("day", (one.parts[0], *one.parts[1:][::step])), *kinds)

@@ -18,6 +18,8 @@ _TIME = re.compile(
 )
 # No range of dates is longer, so prose need not be searched for one.
 _LONGEST = 70
+# Thailand counts years from 543 BC.
+_BUDDHIST_YEAR, _BUDDHIST_ERA = re.compile(r"^25[5-9]\d(?=[-/ ])|(?<=[-/ ])25[5-9]\d$"), 543
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _GAP = r"\s*[-/. ]\s*"
 _YMD = re.compile(rf"(\d{{4}}){_GAP}(\d\d?){_GAP}(\d\d?)\.?|(\d{{4}})(\d\d)(\d\d)(?:t\d{{4,6}}z?)?")
@@ -75,6 +77,7 @@ class Spelling(NamedTuple):
 def spelling_of(cell: str) -> Spelling:
     """Case, accents, the weekday and the time of day are passed over."""
     cell = plain(cell)
+    cell = _BUDDHIST_YEAR.sub(lambda year: str(int(year[0]) - _BUDDHIST_ERA), cell)
     for pattern, usual in () if cell.isascii() else _IDEOGRAPHS:
         cell = pattern.sub(usual, cell)
     cell = _WEEKDAY.sub("", _LEAD.sub("", _TIME.sub("", cell))).strip()

@@ -21,6 +21,7 @@ ON_COLUMNS = (
     splitting.variant,  # What tells apart rows that share one total, or that have one number.
     splitting.finer_variant,  # Lineages replace their groups if those have gaps, or are nested.
     long.line_list,  # Rows are counted only if every number has another role.
+    splitting.one_variant,  # A line list of one variant may name finer ones in another column.
     splitting.parent,  # A column that gives each variant another.
     splitting.location,  # A place's word, or else whatever tells apart rows that would be merged.
     overlap.subtotals,  # In a column that is summed over, a value that stands for all the others.
@@ -40,7 +41,7 @@ ON_NUMBERS = (
     scale.running_totals,  # Counts that hardly ever fall may be running totals.
     places.wholes,  # A location that is the sum of others is left out.
 )
-CAUTIONS = (places.summed_over, labels.unlabelled)
+CAUTIONS = (wide.unvouched, long.repeated_names, places.summed_over, labels.unlabelled)
 
 
 def guess(table: Table, asked: Reading) -> Draft:

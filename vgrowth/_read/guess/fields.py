@@ -42,7 +42,7 @@ class Field:
         # A "frequency" in whole numbers is a count.
         tally = self.key.startswith("freq") and all(map(str.isdigit, cells))
         self.says_share = (self.has("share") or self.percent_signs) and not tally
-        self.says_count = self.has("count", "sequenced") and self.key != "value"
+        self.says_count = self.has("count", "sequenced") and "value" not in self.key
         # It says when, where or whose a row is; or at least that it is no amount of a variant.
         about = self.has(*_ABOUT_THE_ROW) and not self.words.a_variant and not self.has(*_AMOUNTS)
         known = any(map(self.known_as, ("never_counts", "date", "location", "strata")))

@@ -14,7 +14,8 @@ from ..reading import remedy
 from .curves import DECISIVE, compare
 from .draft import Draft
 from .fields import bounds, listed
-from .sums import find_sums
+from .roles import FEWEST_STEPS
+from .sums import copies_among, find_sums
 
 # A parent that holds its children falls short of them in at most this much of its counts.
 _SLIPS = 0.02
@@ -41,6 +42,17 @@ def sums(draft: Draft) -> None:
     # A column that is the sum of all the others is rarely so by chance.
     half = np.isclose(2 * sheet.by_label, sheet.by_label.sum(), rtol=1e-12)
     found = find_sums(sheet.x.T, worded | (half & (sheet.label is None and len(sheet.x) > 2)))
+    # A subtotal with one part is a copy of it. Two columns that stand still may well be alike.
+    for copy, original in copies_among(
+        sheet.x.T, [not w.a_variant for w in words.values()]
+    ).items():
+        if found or worded[copy]:
+            found[copy] = [original]
+        elif len(set(sheet.x[:, copy])) > FEWEST_STEPS:
+            draft.caution(
+                f"{labels[copy]!r} has the same numbers as {labels[original]!r}. If it includes "
+                f"that one, give {remedy(**_without(draft, [labels[copy]]))}."
+            )
     for whole, parts in found.items():
         draft.note(
             f"Left out {labels[whole]!r}, the sum of {listing(labels[i] for i in parts)}. To keep "

@@ -198,3 +198,14 @@ def samples(draft: Draft) -> None:
         # The lineages of one sample are summed into their variant.
         whole = [one for one in apart if not one.has("variant") and not one.names_variants]
         draft.set(sample_id=names_in(whole) or as_list(reading.date))
+
+
+def repeated_names(draft: Draft) -> None:
+    """A name that never comes with two dates or variants, and is finer than both, is a sample's."""
+    for field in draft.free("text") if draft.line_list else ():
+        named = field.known_as("sequence_id") or (field.has("id") and field.has("samples"))
+        if named and draft.keys() < len(field.labels) == draft.keys(field) < MOST * len(draft):
+            draft.caution(
+                f"{field.name!r} has {len(field.labels):,} names on {len(draft):,} rows, and each "
+                "row was counted. If repeats are the same sequence, remove them."
+            )

@@ -14,7 +14,7 @@ from ..reading import remedy
 from .draft import Draft
 from .fields import bounds
 from .roles import FEWEST_STEPS
-from .sums import FEWEST_SEQUENCES, find_sums
+from .sums import FEWEST_SEQUENCES, copies_among, find_sums
 
 # A country may hold this much more than its regions, from sequences whose region is not known,
 # and this much less, where small counts were filled in.
@@ -31,7 +31,11 @@ def wholes(draft: Draft) -> None:
     cube, names = sheet.cube(), sheet.locations
     x, size = cube.reshape(len(cube), -1), np.bincount(sheet.place, sheet.sums)
     worded = np.array([name != ALL and says_whole(name) for name in names])
-    copies, found, suspects = _copies(x, size, names), np.zeros(len(x), bool), []
+    copies, found, suspects = (
+        copies_among(x, [_is_region(name) for name in names]),
+        np.zeros(len(x), bool),
+        [],
+    )
     others = np.setdiff1d(np.arange(len(x)), list(copies))
     found[others[list(find_sums(x[others] if copies else x, worded[others]))]] = True
     # A region with one member is a copy of it, among other regions or by its name.
@@ -68,15 +72,6 @@ def wholes(draft: Draft) -> None:
 
 def _is_region(name: str) -> bool:
     return words_of(name).has("total", "country", "place")
-
-
-def _copies(
-    x: Float[np.ndarray, "place cell"], size: np.ndarray, names: pd.Index
-) -> dict[int, int]:
-    """Each location whose counts are another's, with that other: the one less named as a region."""
-    alike = np.flatnonzero(pd.Series(size).duplicated(keep=False) & (size >= FEWEST_SEQUENCES))
-    order, first = sorted(alike.tolist(), key=lambda i: _is_region(names[i])), dict[bytes, int]()
-    return {i: j for i in order if (j := first.setdefault(x[i].tobytes(), i)) != i}
 
 
 def _chance_of_agreeing(x: Float[np.ndarray, "location date variant"]) -> float:

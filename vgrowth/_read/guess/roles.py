@@ -89,6 +89,7 @@ def descriptions(draft: Draft) -> None:
         draft.caution(f"The weights in {listed(weights)} were not used.")
     settled = draft.line_list or draft.layout.get("complete")
     draft.set_aside([one for one in numbers if one.describes or settled], DESCRIBE)
+    draft.set_aside(draft.named(*draft.layout.get("others", ())), "they are other things")
     given = draft.named(draft.asked.count, draft.asked.total)
     needed = (1 if draft.reading.variant else 2) - len(given)
     for one in draft.free("number"):

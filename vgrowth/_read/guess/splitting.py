@@ -100,6 +100,15 @@ def finer_variant(draft: Draft) -> None:
             draft.note(f"The lineages in {field.name!r} were summed by {chosen.name!r}; {apart}.")
 
 
+def one_variant(draft: Draft) -> None:
+    chosen = draft.role("variant")
+    if chosen and draft.line_list and not draft.asked.variant and not chosen.varies:
+        others = [f for f in draft.splitting(draft.free("text")) if not f.has("place", "stratum")]
+        if others:
+            doubt = f"{chosen.name!r} has only {chosen.labels[0]!r}."
+            raise Question(doubt, *each("variant", names_in([*others, chosen])))
+
+
 def parent(draft: Draft) -> None:
     """Each variant has one value in it, and most of those that are written are other variants."""
     if (chosen := draft.role("variant")) is None or draft.line_list:

@@ -1,6 +1,7 @@
 """Find the series that are exact sums of others."""
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 # These bound the search, so that it takes milliseconds on a table of any size: the cells that it
@@ -46,6 +47,14 @@ def find_sums(
             if len(rest) > len(parts) and _equal(x[rest].sum(axis=0), x[whole]):
                 return found | {int(part): rest.tolist() for part in parts}
     return found
+
+
+def copies_among(x: Float[np.ndarray, "series cell"], suspected: list[bool]) -> dict[int, int]:
+    """Each series that is the same as another, with that other: the first that is not suspected."""
+    size, first = pd.Series(x.sum(axis=1)), dict[bytes, int]()
+    alike = size.index[size.duplicated(keep=False) & (size >= FEWEST_SEQUENCES)]
+    order = sorted(alike, key=suspected.__getitem__)
+    return {i: j for i in order if (j := first.setdefault(x[i].tobytes(), i)) != i}
 
 
 def _equal(a: np.ndarray, b: np.ndarray) -> bool:

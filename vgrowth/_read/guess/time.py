@@ -5,6 +5,7 @@ from collections.abc import Callable
 from ..._errors import DataError
 from ..apply.columns import lacking
 from ..cells import names
+from ..cells.years import start_again
 from ..questions import Question, each
 from .draft import Draft
 from .fields import TIME, Field, names_in
@@ -28,7 +29,16 @@ def date(draft: Draft) -> None:
     chosen, years = draft.role("date"), _years(draft)
     if chosen and years and _is_part_of_year(chosen) and draft.reading.year is None:
         days = [f for f in draft.free("number") if f.has("day") and f.words.only("day", "month")]
-        draft.set(date=names_in([years[0], chosen, *days[: chosen.has("month")]]))
+        joined = {"date": names_in([years[0], chosen, *days[: chosen.has("month")]])}
+        numbers = [int(cell) for cell in draft.table[chosen.name].texts if cell.isdigit()]
+        unit, (year, *others) = "week" if chosen.has("week") else "month", years[0].examples
+        if year.isdigit() and set(others) == {year} and numbers and start_again(numbers, unit):
+            season = {"date": chosen.name, "year": int(year)}
+            doubt = f"{chosen.name!r} starts again, although {years[0].name!r} stays the same."
+            raise Question(
+                doubt, ("that is the season's first year", season), ("it is right", joined)
+            )
+        draft.set(**joined)
 
 
 def _years(draft: Draft) -> list[Field]:
@@ -43,7 +53,7 @@ def _years(draft: Draft) -> list[Field]:
 
 
 def _mostly(field: Field, test: Callable[[str], object]) -> bool:
-    return 2 * sum(bool(test(cell)) for cell in field.examples) > len(field.examples)
+    return 2 * sum(bool(test(cell)) for cell in field.examples) >= len(field.examples) > 0
 
 
 def _is_part_of_year(field: Field) -> bool:

@@ -173,6 +173,9 @@ def _with_decimals(draft: Draft, counts: list[Field], shares: list[Field]) -> li
     plain = [one for one in shares if not one.has("share")]
     values = np.concatenate([[0], *(one.values for one in counts)])
     sure = np.nanmax(values) > 100 or np.count_nonzero(values > 0) > _FEW_NUMBERS
+    # Shares that are named for variants outweigh whole numbers that are not.
+    if sum(one.words.a_variant for one in worded) > 1 and all(map(draft.unvouched, counts + plain)):
+        return worded
     if np.nansum(values) and (signed := [one for one in plain if one.says_share]):
         doubt = f"{listed(signed)} hold percentages, but the other columns do not."
         raise Question(doubt, ("they are no variants", {"ignore": names_in(signed)}))
@@ -202,17 +205,13 @@ def _within_the_total(draft: Draft, counts: list[Field]) -> list[Field]:
 
 
 def _check_odd_columns(draft: Draft, counts: list[Field]) -> None:
-    """One that has no name, or has no variant's and never changes or stands among named ones."""
+    """One that has no name; or that never changes, and has no variant's name."""
     if twice := [one.written for one in counts if one.name != one.written]:
         raise DataError(f"Two columns of counts are named {twice[0]!r}. Rename one of them.")
     taken = [*draft.reading.columns(draft.table), *(draft.asked.ignore or ())]
     doubtful = [f for f in draft.fields[1:] if not f.written and f.kind == "number"]
     doubts = {one: "has numbers but no name" for one in doubtful if one.name not in taken}
-    enough = len(counts + draft.named(draft.reading.total)) >= (2 if draft.wordless else 3)
-    enough &= distinct(draft.groups()) >= FEWEST_STEPS
-    odd = [one for one in counts if enough and draft.unvouched(one)]
-    places, summed = draft.groups(draft.role("location"), dated=False), draft.sum(*counts)
-    still = [one for one in odd if np.nansum(one.values) and one.is_level(places)]
+    (odd, still), summed = _odd(draft, counts), draft.sum(*counts)
     for one in still:
         huge = bounds(one.values, _HUGE * (summed - one.values))
         unpaired = one.name not in (draft.reading.percent or [one.name])
@@ -221,6 +220,21 @@ def _check_odd_columns(draft: Draft, counts: list[Field]) -> None:
     for one, doubt in doubts.items():
         every = ("it is a variant", {"variants": names_in(dict.fromkeys([*counts, one]))})
         raise Question(f"{one.name!r} {doubt}.", ("it is none", {"ignore": [one.name]}), every)
+
+
+def _odd(draft: Draft, counts: list[Field]) -> tuple[list[Field], list[Field]]:
+    """Those with no variant's name, and those of them that never change."""
+    enough = len(counts + draft.named(draft.reading.total)) >= (2 if draft.wordless else 3)
+    enough &= distinct(draft.groups()) >= FEWEST_STEPS
+    odd = [one for one in counts if enough and draft.unvouched(one)]
+    places = draft.groups(draft.role("location"), dated=False)
+    return odd, [one for one in odd if np.nansum(one.values) and one.is_level(places)]
+
+
+def unvouched(draft: Draft) -> None:
+    if draft.reading.variant or draft.asked.variants:
+        return
+    odd, still = _odd(draft, counts := draft.named(*draft.reading.variants or ()))
     named = [one for one in counts if one.words.a_variant or (draft.covariates and one not in odd)]
     if odd := odd if len(named) >= max(2, len(odd)) else still:
         draft.caution(
