@@ -44,9 +44,11 @@ def fit(arguments: Namespace) -> None:
 def checks(arguments: Namespace) -> None:
     kind, result = chosen_format(arguments), result_of(arguments, noted=True)
     table, title = result.checks(), display.title(fitted_of(result))
+    notes = [f"Note: {one}" for one in display.short_series(fitted_of(result), arguments.level)]
     if kind != "table":
-        return emit(arguments, kind, table, [title])
-    lines = [f"{row.kind}: {row.message}" for row in table.itertuples()] or ["Nothing was found."]
+        return emit(arguments, kind, table, [title, *notes])
+    lines = [f"{row.kind}: {row.message}" for row in table.itertuples()] + notes
+    lines = lines or ["Nothing was found."]
     wrapped = (textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
     send(arguments, "\n".join([title, "", *wrapped, ""]))
 

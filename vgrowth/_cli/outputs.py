@@ -44,8 +44,8 @@ def result_of(arguments: Namespace, *, noted: bool = False, counts: Counts | Non
         read = [Check("input", None, None, one) for one in pointer]
         for one in briefly(read + [one for one in checks_of(fitted) if one.kind != "input"]):
             print(f"{'Warning' if one.grave else 'Note'}: {one.message}", file=sys.stderr)
-    # The report and `fit`'s table have the small-sample interval themselves.
-    if arguments.command != "report" and not (noted and arguments.command == "fit"):
+    # The report and the tables of `fit` and `checks` say this themselves.
+    if arguments.command != "report" and not noted:
         for message in display.short_series(fitted, getattr(arguments, "level", 0.95)):
             print(f"Note: {message}", file=sys.stderr)
     return result

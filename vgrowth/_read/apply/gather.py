@@ -79,7 +79,7 @@ def _long(rows: Rows, variant: str) -> Sheet:
     code, found = rows.labels(label)
     sheet = _sheet(rows, list(found), label)
     sheet.parents, sample = parents, sheet.sample[rows.keep]
-    flat = sample.astype(np.int64) * len(found) + code
+    flat = sample * len(found) + code  # The limit on cells keeps this within 32 bits.
     if not reading.count:
         np.add.at(sheet.x.reshape(-1), flat, 1.0)
         rows.notes.append("Each row was counted as one sequence.")

@@ -96,7 +96,7 @@ class Sheet:
     def merged(self) -> int:
         """The kept rows that were added to an earlier one."""
         cell = np.arange(len(self.x)) if self.of_shares else self.place * len(self.dates) + self.day
-        key = cell[self.sample[self.rows.keep]]
+        key = cell.astype(np.int32)[self.sample[self.rows.keep]]
         if self.label is not None:
             code, labels = self.rows.labels(self.label)
             key = key * len(labels) + code

@@ -100,7 +100,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     joined, group = [], ""
     for top, name in zip_longest(upper, lower, fillvalue=""):
         group = top or (group if name else "")
-        parts = [one for one in dict.fromkeys([group, name]) if one]
+        parts = [one for one in dict.fromkeys([group, name]) if key(one) or one == "#"]
         telling = [one for one in parts if not words_of(one).only("count", "variant")]
         own = words_of(name)
         if lower.count(name) == 1 and own.a_variant and not words_of(group).meanings - {"named"}:
