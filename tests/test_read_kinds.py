@@ -87,6 +87,8 @@ def test_dates_without_a_year_run_into_the_next():
         ("2022年5月2日～5月8日", "2022-05-02"),
         ("Vuosi 2022 Viikko 14", "2022-04-04"),
         ("out/20", "2020-10-01"),
+        ("4 ก.พ. 2566", "2023-02-04"),
+        ("1 мая 2022", "2022-05-01"),
         ("15/03/2564", "2021-03-15"),
     ],
 )
@@ -132,6 +134,7 @@ SWEEPS = {
         "age", {"all": {"old": OLD, "new": NEW}, "0-4": {"old": OLD // 9, "new": NEW // 9}}
     ),
     "a subtotal with one part": table(**{"H3N2": OLD, "Victoria": NEW, "Total B": NEW}),
+    "footnotes in the header": table(**{"JN.1 [note 2]": OLD, "KP.3": NEW}),
     "lineages in JSON": long(
         {'[{"v": "1", "lineage": "BA.1"}]': OLD, '[{"v": "1", "lineage": "BA.2"}]': NEW}
     ),
@@ -308,3 +311,15 @@ def test_a_line_list_that_repeats_its_names_gets_a_caution():
 def test_a_chosen_source_that_has_ended_gets_a_caution():
     frame = long({"a": OLD, "b": NEW}, source=list("xxxxyy"))
     assert "later dates" in vg.read_counts(frame, where={"source": "x"}).report.cautions[0]
+
+
+def test_numbers_that_were_transformed():
+    with pytest.raises(vg.DataError, match="logarithms"):
+        vg.read_counts(
+            table(**{"JN.1 (log10 gc/L)": np.log10(OLD), "KP.3 (log10 gc/L)": np.log10(NEW)})
+        )
+    rolling = long({"a": OLD, "b": NEW}).rename(columns={"count": "count_last_4_weeks"})
+    assert "more than once" in vg.read_counts(rolling).report.cautions[0]
+    rows = vg.simulate(-4, 0.3, periods=20, locations=list("abcdef"), sequences=60).to_frame()
+    assert not vg.read_counts(rows).report.cautions
+    assert "between 0 and 5" in vg.read_counts(rows.query("count >= 5")).report.cautions[0]

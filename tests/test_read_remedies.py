@@ -80,6 +80,16 @@ CASES = {
         pd.concat([table(old=OLD, new=NEW), pd.DataFrame([{"date": "Σ", "old": 695, "new": 515}])]),
         [1210],
     ),
+    "places written once": (
+        stacked("state", {"a": {"old": OLD, "new": NEW}, "b": {"old": OLD, "new": SLOW}}).pipe(
+            lambda rows: rows.assign(state=rows.state.where(rows.index == 0))
+        ),
+        [1959, 410],
+    ),
+    "the year first": (
+        table(old=OLD, new=NEW).assign(date=[f"24/03/0{n}" for n in range(1, 7)]),
+        [1210, 1210],
+    ),
     "pathogens": (
         pd.concat([long({"a": NEW, "b": OLD}, pathogen="flu"), long({"c": SLOW}, pathogen="RSV")]),
         [54, 1210],

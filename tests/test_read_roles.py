@@ -307,7 +307,9 @@ def test_merged_cells_belong_to_each_row():
     book.save(buffer)
     assert series(vg.read_counts(io.BytesIO(buffer.getvalue()))) == [list(NEW), list(OLD)]
     unfilled = pd.read_excel(io.BytesIO(buffer.getvalue()))
-    assert "no date" in vg.read_counts(unfilled).report.cautions[0]
+    with pytest.raises(vg.DataError, match="fill_down="):
+        vg.read_counts(unfilled)
+    assert series(vg.read_counts(unfilled, fill_down="week")) == [list(NEW), list(OLD)]
 
 
 def test_a_multiple_of_a_location_is_no_sum():

@@ -59,6 +59,7 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
     _add(group, "--percent", "shares that give the total", "COUNTS=SHARES", action="append")
     _list(group, "--sample-id", "the columns that tell samples apart", "COLUMN")
     _add(group, "--fill", "what a cell such as <5 stands for", "CELL=NUMBER", action="append")
+    _list(group, "--fill-down", "columns where a blank means the cell above", "COLUMN")
     _switch(group, "--no-guess", "refuse any column that has no role", "guess", False)
     _switch(group, "--keep-unknown", "keep labels such as 'Unassigned'", "keep_unknown", True)
     _switch(group, "--exact-labels", "keep apart 'Delta' and 'delta'", "exact_labels", True)

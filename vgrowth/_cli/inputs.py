@@ -12,7 +12,7 @@ from .. import datasets
 from .._data.counts import Counts
 from .._errors import DataError
 from .._read.reader import read_counts
-from .._read.reading import Reading
+from .._read.reading import LISTS, Reading
 from .arguments import MODEL_FLAGS
 
 
@@ -44,7 +44,7 @@ def source(arguments: Namespace) -> Any:
 def reading(arguments: Namespace) -> dict[str, Any]:
     """The arguments of `read_counts`."""
     options = given(arguments, *Reading.arguments())
-    for name in options.keys() & {"variants", "ignore", "sample_id"}:
+    for name in options.keys() & set(LISTS):
         options[name] = split(options[name])
     for name in options.keys() & {"where", "exclude"}:
         items, options[name] = options[name], {}

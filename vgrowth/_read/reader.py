@@ -65,6 +65,7 @@ def read_counts(
     parent: str | None = None,
     sample_id: Sequence[str] | None = None,
     fill: Mapping[str, float | None] | None = None,
+    fill_down: Sequence[str] | None = None,
     exclude: Mapping[str, Any] | None = None,
     guess: bool = True,
 ) -> Counts:
@@ -115,6 +116,7 @@ def read_counts(
         parent: The column of each lineage's parent.
         sample_id: In a long table, the columns that tell apart the samples of one place and date.
         fill: The number for which a cell such as "<5" or "" stands, or None if it is unknown.
+        fill_down: The columns in which an empty cell means the one above it.
         exclude: Leave out the rows whose column has this value, or one of these values.
         guess: If False, nothing is guessed, and a column that has no role is an error.
     """

@@ -19,6 +19,7 @@ ROLES = {
     "cases": "the cases",
     "tested": "the tests",
 }
+LISTS = ("variants", "ignore", "sample_id", "fill_down")
 # The switches whose flag is not simply --name or --no-name.
 _SWITCHES = {("count", False): "--line-list", ("dayfirst", False): "--monthfirst"}
 
@@ -53,6 +54,7 @@ class Reading:
     nested: bool | None = None
     decimal: str | None = None
     fill: Mapping[str, float | None] | None = None
+    fill_down: Sequence[str] | None = None
     cases: Any = None
     tested: str | None = None
     submitted: str | None = None
@@ -95,7 +97,7 @@ class Reading:
                 check_number(f"fill[{cell!r}]", number, zero=True)
         lists: dict[str, Any] = {
             name: [str(one) for one in as_list(getattr(reading, name))]
-            for name in ("variants", "ignore", "sample_id")
+            for name in LISTS
             if getattr(reading, name) is not None
         }
         return replace(reading, **lists)
@@ -114,7 +116,7 @@ class Reading:
             # `total` may be a label, and `cases` a file.
             if table.has(name) if role in ("total", "cases") else name not in (None, False):
                 found[role] = table.spelling(name)
-        for role in ("date", "ignore", "sample_id"):
+        for role in ("date", "ignore", "sample_id", "fill_down"):
             names = list(dict.fromkeys(map(table.spelling, as_list(getattr(self, role)))))
             found[role] = names[0] if role == "date" and len(names) == 1 else names or None
         for role in ("where", "exclude"):
@@ -180,7 +182,7 @@ def _flag(name: str, value: Any) -> list[str]:
     flag = "--" + name.replace("_", "-")
     if isinstance(value, bool):
         return [_SWITCHES.get((name, value), flag if value else f"--no-{flag[2:]}")]
-    if name in ("variants", "ignore", "sample_id"):
+    if name in LISTS:
         values = [one.replace(",", "\\,") for one in value]
         if not any(one.startswith("-") for one in values):
             return [flag, *values]

@@ -82,6 +82,10 @@ class Column:
             return ~self.where(operator.not_)
         return pd.notna(self.values)[self.codes]
 
+    def filled_down(self) -> "Column":
+        above = np.maximum.accumulate(self.filled() * np.arange(len(self.codes)))
+        return replace(self, codes=self.codes[above])
+
     def pairs(self, other: "Column") -> list[tuple[str, str]]:
         """The distinct pairs of a row's cells in the two columns."""
         codes = pd.unique(self.codes.astype(np.int64) * len(other.values) + other.codes)

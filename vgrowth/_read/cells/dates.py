@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from .words import words_of
 # Day numbers that stand for no date.
 MISSING, PARTIAL, UNREADABLE = (-(2**31) + i for i in range(3))
 
+_SHORT = re.compile(r"(?m)^\d\d([/.])\d\d?\1\d\d$")
 _EPOCH = dt.date(1970, 1, 1)
 _LONG = {"month": MONTH, "quarter": QUARTER, "year": YEAR}
 # What a plain number is, by its size. The ranges cannot meet in any year from 1980 to 2199.
@@ -112,6 +112,18 @@ class Dates:
         if short := self._example(lambda one: one.kind == "short"):
             doubt = f"The date {short} may be day-first, month-first or year-first."
             raise Question(doubt, *orders, ("the year is", {"date_format": "%y-%m-%d"}))
+        last, first, _ = map(
+            set, zip(*(one.parts for one in self._of_kind("either order")), strict=True)
+        )
+        if (
+            len(first) < len(last)
+            and min(first) > 12
+            and (mark := _SHORT.search("\n".join(self.column.texts)))
+        ):
+            year_first = ("the year is", {"date_format": mark[1].join(["%y", "%m", "%d"])})
+            raise Question(
+                f"In {mark[0]!r}, the day or the year may be first.", year_first, orders[0]
+            )
         day = self._example(lambda one: one.kind == "either order" and one.parts[1] > 12)
         month = self._example(lambda one: one.kind == "either order" and one.parts[2] > 12)
         if day and month:
@@ -283,8 +295,7 @@ def day_number(spelling: Spelling, weeks: str) -> int:
 def joined(year: Column, part: Column, day: Column | None = None) -> Column:
     """One column from those of years or seasons; of weeks, months or quarters; and of days."""
     # A year is often written only on its first row.
-    above = np.maximum.accumulate(year.filled() * np.arange(len(year.codes)))
-    columns = [replace(year, codes=year.codes[above]), part, *filter(None, [day])]
+    columns = [year.filled_down(), part, *filter(None, [day])]
     sizes = [len(column.values) for column in columns]
     codes, distinct = pd.factorize(np.ravel_multi_index([one.codes for one in columns], sizes))
     cells = [c.texts[at] for c, at in zip(columns, np.unravel_index(distinct, sizes), strict=True)]

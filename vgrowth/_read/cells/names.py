@@ -10,6 +10,7 @@ KNOWN: dict[str, list[str]] = {role: names.split() for role, names in _LISTS.ite
 YEAR = re.compile(r"(?<!\d)(?:19[5-9]|20[0-9])\d(?!\d)")
 SEASON = re.compile(r"((?:19|20)\d\d) ?[-/–_] ?(?:19|20)?(\d\d)")
 DATE_WITHIN = re.compile(r"(?<!\d)(?:19|20)\d\d-\d\d-\d\d(?!\d)")
+ROLLING = re.compile(r"(last|past|previous)([2-9]|\d\d)weeks|(last|past|previous)(14|28|30)days")
 PERCENT = re.compile("perc|pct|proz|proc|pourc|porc")
 SHARE = re.compile(r"percent(age)?|pct|proportion|share|fraction|prevalence|freq(uency)?|prop$")
 TOTALS_ROW = re.compile(r"(?i)(grand |sub-?)?totals?\b.*|sum|all")

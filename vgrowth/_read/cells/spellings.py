@@ -9,7 +9,7 @@ from .words import LEXICON, is_unknown, plain
 
 _MONTHS = {
     spelling: number
-    for number, names in enumerate(map(str.split, LEXICON["months"]), 1)
+    for number, names in enumerate((plain(one).split() for one in LEXICON["months"]), 1)
     for spelling in (names[0][:3], names[0][:4], *names)
 }
 _TIME = re.compile(
@@ -139,11 +139,11 @@ def _one_date(cell: str) -> Spelling:
 
 
 def _with_month_named(cell: str) -> Spelling:
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", "", cell))
+    word = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[-\d\s.,'/_]", "", cell)
     digits = re.findall(r"[0-9]+", cell)
-    if len(words) != 1 or words[0] not in _MONTHS or re.search(r"\d\s*[-–]\s*\d\d?\b", cell):
+    if word not in _MONTHS or re.search(r"\d\s*[-–]\s*\d\d?\b", cell):
         return Spelling("unreadable")
-    month, sizes = _MONTHS[words[0]], [len(part) for part in digits]
+    month, sizes = _MONTHS[word], [len(part) for part in digits]
     if sizes in ([], [4]):
         return Spelling("month", (int(digits[0]) if digits else 0, month))
     if sizes == [2] and re.fullmatch(r"[a-z]+([-/]| ?')\d\d", cell):  # As spreadsheets show months.

@@ -14,12 +14,13 @@ _NAMED = re.compile(
     r"(?<![A-Za-z0-9])(?:"
     r"(?![Xx]\.|[Nn][Oo]\.)(?:[A-Z]{1,3}|[a-z]{1,2}|x[a-z]{2})(?:\.\d+)+"  # B.1.1.7
     r"|[A-Za-z]{1,3}(?:_\d+){2,}|[Bb]\d{3,}|(?i:ba|bq|xbb|jn|kp)_?\d+|X[A-Z]{2}"  # B_1_1_7, BA2
-    r"|(?:19|2\d)[A-M]|(?i:h\d\d?n\d\d?)|[A-Z]?\d{3}[A-Z]|[A-Z]\d{3}"  # 21K, H3N2, N501Y
+    r"|(?:19|2\d)[A-M]|(?i:h\d\d?n\d\d?|denv-?\d)|[A-Z]?\d{3}[A-Z]|[A-Z]\d{3}"  # 21K, H3N2, N501Y
     r")(?![A-Za-z0-9])"
 )
+_FOOTNOTE = re.compile(r"(?i)\[notes? ?[\d, ]+\]")
 _PLACEHOLDER = re.compile(r"(?:col(?:umn)?|field|var|spalte|unnamed|[cfx])[\W_]*\d+", re.IGNORECASE)
 _TOKEN = re.compile(r"[^\W\d_]+|[%#]|(?<!\d)\d\d?$")
-_UNKNOWN_SIGNS = {"?", "??", "-", "n/a", "#n/a", "nan", "null", "<na>"}
+_UNKNOWN_SIGNS = {"?", "??", "-", "n/a", "#n/a", "nan", "null", "<na>", "(blank)"}
 _STROKES = str.maketrans("øłđ", "old")
 _NOT_TYPED = re.compile(LEXICON["not_typed"].replace("\n", ""))
 _IDEOGRAPH = "\u1100"
@@ -89,7 +90,7 @@ def _meanings(word: str) -> frozenset[str]:
 
 @lru_cache(1 << 12)
 def words_of(name: str) -> Words:
-    name = unicodedata.normalize("NFKC", name)
+    name = _FOOTNOTE.sub("", unicodedata.normalize("NFKC", name))
     rest = [one.casefold() for one in _NAMED.findall(name)]
     meanings = {"named"} if rest else set()
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", _NAMED.sub(" ", name))

@@ -14,6 +14,7 @@ ON_COLUMNS = (
     roles.variant,  # Text with a variant's word in its name, or variants' names in its cells.
     roles.well_known,  # The locations and cases of other files, by their whole names.
     roles.load,  # Up to here only the first rows were seen. Of a long line list, few columns load.
+    roles.written_once,  # An empty label may mean the one above it.
     time.date,  # Dates in the cells; of several, that of sampling and not of reporting.
     roles.descriptions,  # A word such as "age"; the row's number; another column's running total.
     overlap.choices,  # Sources, pathogens and measures tell apart rows that must not be summed.
@@ -34,6 +35,7 @@ ON_COLUMNS = (
 ON_NUMBERS = (
     scale.blanks,  # Where no zero is written, an empty cell is one.
     labels.sums,  # A label that equals the sum of others is left out.
+    scale.transformed,  # Logarithms, rolling sums, and counts without the small ones.
     scale.shares,  # Decimals that usually stay within 1 or 100 are shares.
     labels.nested,  # A parent holds its children, by the total or by the curve.
     labels.over_the_total,  # A label that takes the rest over their total is no variant.

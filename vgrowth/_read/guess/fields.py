@@ -133,6 +133,12 @@ def is_fractional(values: Float[np.ndarray, "*any"]) -> bool:
     return 3 * int(np.count_nonzero(known % 1)) > max(len(known), 3)
 
 
+def near_a_whole(sums: Float[np.ndarray, "sample"], within: float = 1 - MOST) -> bool:
+    """Whether they usually come to 1, or to 100."""
+    usual = np.median(sums[sums > 0]) if sums.any() else 0
+    return any(abs(usual / whole - 1) < within for whole in (1, 100))
+
+
 def bounds(big: np.ndarray | float, small: Float[np.ndarray, "row"], most: float = 1) -> bool:
     """Whether `big` is never below `small`, on at least `most` of the rows that have both."""
     known = big + small > 0

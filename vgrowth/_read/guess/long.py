@@ -1,6 +1,5 @@
 """The numbers of a table that has a column of variants: its count, its total and its samples."""
 
-import numpy as np
 import pandas as pd
 
 from ..._errors import listing
@@ -10,7 +9,7 @@ from ..cells.words import words_of
 from ..questions import Question, each
 from ..reading import as_list
 from .draft import DESCRIBE, RUNNING, Draft
-from .fields import Field, bounds, distinct, group_sums, listed, names_in, upstream
+from .fields import Field, bounds, distinct, group_sums, listed, names_in, near_a_whole, upstream
 from .splitting import codes
 from .totals import TOTAL, choose_total, implied_by, sureness
 
@@ -47,7 +46,8 @@ def line_list(draft: Draft) -> None:
         several = len(draft) >= _ROWS_TO_A_DATE * distinct(draft.cells()) or not variant.varies
         digits = [f for f in texts if any(map(str.isdigit, f.examples[0])) and f not in named]
         like_a_table = several and draft.keys() == len(draft) >= _FEWEST_ROWS and not named
-        numbers = [f for f in _measured(draft) if like_a_table or _fills_samples(draft, f, apart)]
+        sums = {one: group_sums(draft.cells(*apart), one.values) for one in _measured(draft)}
+        numbers = [one for one in sums if like_a_table or near_a_whole(sums[one])]
         if len(numbers) == 1 and numbers[0].has("amount"):
             return
         if not numbers and not (like_a_table and (digits or draft.aside)):
@@ -69,12 +69,6 @@ def line_list(draft: Draft) -> None:
         *each("count", names_in(numbers)),
         ("each row is one sequence", {"count": False}),
     )
-
-
-def _fills_samples(draft: Draft, field: Field, apart: list[Field]) -> bool:
-    """Whether its values on one date and place usually come to 1, or to 100."""
-    usual = np.median(group_sums(draft.cells(*apart), field.values))
-    return min(abs(usual / whole - 1) for whole in (1, 100)) < 1 - MOST
 
 
 def count(draft: Draft) -> None:

@@ -9,7 +9,7 @@ from ..apply.percent import MOST
 from ..cells.words import says_whole, words_of
 from ..questions import MOST_REMEDIES, Question
 from .draft import DESCRIBE, Draft
-from .fields import Field, bounds, distinct, group_sums
+from .fields import Field, bounds, distinct, group_sums, near_a_whole
 from .sums import find_sums
 
 # A later snapshot has at least as many sequences on this much of the dates. Some are reassigned.
@@ -63,8 +63,7 @@ def _measures(draft: Draft, field: Field, labels: list[str]) -> None:
     counts = [label for label in labels if label not in shares]
     if shares and len(counts) == 1:
         is_share = draft.table[field.name].where(shares.__contains__)[draft.rows.keep]
-        sums = group_sums(draft.cells(), _sizes(draft) * is_share)
-        if sums.any() and min(abs(np.median(sums[sums > 0]) / n - 1) for n in (1, 100)) < _ROUNDING:
+        if near_a_whole(group_sums(draft.cells(), _sizes(draft) * is_share), _ROUNDING):
             return draft.set(where={field.name: counts[0]})
     # Where no other column has the variants, a column of "indicators" may.
     labelled = draft.reading.variant is not None or len(draft.free("number")) > 1

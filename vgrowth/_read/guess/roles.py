@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..._data.counts import OTHER
+from ..._errors import listing
 from ..apply.columns import used_columns
+from ..questions import Question
 from .draft import DESCRIBE, RUNNING, Draft
 from .fields import TIME, Field, listed, names_in
 
@@ -81,6 +83,28 @@ def load(draft: Draft) -> None:
     columns = [*used_columns(draft.table, draft.reading), *names_in(wanted)]
     draft.table.load(columns)
     draft.look_at(columns)
+
+
+def written_once(draft: Draft) -> None:
+    """A pivot table writes a label on the first of its rows, and never on two rows running."""
+    found = []
+    for one in [] if draft.line_list or draft.reading.fill_down else draft.fields:
+        if (
+            one.kind in ("text", "date")
+            and one.has(*TIME, "place", "variant")
+            and not one.has("year")
+        ):
+            column = draft.table[one.name]
+            filled = column.filled()
+            repeats = (np.diff(column.codes[filled].astype(int)) == 0).any()
+            if filled[0] and 1 < filled.sum() <= len(filled) / 2 and not repeats:
+                found += [one.name] * (one.name not in (draft.reading.exclude or ()))
+    if found and draft.free("number"):
+        raise Question(
+            f"Most cells of {listing(found)} are empty.",
+            ("each means the one above it", {"fill_down": found}),
+            ("those rows are to be left out", {"exclude": dict.fromkeys(found, "")}),
+        )
 
 
 def descriptions(draft: Draft) -> None:

@@ -6,8 +6,10 @@ The usual sample decides, and never a single one.
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ..._errors import DataError
 from ..apply.percent import MOST
 from ..apply.totals import DECONVOLUTION_ERROR, FEW, scaled
+from ..cells import names
 from ..cells.numerals import ROUNDED, decimal_places, is_missing
 from ..questions import Question, whether
 from ..reading import remedy
@@ -24,6 +26,10 @@ _MOST_OF_100 = 85
 _SMALL = 2
 # Corrections take back at most this much of a running total.
 _CORRECTED = 0.02
+# Agencies withhold the counts below one of these, for privacy.
+_WITHHELD_BELOW = (5, 10)
+# If this many counts are just above that, some would be below it too.
+_CROWDED = 10
 _WHICH = whether("shares", "they are shares", "they count sequences")
 
 
@@ -46,6 +52,25 @@ def blanks(draft: Draft) -> None:
         if reported and 0 < np.nanmin(values) <= _SMALL:
             draft.note("Empty cells were read as zeros, since no zero is written.")
             draft.set(fill={"": 0})
+
+
+def transformed(draft: Draft) -> None:
+    columns = _columns(draft)
+    if logs := [one for one in columns if one.has("logarithm")]:
+        raise DataError(f"{listed(logs)} hold logarithms. Give the amounts themselves.")
+    if rolling := [one for one in columns if names.ROLLING.search(one.key)]:
+        draft.caution(
+            f"If {listed(rolling)} sum over windows that overlap, sequences count more than once, "
+            "and the intervals are too narrow."
+        )
+    x = draft.sheet().x
+    least = x[x > 0].min(initial=np.inf)
+    crowded = not x.all() and np.count_nonzero((x > 0) & (x < 2 * least)) >= _CROWDED
+    if least in _WITHHELD_BELOW and crowded and not draft.reading.fill:
+        draft.caution(
+            f"No count is between 0 and {least:g}. If small counts were left out, rare variants "
+            "seem to grow faster than they do."
+        )
 
 
 def shares(draft: Draft) -> None:

@@ -12,7 +12,7 @@ from ..cells.words import is_placeholder, is_unknown
 from ..questions import Answer, Question
 from ..reading import remedy
 from .draft import DESCRIBE, RUNNING, Draft
-from .fields import Field, bounds, distinct, is_fractional, listed, names_in, upstream
+from .fields import Field, bounds, distinct, is_fractional, listed, names_in, near_a_whole, upstream
 from .roles import FEWEST_STEPS
 from .totals import TOTAL, Paired, choose_total, implied_by, sureness
 
@@ -173,8 +173,10 @@ def _with_decimals(draft: Draft, counts: list[Field], shares: list[Field]) -> li
     plain = [one for one in shares if not one.has("share")]
     values = np.concatenate([[0], *(one.values for one in counts)])
     sure = np.nanmax(values) > 100 or np.count_nonzero(values > 0) > _FEW_NUMBERS
-    # Shares that are named for variants outweigh whole numbers that are not.
-    if sum(one.words.a_variant for one in worded) > 1 and all(map(draft.unvouched, counts + plain)):
+    # Shares that are named for variants, or make a whole, outweigh numbers that nothing names.
+    named = sum(one.words.a_variant for one in worded) > 1
+    complete = len(worded) > 1 and near_a_whole(draft.sum(*worded))
+    if (named or complete) and all(map(draft.unvouched, counts + plain)):
         return worded
     if np.nansum(values) and (signed := [one for one in plain if one.says_share]):
         doubt = f"{listed(signed)} hold percentages, but the other columns do not."
