@@ -37,9 +37,9 @@ CASES = {
     ),
     "count or line list": (
         pd.concat([long({"a": 2, "b": 3})] * 2).rename(columns={"count": "q"}),
-        [60, 24],
+        [24, 60],
     ),
-    "a number in a line list": (table(strain=list("uvwxyz"), clade="a", N=50), [300, 6]),
+    "a number in a line list": (table(strain=list("uvwxyz"), clade="a", N=50), [6, 300]),
     "two labels": (
         pd.concat(
             stacked("p", {"x": {"n": NEW * k}, "y": {"n": OLD + k}}, q=one)

@@ -51,6 +51,8 @@ class Rows:
         self.dates = Dates(self.date, reading, table, self.row_name)
         self.days, self.proved = self.dates.days, self.dates.proved
         self.notes += self.dates.notes
+        filled = {cell: n for cell, n in (reading.fill or {}).items() if cell and n is not None}
+        self.notes += [f"Read {cell!r} as {n:g}." for cell, n in filled.items()]
         for name, values in (reading.where or {}).items():
             others = ~self._holding(name, values)
             later = self.days[others & self.keep] > self.days[~others].max()

@@ -21,7 +21,7 @@ _FOOTNOTE = re.compile(r"(?i)\[notes? ?[\d, ]+\]")
 _PLACEHOLDER = re.compile(r"(?:col(?:umn)?|field|var|spalte|unnamed|[cfx])[\W_]*\d+", re.IGNORECASE)
 _TOKEN = re.compile(r"[^\W\d_]+|[%#]|(?<!\d)\d\d?$")
 _UNKNOWN_SIGNS = {"?", "??", "-", "n/a", "#n/a", "nan", "null", "<na>", "(blank)"}
-_STROKES = str.maketrans("øłđ", "old")
+_STROKES = str.maketrans("øłđı", "oldi")
 _NOT_TYPED = re.compile(LEXICON["not_typed"].replace("\n", ""))
 _IDEOGRAPH = "\u1100"
 
@@ -115,6 +115,7 @@ def is_placeholder(name: str) -> bool:
 
 def is_unknown(label: str, kind: str) -> bool:
     """Whether a "variant" or a "place" only says that it is not known. "NA" is Namibia."""
+    label = _FOOTNOTE.sub("", label).strip()
     if label.casefold() in _UNKNOWN_SIGNS or (kind, label) == ("variant", "NA"):
         return True
     if len(label) < 3 or not label[0].isalpha() or any(map(str.isdigit, label)):

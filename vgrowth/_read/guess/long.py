@@ -63,11 +63,11 @@ def line_list(draft: Draft) -> None:
             return
     elif not (repeats or named or len(draft) < _FEWEST_ROWS - 2):
         return
+    answers = [*each("count", names_in(numbers)), ("each row is one sequence", {"count": False})]
     raise Question(
         f"It is not plain whether {listed(numbers) or 'any column'} holds counts or shares, or "
         "each row is one sequence.",
-        *each("count", names_in(numbers)),
-        ("each row is one sequence", {"count": False}),
+        *(answers[::-1] if repeats or named else answers),
     )
 
 

@@ -45,8 +45,9 @@ def variant(draft: Draft) -> None:
         found = [
             one
             for one in texts
-            if (one.has("variant") and not one.has("id")) or (one.names_variants and not spread)
-            if not one.has("parent", "published", "describes", "place")
+            if (one.has("variant") and not one.has("id", "published"))
+            or (one.names_variants and not spread)
+            if not one.has("parent", "describes", "place") and "version" not in one.key
             if not (one.known_as("sequence_id") and one.names_each_row)
             # A column of parents has only labels that the column of variants has too.
             if not any(set(one.examples) < set(other.examples) for other in texts)

@@ -104,7 +104,7 @@ def one_variant(draft: Draft) -> None:
     chosen = draft.role("variant")
     if chosen and draft.line_list and not draft.asked.variant and chosen.stands_still:
         others = [f for f in draft.splitting(draft.free("text")) if not f.has("place", "stratum")]
-        if others:
+        if others := sorted(others, key=lambda one: not one.has("variant")):
             doubt = f"{chosen.name!r} has hardly anything but {chosen.examples[0]!r}."
             raise Question(doubt, *each("variant", names_in([*others, chosen])))
 

@@ -9,7 +9,7 @@ from ..apply.columns import no_variants
 from ..apply.percent import MOST
 from ..cells.numerals import ROUNDED, decimal_places, is_amount, is_missing
 from ..cells.words import is_placeholder, is_unknown
-from ..questions import Answer, Question
+from ..questions import Answer, Question, each
 from ..reading import remedy
 from .draft import DESCRIBE, RUNNING, Draft
 from .fields import Field, bounds, distinct, is_fractional, listed, names_in, near_a_whole, upstream
@@ -51,6 +51,9 @@ def variants(draft: Draft) -> None:
         smallest = min(totals, key=lambda one: np.nansum(one.values))
         totals.remove(smallest)
         counts = [smallest] if sureness(smallest.words) < TOTAL else []
+    if not counts and (texts := [f for f in draft.fields if f.kind == "text" and not f.describes]):
+        texts = [one for one in texts if 1 < len(one.labels) < len(draft) / 2]
+        raise Question(str(no_variants(draft.table)), *each("variant", names_in(texts)))
     if not counts or draft.reading.count is not None:
         raise no_variants(draft.table)
     # A total need not hold the sum of shares, or of columns that include one another.
