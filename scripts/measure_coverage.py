@@ -1,7 +1,7 @@
 """How often each kind of 95% interval for β holds the truth, in short and noisy series.
 
 python scripts/measure_coverage.py [short] [newcomer] [pooled] [stray] [predictive] [shares]
-[checks] [cautions]
+[checks] [cautions] [posterior]
 
 The log odds are a line plus stationary AR(1) noise of deviation s and correlation ρ. Width is the
 mean half-width over the true 95% quantile of the error.
@@ -95,6 +95,24 @@ def covered(params, beta):
 
 def by_interval(counts, beta):
     return (covered(vg.fit(counts, "v0", cov=cov).params, beta) for cov in KINDS)
+
+
+def posterior():
+    def row(n, s):
+        counts = vg.simulate(
+            -5.5, 0.4, periods=20, sequences=n, locations=300, noise=s, correlation=0.6, seed=20
+        )
+        results = [vg.fit(counts, "v0", cov=cov) for cov in ("hac", "small-sample")]
+        results += [
+            vg.sample(counts, "v0", draws=400, autocorrelation=one) for one in (False, True)
+        ]
+        bounds = (np.log(one.summary("week")[["lower", "upper"]]) for one in results)
+        # A series with no interval counts as a miss.
+        return n, s, *(f"{((b.lower < 0.4) & (b.upper > 0.4)).mean():.3f}" for b in bounds)
+
+    print("\n300 series of 20 weeks; ρ = 0.6")
+    columns = ["N", "s", "HAC", "small-sample", "posterior", "with autocorrelation"]
+    table(columns, starmap(row, [(3000, 0.15), (300, 0.3), (50, 0.5)]))
 
 
 def newcomer():
@@ -289,7 +307,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", vg.EstimateWarning)
     parts = {
         one.__name__: one
-        for one in (short, newcomer, pooled, stray, predictive, shares, checks, cautions)
+        for one in (short, newcomer, pooled, stray, predictive, shares, checks, cautions, posterior)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()

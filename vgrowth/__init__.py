@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._errors import DataError, EstimateWarning
 
 if _TYPE_CHECKING:
-    from . import datasets
+    from . import core, datasets
     from ._backtest.backtest import backtest
     from ._bayes.priors import Priors
     from ._bayes.sample import numpyro_model, sample
@@ -20,6 +20,7 @@ if _TYPE_CHECKING:
     from ._data.simulate import simulate
     from ._mle.fit import fit
     from ._mle.result import Fit
+    from ._model import Model
     from ._nowcast.nowcast import nowcast
     from ._output.comparisons import plot_compare
     from ._output.files import write_table
@@ -38,6 +39,7 @@ __all__ = [
     "DataError",
     "EstimateWarning",
     "Fit",
+    "Model",
     "Priors",
     "Regression",
     "Result",
@@ -45,6 +47,7 @@ __all__ = [
     "binomial_loglik",
     "chain",
     "compare",
+    "core",
     "crude",
     "datasets",
     "fit",
@@ -72,6 +75,7 @@ _HOMES = {
     "_data.simulate": ("simulate",),
     "_mle.fit": ("fit",),
     "_mle.result": ("Fit",),
+    "_model": ("Model",),
     "_nowcast.nowcast": ("nowcast",),
     "_output.comparisons": ("plot_compare",),
     "_output.files": ("write_table",),
@@ -86,8 +90,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name == "datasets":
-        return _import_module(".datasets", __name__)
+    if name in ("core", "datasets"):
+        return _import_module(f".{name}", __name__)
     for home, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(_import_module(f".{home}", __name__), name)

@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._data.ledger import Ledger
 from .._errors import (
     DataError,
     EstimateWarning,
+    check_choice,
     check_fraction,
     check_number,
     check_whole,
@@ -22,8 +24,10 @@ from .._errors import (
     unknown,
     warn,
 )
+from .._model import Model
 from .._models import estimator
 from .._progress import progress
+from .._result import Result
 from .._results import display
 from .._results.fitted import Fitted
 from .._results.questions import fitted_of
@@ -103,7 +107,7 @@ def heading(result: Backtest, table: str) -> list[str]:
 
 def backtest(
     counts: Any,
-    model: str | Sequence[str] = "nowcast",
+    model: Any = "nowcast",
     *,
     origins: Any = None,
     days: float = 28,
@@ -124,7 +128,8 @@ def backtest(
     Args:
         counts: `Counts`, or a file or table. If it has vintages or dates of submission, these say
             what was known, and the 32 days up to each origin are scored too.
-        model: "mle", "bayes" or "nowcast", or a list of them.
+        model: "mle", "bayes" or "nowcast", or a `Model` of your own, or a list of them. A `Model`
+            is fitted by `fit`, or by `sample` given `estimator="sample"`.
         origins: The dates to forecast from. By default each vintage, or else one a week.
         days: How far beyond each origin to score.
         delay: Counts become known this many days after their date. A week dated by its Monday is
@@ -138,7 +143,7 @@ def backtest(
         prepare: A function from `Counts` to `Counts`, applied to what was known at each origin.
         options: Arguments for the estimators, such as `reference`. Each gets those that it takes.
     """
-    fitters = {name: estimator(name) for name in ([model] if isinstance(model, str) else model)}
+    fitters = _fitters(model, options)
     taken = {name: inspect.signature(fitter).parameters for name, fitter in fitters.items()}
     if not fitters or (
         extra := [key for key in options if all(key not in one for one in taken.values())]
@@ -159,6 +164,7 @@ def backtest(
         if origins is None
         else as_dates(origins, "origins").unique().sort_values()
     )
+    own = any(name.startswith("own") for name in fitters)  # Its log odds are against one variant.
     rng, asked, skipped = np.random.default_rng(seed), options.get("reference"), {}
     scores, forecasts, estimates = [], [], []
 
@@ -175,7 +181,7 @@ def backtest(
                 skipped[origin] = str(error)
                 continue
             # Keep a reference while it is still seen, so the estimates are comparable.
-            if asked is None:
+            if asked is None and not (own and "reference" in options):
                 kept = options.get("reference")
                 if kept not in known.variants or not known.select(kept).x[:, -4:].any():
                     recent = known.select(start=known.dates[-4:][0]) if kept else known
@@ -210,6 +216,22 @@ def backtest(
     tables = [pd.concat(parts, ignore_index=True) for parts in (scores, forecasts, estimates)]
     tables[2].attrs = {"per": estimates[0].attrs["per"], "level": level}
     return Backtest(tables[0], tables[1], tables[2], level, history.report)
+
+
+def _fitters(models: Any, options: dict[str, Any]) -> dict[str, Callable[..., Result]]:
+    """By the models' names in the tables. This takes "estimator" out of the options."""
+    fitters: dict[str, Callable[..., Result]] = {}
+    listed = [models] if isinstance(models, str | Model) else list(models)
+    own = [one for one in listed if isinstance(one, Model)]
+    how = options.pop("estimator", "fit") if own else "fit"
+    check_choice("estimator", how, ("fit", "sample"))
+    for one in listed:
+        if isinstance(one, Model):
+            name = "own" if len(own) == 1 else f"own {own.index(one) + 1}"
+            fitters[name] = partial(estimator("mle" if how == "fit" else "bayes"), model=one)
+        else:
+            fitters[one] = estimator(one)
+    return fitters
 
 
 def _reach(days: float, period: float) -> float:

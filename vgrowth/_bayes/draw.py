@@ -20,7 +20,14 @@ from .transport import Transport, find_transport, parameters, sites_of
 _CAREFUL_TARGET = 0.99
 # A search for modes alone is many short calls, so it gains from larger batches.
 _CELLS_IN_A_SEARCH = 1 << 15
-_BY_LOCATION = ("local_level", "local_growth", "concentration")
+_BY_LOCATION = (
+    "local_level",
+    "local_growth",
+    "concentration",
+    "params",
+    "noise_sd",
+    "correlation_logit",
+)
 
 
 class Sampled(NamedTuple):
@@ -45,7 +52,7 @@ def _completed(sites: Tree) -> Tree:
     kept = {
         name: value for name, value in sites.items() if not name.startswith(("local", "typical"))
     }
-    for name in ("level", "growth"):
+    for name in ("level", "growth") if "local_level" in sites else ():
         pooled = sites.get(f"pooled_{name}")
         kept[name] = sites[f"local_{name}"] + (0 if pooled is None else pooled[..., None, :])
     return kept
@@ -90,7 +97,9 @@ def _by_chains(problems: Problems, form: Form, method: str, run: Run) -> _Drawn:
     size = batch_size(problems, len(problems.places) * run.chains)
     transport = find_transport(problems, form, size)
     drawn = _run(run_nuts if method == "nuts" else run_hmc, problems, transport, form, run)
-    again = np.flatnonzero(drawn.checks.short_for(run.chains * run.draws))
+    short = drawn.checks.short_for(run.chains * run.draws)
+    # Where a user's model has no mode, its posterior is improper, and no sampler can help.
+    again = np.flatnonzero(short & (transport.converged | (form.design is None)))
     if len(again) and (method != "nuts" or run.target < _CAREFUL_TARGET):
         careful = run._replace(target=max(run.target, _CAREFUL_TARGET))
         redone = _run(run_nuts, take(problems, again), take(transport, again), form, careful)
@@ -111,13 +120,15 @@ def _by_laplace(problems: Problems, form: Form, run: Run) -> tuple[Tree, np.ndar
     return sites_of(white, transport, form), np.asarray(transport.converged)
 
 
-def from_posterior(counts: Counts, form: Form, method: str, run: Run) -> Sampled:
-    places, active = len(counts.locations), active_variants(counts, form.pooled)
+def from_posterior(counts: Counts, t: np.ndarray, form: Form, method: str, run: Run) -> Sampled:
+    """`t` is the paper's."""
+    places, active = len(counts.locations), active_variants(counts, form)
+    days, period = (centred_days(counts), counts.period) if form.design is None else (t, 1)
     checks, failed = np.full((4, places), np.nan), np.zeros(places, bool)
     size = run.chains, run.draws
     sites: Tree = {}
     statistics: list[Tree] = []
-    for problems in make_problems(counts.x, centred_days(counts), active, form):
+    for problems in make_problems(counts.x, days, active, form, period):
         if method == "laplace":
             drawn, converged = _by_laplace(problems, form, run)
             failed[problems.places] = ~converged[:, None]

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from .lanes import Batch, Run, Tree, batch_size, by_problem, generators, in_batches
 from .model import Form
 from .problems import Problems, join, take
-from .transitions import Chain, Proposal, advance, potential_and_gradient
+from .transitions import Chain, Proposal, advance
 from .transport import Transport, parameters
 
 _SEGMENT = 50
@@ -56,8 +56,9 @@ def _chains(
     given: Any, rngs: list[np.random.Generator], size: int, run: Run, tick: Callable[[int], None]
 ) -> tuple[Float[np.ndarray, "lane draw parameter"], Tree]:
     start = np.array([rng.normal(size=size) for rng in rngs])
-    value, gradient = jax.device_get(potential_and_gradient(start, *given))
-    chain = Chain(start, value, gradient, np.full(len(rngs), -np.log(size) / 4))
+    # The first transition leaves so high a potential for a true one, which spares a compilation.
+    potential, log_step = np.full((2, len(rngs)), [[1e15], [-np.log(size) / 4]])
+    chain = Chain(start, potential, start, log_step)
     scale, parts = np.ones_like(start), list[Any]()
     for begin in range(0, _WARMUP + run.draws, _SEGMENT):
         if begin == _MEASURED.stop:

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln
 
-from .._results.paths import log_softmax
+from .._core.observations.logit_normal import LogitNormal
+from .._results.paths import expit, log_softmax
 from .extra import require
 from .model import (
     Observed,
@@ -20,6 +21,7 @@ from .model import (
     row_logits,
 )
 from .posterior import Draws
+from .problems import take
 
 _DRAW = ("chain", "draw")
 # Without pooling each location has a sampler of its own; this is how they are joined.
@@ -44,12 +46,20 @@ def _container(groups: dict[str, Any]) -> Any:
 
 def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
     counts, sites, reference = fitted.counts, fitted.sampled.sites, fitted.pivot
-    size = sites["growth"].shape[:2]
+    size = next(iter(sites.values())).shape[:2]
     draws = {name: np.arange(length) for name, length in zip(_DRAW, size, strict=True)}
-    paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
-    values: dict[str, Any] = {
-        name: ((*_DRAW, "location", "variant"), one) for name, one in paper.items()
-    }
+    design, days = fitted.form.design, centred_days(counts)
+    labels = {"location": list(counts.locations)}
+    if design is None:
+        paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
+        values: dict[str, Any] = {n: ((*_DRAW, "location", "variant"), v) for n, v in paper.items()}
+        labels["variant"] = list(counts.variants.delete(reference))
+    else:
+        values = {"params": ((*_DRAW, "location", "term"), sites["params"])}
+        labels["term"], days = design.terms, fitted.times(fitted.data.dates)
+    if fitted.form.autocorrelation:
+        values["noise_sd"] = (*_DRAW, "location"), sites["noise_sd"]
+        values["correlation"] = (*_DRAW, "location"), expit(sites["correlation_logit"])
     if fitted.form.overdispersion:
         values["concentration"] = (*_DRAW, "location"), sites["concentration"]
     if fitted.form.pooled:
@@ -58,10 +68,6 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
             against(sites["pooled_growth"], reference) * counts.period,
         )
         values |= {name: (_DRAW, sites[name]) for name in ("level_spread", "growth_spread")}
-    labels = {
-        "location": list(counts.locations),
-        "variant": list(counts.variants.delete(reference)),
-    }
     facts = {
         "reference": fitted.reference,
         "period_days": counts.period,
@@ -73,7 +79,7 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
         joined = {name: (_DRAW, _JOIN[name](value, axis=2)) for name, value in statistics.items()}
         groups["sample_stats"] = xr.Dataset(joined, draws)
 
-    data = observed(counts.x, centred_days(counts), fitted.active)
+    data = observed(counts.x, days, fitted.active)
     rows = {
         "observation": np.arange(len(data.x)),
         "location": ("observation", np.array(list(counts.locations))[data.location]),
@@ -90,7 +96,8 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
         }
         return _container({**groups, "observed_data": xr.Dataset(shares, cells)})
     groups["observed_data"] = xr.Dataset({"counts": (("observation", "variant"), data.x)}, cells)
-    if log_likelihood and stage == "posterior":
+    # Noise that persists makes the periods depend on one another, so none has a term of its own.
+    if log_likelihood and not fitted.form.autocorrelation and stage == "posterior":
         pointwise = _pointwise(fitted, data).reshape(*size, -1)
         groups["log_likelihood"] = xr.Dataset(
             {"counts": ((*_DRAW, "observation"), pointwise)}, draws | rows
@@ -104,19 +111,19 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
     return _container(groups)
 
 
-def _parameters(fitted: Draws) -> tuple[Any, Any, Any]:
-    concentration = fitted.flat("concentration") if fitted.form.overdispersion else None
-    return fitted.flat("level"), fitted.flat("growth"), concentration
+def _by_location(fitted: Draws) -> dict[str, np.ndarray]:
+    names = {"level", "growth", "params", "concentration", "noise_sd"} & fitted.sampled.sites.keys()
+    return {name: fitted.flat(name) for name in names}
 
 
 def _pointwise(fitted: Draws, data: Observed) -> np.ndarray:
     """With the multinomial coefficient, so that it compares with other software's."""
     with jax.enable_x64(True):
         values = jax.lax.map(
-            lambda one: observation(data, one[2]).loglik(
-                row_logits(one[0], one[1], data), jnp.asarray(data.x)
+            lambda one: observation(data, one.get("concentration")).loglik(
+                row_logits(one, data, fitted.form), jnp.asarray(data.x)
             ),
-            _parameters(fitted),
+            _by_location(fitted),
             batch_size=50,
         )
         return (
@@ -125,19 +132,16 @@ def _pointwise(fitted: Draws, data: Observed) -> np.ndarray:
 
 
 def _replicate(fitted: Draws, data: Observed) -> np.ndarray:
-    level, growth, concentration = _parameters(fitted)
-    rng, sizes = np.random.default_rng(0), np.rint(data.x.sum(axis=1)).astype(int)[:, None]
-    drawn = np.empty((len(level), *data.x.shape), np.int64)
-    for begin in range(0, len(level), 100):
-        some = slice(begin, begin + 100)
+    sites, rng = _by_location(fitted), np.random.default_rng(0)
+    sizes = np.rint(data.x.sum(axis=1)).astype(int)[:, None]
+    drawn = np.empty((fitted.size, *data.x.shape), np.int64)
+    for begin in range(0, fitted.size, 100):
+        some = take(sites, slice(begin, begin + 100))
         with jax.enable_x64(True):
-            logits = np.asarray(
-                jax.vmap(row_logits, (0, 0, None))(level[some], growth[some], jax.device_put(data))
-            )
-        noise = None if concentration is None else concentration[some].T
-        drawn[some] = (
-            observation(data, noise)
-            .draw(np.exp(log_softmax(logits)).swapaxes(0, 1), sizes, rng)
-            .swapaxes(0, 1)
-        )
+            logits = jax.vmap(row_logits, (0, None, None))(some, jax.device_put(data), fitted.form)
+        noise = observation(data, some["concentration"].T if "concentration" in some else None)
+        if "noise_sd" in some:
+            noise = LogitNormal(some["noise_sd"].T[data.location, :, None] ** 2 / 2)
+        shares = np.exp(log_softmax(np.asarray(logits))).swapaxes(0, 1)
+        drawn[begin : begin + 100] = noise.draw(shares, sizes, rng).swapaxes(0, 1)
     return drawn

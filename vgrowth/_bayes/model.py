@@ -19,7 +19,13 @@ from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts, sampling_dates
 from .._errors import DataError, check_choice
 from .._mle.worth import worth_of_shares
+from .._model import OwnDesign
+from .persistent import Guide, persistent_noise
 from .priors import Priors
+
+# The mean and deviation of the logit of the noise's correlation, which put 90% of it between 0.12
+# and 0.95.
+_CORRELATION = 0.5, 1.5
 
 
 @jax.tree_util.register_dataclass
@@ -30,16 +36,23 @@ class Form:
     priors: dict[str, Any]
     overdispersion: bool = field(metadata={"static": True})
     pooled: bool = field(metadata={"static": True})
+    variants: int = field(metadata={"static": True})
+    autocorrelation: bool = field(default=False, metadata={"static": True})
+    design: OwnDesign | None = field(default=None, metadata={"static": True})
 
 
 class Observed(NamedTuple):
-    """A row for each location and date with sequences. `days` is 0 in the middle of the data."""
+    """A row for each location and date with sequences.
+
+    `days` is 0 in the middle of the data; for a user's model it is the paper's t.
+    """
 
     x: Float[Any, "row variant"]
     location: Int[Any, "row"]
     days: Float[Any, "row"]
     active: Bool[Any, "location variant"]  # A variant that is not active has no share.
     cells: Int[Any, "cell"]  # The flat positions of the counts above zero.
+    guide: Guide | None = None
 
 
 def centred_days(counts: Counts, dates: Any = None) -> Float[np.ndarray, "date"]:
@@ -47,10 +60,13 @@ def centred_days(counts: Counts, dates: Any = None) -> Float[np.ndarray, "date"]
     return (own if dates is None else day_numbers(dates)) - (own[0] + own[-1]) / 2
 
 
-def active_variants(counts: Counts, pooled: bool) -> np.ndarray:
-    """A variant has a share where it was seen or, with pooling, if it was seen anywhere."""
-    seen = counts.x.max(axis=1) > 0
-    return np.broadcast_to(seen.any(axis=0), seen.shape) if pooled else seen
+def active_variants(counts: Counts, form: Form) -> np.ndarray:
+    """A variant has a share where it was seen or, with pooling, if it was seen anywhere.
+
+    A user's model gives every variant one.
+    """
+    seen = (counts.x.max(axis=1) > 0) | (form.design is not None)
+    return np.broadcast_to(seen.any(axis=0), seen.shape) if form.pooled else seen
 
 
 def observed(x: np.ndarray, days: np.ndarray, active: np.ndarray) -> Observed:
@@ -64,8 +80,12 @@ def _by_row(values: Any, data: Observed) -> Any:
     return values if len(values) == 1 else values[data.location]
 
 
-def row_logits(level: Array, growth: Array, data: Observed) -> Float[Array, "row variant"]:
-    line = _by_row(level, data) + _by_row(growth, data) * data.days[:, None]
+def row_logits(sites: dict[str, Any], data: Observed, form: Form) -> Float[Array, "row variant"]:
+    if (design := form.design) is not None:
+        if len(sites["params"]) == 1:
+            return design(sites["params"][0], data.days)
+        return jax.vmap(design)(sites["params"][data.location], data.days[:, None])[:, 0]
+    line = _by_row(sites["level"], data) + _by_row(sites["growth"], data) * data.days[:, None]
     return jnp.where(_by_row(data.active, data), line, -jnp.inf)
 
 
@@ -87,7 +107,13 @@ def model(data: Observed, form: Form) -> dict[str, Any]:
     def per_variant(name: str, between_two: Any) -> Any:
         return draw(name, dist.ZeroSumNormal, between_two / 2**0.5, (variants,))
 
-    for name in ("level", "growth"):
+    def flat(name: str, *shape: int) -> Any:
+        return numpyro.sample(name, dist.ImproperUniform(dist.constraints.real, (), shape))
+
+    if form.design is not None:
+        sites["params"] = flat("params", 1, len(form.design.start))
+        numpyro.factor("prior", form.design.log_prior(sites["params"][0]))
+    for name in ("level", "growth") if form.design is None else ():
         centre, scale = 0, priors[name]
         if form.pooled:
             centre = sites[f"pooled_{name}"] = per_variant(f"pooled_{name}", scale)
@@ -103,7 +129,16 @@ def model(data: Observed, form: Form) -> dict[str, Any]:
         with numpyro.plate("location", places):
             spread = priors["concentration_spread"]
             sites["concentration"] = draw("concentration", dist.LogNormal, typical, spread)
-    logits = row_logits(jnp.asarray(sites["level"]), jnp.asarray(sites["growth"]), data)
+    logits = row_logits(sites, data, form)
+    if form.autocorrelation:
+        with numpyro.plate("location", places):
+            sd = draw("noise_sd", dist.LogNormal, jnp.log(priors["noise"]), priors["noise_sd"])
+            correlation = jax.nn.sigmoid(draw("correlation_logit", dist.Normal, *_CORRELATION))
+    if data.guide is not None:
+        standard = flat("local_noise", len(logits), variants - 1)
+        noise, log_prior = persistent_noise(standard, logits, sd[0], correlation[0], data.guide)
+        numpyro.factor("noise", log_prior)
+        logits += noise
     by_row = observation(data, sites.get("concentration")).loglik(logits, jnp.asarray(data.x))
     numpyro.factor("counts", by_row.sum())
     return sites
@@ -132,7 +167,19 @@ def paper_parameters(level: Any, growth: Any, counts: Counts, reference: int) ->
     }
 
 
-def form_for(counts: Counts, overdispersion: bool, pool: str, priors: Priors | None) -> Form:
+def form_for(
+    counts: Counts,
+    overdispersion: bool,
+    pool: str,
+    priors: Priors | None,
+    autocorrelation: bool = False,
+    design: OwnDesign | None = None,
+) -> Form:
+    check_choice("autocorrelation", autocorrelation, (True, False))
+    if pool == "partial" and (autocorrelation or design is not None):
+        raise DataError(
+            "With model or autocorrelation, each location is fitted alone. Leave out pool."
+        )
     check_choice("pool", pool, ("none", "partial"))
     check_choice("overdispersion", overdispersion, (True, False))
     if not isinstance(priors, Priors | None):
@@ -143,11 +190,12 @@ def form_for(counts: Counts, overdispersion: bool, pool: str, priors: Priors | N
             name: values[name] / tempo(counts.period) for name in ("growth", "growth_spread")
         }
     values["level"] = math.hypot(values["level"], values["growth"] * centred_days(counts)[-1])
-    return Form(values, overdispersion and counts.kind == "sequences", pool == "partial")
+    dirichlet = overdispersion and counts.kind == "sequences" and not autocorrelation
+    return Form(values, dirichlet, pool == "partial", len(counts.variants), autocorrelation, design)
 
 
 def model_of_counts(counts: Counts, reference: int, form: Form) -> dict[str, Any]:
-    active = active_variants(counts, form.pooled)
+    active = active_variants(counts, form)
     x = (
         counts.x * worth_of_shares(counts, form.pooled)[0][:, None, None]
         if counts.kind == "shares"

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
+from .._core.observations.logit_normal import LogitNormal
 from .._core.observations.overdispersed import DirichletMultinomial
 from .._core.observations.shares import Shares
 from .._data.counts import Counts
@@ -18,12 +20,13 @@ from .._mle.worth import worth_of_shares
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
-from .._results.paths import Paths, Rates, log_softmax, pooled_label
+from .._results.paths import Band, Paths, Rates, log_softmax, pooled_label, quantile_band
 from .._results.status import Status, reasons
 from . import draw
 from .lanes import Run
-from .model import Form, active_variants, centred_days
+from .model import Form, active_variants, centred_days, paper_parameters
 
+_DRAWS_FOR_A_MEAN = 200
 _REMEDY = "Try more draws, target_accept=0.99, lumping rare variants, or a shorter span of dates."
 
 
@@ -45,13 +48,15 @@ class Draws(Fitted):
         self._noise = None
         if data.kind == "shares":
             worth, self._noise = worth_of_shares(data, form.pooled)
+            worth = 1 + self._noise if form.autocorrelation else worth
             data = replace(data, x=data.x * worth[:, None, None])
         if method == "prior":
             self.sampled = draw.from_prior(data, form, (run.chains, run.draws), run.seed)
         else:
-            self.sampled = draw.from_posterior(data, form, method, run)
-        self.band_draws = max(2000, len(self.flat("growth")))
-        self.active = active_variants(counts, form.pooled) | (method == "prior")
+            self.sampled = draw.from_posterior(data, self.times(data.dates), form, method, run)
+        self.size = run.chains * run.draws
+        self.band_draws = max(2000, self.size)
+        self.active = active_variants(counts, form) | (method == "prior")
         periods = self.sightings.periods
         if form.pooled:
             periods = np.full_like(periods, counts.x.any(axis=(0, 2)).sum())
@@ -63,22 +68,33 @@ class Draws(Fitted):
 
     def _chosen(self, n: int, seed: int) -> np.ndarray:
         """Draws in random order. None repeats until all have been used."""
-        return np.resize(np.random.default_rng(seed).permutation(len(self.flat("growth"))), n)
+        return np.resize(np.random.default_rng(seed).permutation(self.size), n)
 
     def title(self) -> str:
         kind = {"laplace": "Laplace approximation", "prior": "Prior"}
         noise = "overdispersed" if self.form.overdispersion else "no overdispersion"
         noise = noise if self._noise is None else "noise from the residuals"
-        return (
-            f"{kind.get(self.method, 'Posterior')}, "
-            f"{noise}{', partly pooled' if self.form.pooled else ''}"
-        )
+        noise = "AR(1) noise" if self.form.autocorrelation else noise
+        own = ", own model" * (self.form.design is not None)
+        return f"{kind.get(self.method, 'Posterior')}{own}, {noise}{', partly pooled' * self.pools}"
 
     def interval(self) -> str:
         return {"laplace": "approximate ", "prior": "prior "}.get(self.method, "") + "credible"
 
     def refit(self, data: Counts) -> "Draws":
-        return Draws(data, data, self.pivot, self.generation_time, self.form, "laplace", self._run)
+        given = data, data, self.pivot, self.generation_time, self.form
+        return type(self)(*given, "laplace", self._run)
+
+    def parameters(self) -> tuple[list[str], Float[np.ndarray, "draw location term"]]:
+        paper = paper_parameters(self.flat("level"), self.flat("growth"), self.counts, self.pivot)
+        known = np.delete(self._status(self.pivot), self.pivot, axis=1) == Status.OK
+        return self.line_terms(), np.dstack(
+            [np.where(known, one, np.nan) for one in paper.values()]
+        )
+
+    def coefficients(self, level: float) -> tuple[list[str], Band, np.ndarray]:
+        terms, draws = self.parameters()
+        return terms, quantile_band(draws, level), draws.std(axis=0)
 
     def suspects(self) -> np.ndarray:
         return np.arange(0 if self.method == "prior" else len(self.counts.locations))
@@ -98,7 +114,7 @@ class Draws(Fitted):
 
     def own_checks(self) -> Iterator[Check]:
         yield from (Check("sampling", None, None, note) for note in self._sampling_notes())
-        if self.method == "prior":
+        if self.method == "prior" or self.form.design is not None:
             return
         labels = label_groups(self.sightings)
         apart = (labels != labels[:, [self.pivot]]) & (not self.pools)
@@ -159,8 +175,46 @@ class Draws(Fitted):
     ) -> Observation:
         if self._noise is not None:
             return Shares(self._noise[rows, None])
+        chosen = self._chosen(len(paths.log_share), seed)
+        if self.form.autocorrelation:
+            return LogitNormal(self.flat("noise_sd")[chosen, rows, None, None] ** 2 / 2)
         if not self.form.overdispersion:
             return Multinomial()
-        return DirichletMultinomial(
-            self.flat("concentration")[self._chosen(len(paths.log_share), seed), rows, None]
-        )
+        return DirichletMultinomial(self.flat("concentration")[chosen, rows, None])
+
+
+class OwnDraws(Draws):
+    """Of a user's model."""
+
+    drifts = True
+
+    def parameters(self) -> tuple[list[str], Float[np.ndarray, "draw location term"]]:
+        assert self.form.design is not None
+        known = self._enough & ~self.sampled.failed
+        return self.form.design.terms, np.where(known[:, None], self.flat("params"), np.nan)
+
+    def _paths(self, chosen: np.ndarray, rows: Any, dates: pd.DatetimeIndex) -> Paths:
+        assert self.form.design is not None
+        theta = self.flat("params")[chosen][:, rows]
+        known = (self._enough & ~self.sampled.failed)[rows, None, None]
+        logits, slopes = np.where(known, self.form.design.curves(theta, self.times(dates)), np.nan)
+        return Paths(log_softmax(logits), slopes / self.counts.period)
+
+    def paths(
+        self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
+    ) -> Paths:
+        return self._paths(self._chosen(n, seed), rows, dates)
+
+    def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        """The curve at the mean parameters can lie far from the mean curve."""
+        paths = self._paths(self._chosen(_DRAWS_FOR_A_MEAN, 0), places, dates)
+        return log_softmax(paths.log_share.mean(axis=0))
+
+    def rates(self, reference: int) -> Rates:
+        every, last = np.arange(self.size), self.data.dates[-1:]
+        parts = [
+            self._paths(every, rows, last).rate[:, :, 0] for rows in self.chunks(32 * self.size)
+        ]
+        rate = np.concatenate(parts, axis=1)
+        status = self._status(reference)
+        return Rates.of_draws(self.counts.locations, status, rate - rate[..., [reference]])

@@ -26,6 +26,9 @@ class Priors:
             locations of log γ per day.
         level_spread: The same, for the log odds in the middle of the data.
         spread_sd: The standard deviation of the log of those two.
+        noise: With autocorrelation, the median of the noise's standard deviation in the log odds.
+        noise_sd: The standard deviation of its log. The logit of the noise's correlation over one
+            period is normal, with a mean of 0.5 and a standard deviation of 1.5.
     """
 
     growth: float = 0.2
@@ -36,6 +39,8 @@ class Priors:
     growth_spread: float = 0.01
     level_spread: float = 0.7
     spread_sd: float = 1.0
+    noise: float = 0.2
+    noise_sd: float = 1.0
 
     def __post_init__(self) -> None:
         for field in fields(self):

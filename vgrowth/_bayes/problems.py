@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from .._core.padding import padded_periods
 from .model import Form, Observed, observed
+from .persistent import Guide
 
 
 class Panel(NamedTuple):
@@ -48,7 +49,8 @@ def _padded(data: Observed, rows: int, cells: int) -> Observed:
     rows = int(padded_periods(rows))
     size = rows * data.x.shape[1]
     filled = _pad(data.cells, min(int(padded_periods(max(cells, 128))), size), fill=size)
-    x, location, days = (_pad(one, rows) for one in (data.x, data.location, data.days))
+    x, location = (_pad(one, rows) for one in (data.x, data.location))
+    days = data.days.take(np.arange(rows), mode="clip")
     return Observed(x, location, days, data.active, filled)
 
 
@@ -57,7 +59,9 @@ def make_problems(
     days: Float[np.ndarray, "period"],
     active: Bool[np.ndarray, "location variant"],
     form: Form,
+    period: float,
 ) -> Iterator[Problems]:
+    """`period` is in the unit of `days`."""
     rows, cells = (x.max(axis=2) > 0).sum(axis=1), np.count_nonzero(x, axis=(1, 2))
     if form.pooled:
         periods = int(padded_periods(len(days)))
@@ -71,5 +75,7 @@ def make_problems(
     for step in np.unique(size[size > 0]):
         places = np.flatnonzero(size == step)
         most = rows[places].max(), cells[places].max()
-        each = [take(_padded(observed(x[[i]], days, active[[i]]), *most), None) for i in places]
-        yield Problems(places[:, None], None, join(each))
+        each = [_padded(observed(x[[i]], days, active[[i]]), *most) for i in places]
+        if form.autocorrelation:
+            each = [d._replace(guide=Guide.of(d.x, d.days / period, d.active[0])) for d in each]
+        yield Problems(places[:, None], None, join(take(each, None)))

@@ -19,7 +19,7 @@ class Posterior(Result):
     @cached_property
     def idata(self) -> Any:
         """The draws for ArviZ. It is `to_arviz()`, less any group that would be very large."""
-        size = len(self._fitted.flat("growth")) * self._fitted.sightings.periods.sum()
+        size = self._fitted.size * self._fitted.sightings.periods.sum()
         return self.to_arviz(
             log_likelihood=size <= _MOST_NUMBERS_IN_IDATA,
             posterior_predictive=size * len(self.counts.variants) <= _MOST_NUMBERS_IN_IDATA,
@@ -39,6 +39,4 @@ class Posterior(Result):
         table = pd.DataFrame(
             {"location": self.counts.locations, **self._fitted.sampled.checks._asdict()}
         )
-        return table.assign(
-            divergences=(table["divergences"] * len(self._fitted.flat("growth"))).round()
-        )
+        return table.assign(divergences=(table["divergences"] * self._fitted.size).round())

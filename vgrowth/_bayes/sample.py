@@ -4,6 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._errors import DataError, check_choice, check_fraction, check_whole
+from .._model import design_of
 from .._results.checks import warn_of_checks
 from .._results.setup import as_counts, reference_index, set_up
 from .._results.spread import settled
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from .result import Posterior
 
 _MOST_NUMBERS = 200_000_000
+# A location's parameters are whitened by a dense matrix, whose cost is cubic in their number.
+_MOST_PARAMETERS = 3000
 
 
 def sample(
@@ -29,6 +32,8 @@ def sample(
     method: str = "auto",
     priors: Priors | None = None,
     target_accept: float = 0.95,
+    autocorrelation: bool = False,
+    model: Any = None,
 ) -> "Posterior":
     """Draw from the posterior of Hansen's model. This needs the extra `bayes`.
 
@@ -47,27 +52,36 @@ def sample(
             and "prior" ignores the counts, to show what the priors predict.
         priors: A `Priors`, to replace the defaults.
         target_accept: The sampler's acceptance probability. Raise it if draws diverge.
+        autocorrelation: True puts AR(1) noise on the log odds, in place of the overdispersion. It
+            is the noise that HAC allows for, and its size and persistence are estimated.
+        model: A `Model` of your own, in place of the line, with its `log_prior`.
     """
     require("numpyro")
     from .lanes import Run
     from .model import form_for
-    from .posterior import Draws
+    from .posterior import Draws, OwnDraws
     from .result import Posterior
+    from .single import parameters
 
     check_choice("method", method, ("auto", "nuts", "laplace", "prior"))
     size = check_whole("chains", chains), check_whole("draws", draws)
     seed, target = check_whole("seed", seed, 0), check_fraction("target_accept", target_accept)
     data, pivot, generation = set_up(counts, reference, generation_time)
-    form = form_for(data, overdispersion, pool, priors)
-    places, _, variants = data.x.shape
-    if 2 * places * variants * (chains * draws + 2 * variants) > _MOST_NUMBERS:
+    if model is not None and method == "prior":
+        raise DataError("A log_prior is only a density, so method='prior' cannot draw from it.")
+    design = None if model is None else design_of(model, data, pivot)
+    form = form_for(data, overdispersion, pool, priors, autocorrelation, design)
+    places, periods, variants = data.x.shape
+    each = parameters(periods, form)
+    if places * each * (chains * draws + each) > _MOST_NUMBERS or (
+        autocorrelation and each > _MOST_PARAMETERS
+    ):
         raise DataError(
             f"{chains * draws:,} draws for {places:,} locations and {variants:,} variants would "
-            "not fit in memory. Lump rare variants, select fewer locations, or take fewer draws."
+            "not fit in memory. Lump rare variants, aggregate the dates, or select fewer locations."
         )
-    fit = partial(
-        Draws, data, pivot=pivot, generation=generation, form=form, run=Run(*size, seed, target)
-    )
+    kind, run = Draws if design is None else OwnDraws, Run(*size, seed, target)
+    fit = partial(kind, data, pivot=pivot, generation=generation, form=form, run=run)
     moved = data if method == "prior" else settled(data, partial(fit, method="laplace"))
     fitted = fit(moved, method=method)
     warn_of_checks(fitted)

@@ -4,23 +4,26 @@ It is built from the mode and the Hessian. With overdispersion it also widens th
 concentration falls, which removes the funnel between them. Laplace's approximation is this map
 applied to standard normal draws.
 
-The search runs in NumPy and differences the compiled gradient, since compiling a
-Hessian would take longer than all the sampling.
+The Hessian is found by differencing the compiled gradient, since compiling its own would take
+longer than all the sampling.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from .._core.designs.curves import contrasts
 from .._core.newton import Point, newton
-from .model import Form, Observed
+from .model import Form, Observed, potential
 
 Lanes = Float[np.ndarray, "lane parameter"]
-# For a map, the potential and its gradient as a function of white values.
-Density = Callable[["Single"], Callable[[Lanes], tuple[np.ndarray, Lanes]]]
+# For a map, the potential, its gradient and its Hessian, where the white values are zero.
+Derivatives = Callable[["Single"], tuple[np.ndarray, Lanes, np.ndarray]]
 
 # These two are in posterior standard deviations.
 _DIFFERENCE = 1e-4
@@ -29,9 +32,11 @@ _LOG_PHI_DIFFERENCE = 0.05
 
 
 class Single(NamedTuple):
-    """`centre + root white` is the curves' coordinates, then the typical and the own log φ.
+    """`centre + root white` is the curves' coordinates, then any two of the noise.
 
-    A coordinate moves the levels and growth rates from `anchor` along its column of `basis`.
+    Those are the typical and the own log φ; or with autocorrelation, the logit of the correlation
+    and the log precision, which plays the part of log φ. A coordinate moves the model's parameters,
+    and any persistent noise, from `anchor` along its column of `basis`.
     `noise_share` is the part of its variance that is overdispersion at `log_phi`.
     """
 
@@ -49,43 +54,74 @@ class Single(NamedTuple):
         `white` is a JAX or a NumPy array, with parameters on its last axis.
         """
         xp, size, lead = white.__array_namespace__(), len(self.anchor), white.shape[:-1]
+        variants = form.variants
 
         def spread(values: Any) -> Any:
             return values[(None,) * len(lead)]
 
         values = spread(self.centre) + white @ self.root.T
         curves, sites, log_jacobian = values[..., :size], {}, 0
-        if form.overdispersion:
+        if form.overdispersion or form.autocorrelation:
             own = values[..., -1:]
             # The effect levels off: at the sampling error above, and at the prior below.
             fall = 2 * xp.tanh((spread(self.log_phi) - own) / 2)
             log_sd = spread(self.noise_share) * fall / 2
             curves = curves * xp.exp(log_sd)
-            sites = {"typical_log_concentration": values[..., -2:-1], "concentration": xp.exp(own)}
-            log_jacobian = own[..., 0] + log_sd.sum(axis=-1)
-        theta = (spread(self.anchor) + curves @ self.basis.T).reshape(*lead, 2, -1)
-        both = theta @ contrasts(size // 2 + 1).T
+            first, log_jacobian = values[..., -2:-1], log_sd.sum(axis=-1)
+            if form.overdispersion:
+                sites = {"typical_log_concentration": first, "concentration": xp.exp(own)}
+            else:
+                sites = {"correlation_logit": first, "noise_sd": xp.exp(-own / 2)}
+            log_jacobian += own[..., 0] * (1 if form.overdispersion else -1 / 2)
+        theta, count = spread(self.anchor) + curves @ self.basis.T, own_parameters(form)
+        if form.autocorrelation:
+            sites["local_noise"] = theta[..., count:].reshape(*lead, -1, variants - 1)
+        if form.design is not None:
+            return {**sites, "params": theta[..., None, :count]}, log_jacobian
+        both = theta[..., :count].reshape(*lead, 2, -1) @ contrasts(variants).T
         sites |= {"local_level": both[..., :1, :], "local_growth": both[..., 1:, :]}
         return sites, log_jacobian
 
 
-def parameters(variants: int, form: Form) -> int:
-    return 2 * (variants - 1 + form.overdispersion)
+def own_parameters(form: Form) -> int:
+    return 2 * (form.variants - 1) if form.design is None else len(form.design.start)
 
 
-def approximate(density: Density, data: Observed, form: Form) -> Single:
+def parameters(rows: int, form: Form) -> int:
+    noise = 2 + rows * (form.variants - 1) if form.autocorrelation else 2 * form.overdispersion
+    return own_parameters(form) + noise
+
+
+@jax.jit
+@partial(jax.vmap, in_axes=(0, 0, None))
+def derivatives(at: "Single", data: Observed, form: Form) -> tuple[Array, Array, Array]:
+    size = len(at.centre)
+    points = _DIFFERENCE * jnp.eye(size + 1, size, -1)
+    values, slopes = jax.lax.map(
+        lambda one: jax.value_and_grad(potential)(one, at, data, form), points
+    )
+    hessian = jnp.nan_to_num((slopes[1:] - slopes[:1]) / _DIFFERENCE)
+    return values[0], slopes[0], (hessian + hessian.T) / 2
+
+
+def approximate(density: Derivatives, data: Observed, form: Form) -> Single:
     """The map for each lane of `data`. No lane's result depends on the others."""
-    lanes, _, variants = data.x.shape
-    size, curves = parameters(variants, form), 2 * (variants - 1)
+    lanes, rows, _ = data.x.shape
+    size, count = parameters(rows, form), own_parameters(form)
+    curves = size - 2 * (form.overdispersion or form.autocorrelation)
     identity, zero = np.tile(np.eye(size), (lanes, 1, 1)), np.zeros((lanes, curves))
-    centre = np.zeros((lanes, size))
-    centre[:, curves:] = np.log(form.priors["concentration"])
-    # At first a unit is one of log odds, at the furthest date.
+    centre, anchor = np.zeros((lanes, size)), zero.copy()
+    noise = 0, -2 * np.log(form.priors["noise"])
+    centre[:, curves:] = noise if form.autocorrelation else np.log(form.priors["concentration"])
     basis = identity[:, :curves, :curves].copy()
-    basis[:, curves // 2 :] /= np.maximum(np.abs(data.days).max(axis=1), 1)[:, None, None]
-    start = Single(centre, identity, zero, basis, zero, centre[:, -1:], np.zeros(lanes, bool))
+    if form.design is None:
+        # At first a unit is one of log odds, at the furthest date.
+        basis[:, count // 2 : count] /= np.maximum(np.abs(data.days).max(axis=1), 1)[:, None, None]
+    else:
+        anchor[:, :count] = form.design.start
+    start = Single(centre, identity, anchor, basis, zero, centre[:, -1:], np.zeros(lanes, bool))
     found = _centred(density, start)
-    if not form.overdispersion:
+    if curves == size:
         return found
 
     # Whiten the curves given φ; the curvature that they gain at a higher φ is their noise share.
@@ -93,12 +129,12 @@ def approximate(density: Density, data: Observed, form: Form) -> Single:
     centre = np.concatenate([zero, found.centre[:, curves:]], axis=1)
     again = start._replace(
         centre=centre,
-        anchor=_times(basis, found.centre[:, :curves]),
+        anchor=anchor + _times(basis, found.centre[:, :curves]),
         basis=basis @ np.linalg.inv(given),
         log_phi=centre[:, -1:],
     )
     higher = again._replace(centre=centre + _LOG_PHI_DIFFERENCE * identity[:, -1])
-    gain, axes = np.linalg.eigh(_derivatives(density, higher)[2][:, :curves, :curves])
+    gain, axes = np.linalg.eigh(density(higher)[2][:, :curves, :curves])
     share = np.clip(np.log(np.maximum(gain, 1)) / _LOG_PHI_DIFFERENCE, 0, 1)
     return _centred(density, again._replace(basis=again.basis @ axes, noise_share=share))
 
@@ -107,23 +143,12 @@ def _times(matrix: Float[np.ndarray, "lane parameter parameter"], vector: Lanes)
     return (matrix @ vector[..., None])[..., 0]
 
 
-def _derivatives(
-    density: Density, at: Single
-) -> tuple[Float[np.ndarray, "lane"], Lanes, Float[np.ndarray, "lane parameter parameter"]]:
-    """The potential, its gradient and its Hessian, where the white values are zero."""
-    evaluate, zero = density(at), np.zeros_like(at.centre)
-    value, gradient = evaluate(zero)
-    moved = [evaluate(zero + _DIFFERENCE * unit)[1] for unit in np.eye(zero.shape[1])]
-    hessian = np.nan_to_num((np.stack(moved, axis=1) - gradient[:, None]) / _DIFFERENCE)
-    return value, gradient, (hessian + hessian.mT) / 2
-
-
-def _centred(density: Density, at: Single) -> Single:
+def _centred(density: Derivatives, at: Single) -> Single:
     """Move the centre to the mode, whitening by each round's Hessian before the next."""
 
     def evaluate(centre: np.ndarray, root: np.ndarray) -> Point:
         here = at._replace(centre=centre.T, root=root.T)
-        value, gradient, hessian = _derivatives(density, here)
+        value, gradient, hessian = density(here)
         curvature, axes = np.linalg.eigh(hessian)
         # Taking sizes turns a step towards a saddle into one away from it.
         whiten = axes / np.sqrt(np.maximum(np.abs(curvature), 1e-4))[:, None]

@@ -43,9 +43,6 @@ class Record(NamedTuple):
     step_size: Scalar
 
 
-potential_and_gradient = jax.jit(jax.vmap(jax.value_and_grad(potential), (0, 0, 0, None)))
-
-
 @jax.jit
 @partial(jax.vmap, in_axes=(0, 0, 0, 0, 0, None))
 def advance(

@@ -11,7 +11,6 @@ from . import pooled, single
 from .lanes import Batch, Tree, in_batches
 from .model import Form
 from .problems import Problems, join, take
-from .transitions import potential_and_gradient
 
 Transport = single.Single | pooled.Pooled
 
@@ -20,11 +19,11 @@ def parameters(problems: Problems, form: Form) -> int:
     places, variants = problems.data.active.shape[1:]
     if form.pooled:
         return pooled.parameters(places, variants, form)
-    return single.parameters(variants, form)
+    return single.parameters(problems.data.x.shape[1], form)
 
 
 def find_transport(problems: Problems, form: Form, size: int) -> Transport:
-    """Each problem's map. Searching `size` at a time, as the sampler will, shares its program."""
+    """Each problem's map, searched for `size` at a time."""
     if form.pooled:
         with jax.enable_x64(True):
             return take(jax.device_get(pooled.approximate(take(problems.panel, 0), form)), None)
@@ -35,8 +34,7 @@ def find_transport(problems: Problems, form: Form, size: int) -> Transport:
 
         def density(at: Transport) -> Any:
             tick(0)
-            given = jax.device_put(at), *fixed
-            return lambda white: jax.device_get(potential_and_gradient(white, *given))
+            return jax.device_get(single.derivatives(at, *fixed))
 
         found = single.approximate(density, data, form)
         tick(1)

@@ -7,8 +7,8 @@ from .. import __version__
 
 # Flags with no default here take the library's.
 MODEL_FLAGS = {
-    "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool"),
-    "bayes": ("overdispersion", "pool", "draws", "chains", "seed", "method"),
+    "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool", "overdispersion"),
+    "bayes": ("overdispersion", "pool", "draws", "chains", "seed", "method", "autocorrelation"),
     "nowcast": ("aliases", "parents"),
 }
 
@@ -131,7 +131,9 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _add(group, "--bandwidth", "mle: the HAC bandwidth in periods (4)", "K", type=float)
     _add(group, "--kernel", "mle: parzen, bartlett or quadratic-spectral (parzen)", "NAME")
     _add(group, "--penalty", "mle: finite estimates under separation", choices=("firth",))
-    _switch(group, "--no-overdispersion", "bayes: the paper's likelihood", "overdispersion", False)
+    about = "the Dirichlet-multinomial likelihood (mle: no; bayes: yes)"
+    _add(group, "--overdispersion", about, action=argparse.BooleanOptionalAction)
+    _switch(group, "--autocorrelation", "bayes: AR(1) noise", "autocorrelation", True)
     _add(group, "--draws", "bayes: for each chain (1000)", "N", type=int)
     _add(group, "--chains", "bayes: how many (4)", "N", type=int)
     _add(group, "--parents", "nowcast: each variant's parent, as JSON or CSV", "FILE")

@@ -140,6 +140,6 @@ def model_options(arguments: Namespace, *more_models: str) -> dict[str, Any]:
             raise DataError("--aliases is for --fold N, or for --model nowcast. Give one of them.")
         if name not in (*own, "seed", "aliases"):
             models = " or ".join(model for model, flags in MODEL_FLAGS.items() if name in flags)
-            flag = "no-overdispersion" if name == "overdispersion" else name
+            flag = f"no-{name}" if getattr(arguments, name) is False else name
             raise DataError(f"--{flag} is for --model {models}. Leave it out, or change the model.")
     return given(arguments, "reference", "generation_time", *own)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from . import linalg
+from .curved import maximise_curved
 from .designs import line
 from .information import Information
 from .maximise import Estimate, Settings, maximise
@@ -32,10 +33,13 @@ def fit_general(
     separated: Bool[Array, "series variant"],
     bandwidth: Float[Array, ""],
     settings: Settings,
-) -> Estimate:
-    """`separated` marks variants that only the penalty holds; their scores measure no noise."""
+) -> tuple[Array, ...]:
+    """The fields of an `Estimate`, then each slot's overdispersion 1 / (1 + φ), if that is fitted.
 
-    def fit(x: Array, t: Array, active: Array, separated: Array) -> Estimate:
+    `separated` marks variants that only the penalty holds; their scores measure no noise.
+    """
+
+    def fit(x: Array, t: Array, active: Array, separated: Array) -> tuple[Array, ...]:
         u, centre, scale = line.standardise(t)
         model = Model(line.Line(u, active), _PeriodsLast(), x)
         theta, converged = maximise(model, settings.method, settings.firth)
@@ -44,12 +48,14 @@ def fit_general(
         sampled = x.sum(axis=1, keepdims=True) > 0
         suspect = is_suspect(residual, by_row.expected * (1 - by_row.shares), sampled) & active
         cov = fisher = root @ root.T
-        free = len(theta) // 2
+        free, influence, noise = len(theta) // 2, model.design.scores(residual) @ fisher, 0 * x[0]
+        if settings.overdispersion:
+            found = maximise_curved(model.design.logits, x, theta, True, jnp.tile(~active[1:], 2))
+            theta, concentration, fisher, influence, converged, _ = found
+            cov, noise = fisher, noise + 1 / (1 + concentration)
         fallback, narrow = jnp.zeros(free, bool), jnp.asarray(False)
         if settings.cov != "fisher":
-            robust = hac(
-                model.design.scores(residual) @ fisher, t, bandwidth, settings.kernel, settings.lags
-            )
+            robust = hac(influence, t, bandwidth, settings.kernel, settings.lags)
             slopes = jnp.diagonal(robust)[free:], jnp.diagonal(fisher)[free:]
             collapsed = has_collapsed(*slopes, sampled.sum())
             fallback = (collapsed | separated[1:]) & active[1:]
@@ -57,7 +63,7 @@ def fit_general(
         if settings.cov == "auto":
             narrow = is_narrower(cov[free:, free:], fisher[free:, free:], active[1:])
             cov = jnp.where(narrow, widened(cov, fisher), cov)
-        return Estimate(
+        estimate = Estimate(
             line.to_periods(theta, centre, scale),
             line.covariance_to_periods(cov, centre, scale),
             line.covariance_to_periods(fisher, centre, scale),
@@ -66,6 +72,7 @@ def fit_general(
             narrow,
             suspect.any(),
         )
+        return (*estimate, noise)
 
     shared = len(t) == 1
     each = jax.vmap(fit, in_axes=(0, None if shared else 0, 0, 0))

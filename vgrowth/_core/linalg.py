@@ -13,6 +13,9 @@ from jaxtyping import Array, Float
 
 Square = Float[Array, "size size"]
 
+# With a unit diagonal, an eigenvalue below this is rounding error.
+_SINGULAR = 1e-12
+
 
 def _unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
     wrapped = jax.custom_batching.custom_vmap(function)
@@ -40,6 +43,18 @@ def _cholesky(matrix: Square) -> Square:
 @_unbatched_on_cpu
 def solve(matrix: Square, vector: Float[Array, "size"]) -> Float[Array, "size"]:
     return jax.scipy.linalg.cho_solve((_cholesky(matrix), True), vector)
+
+
+@_unbatched_on_cpu
+def solve_absolute(matrix: Square, vector: Float[Array, "size"]) -> Float[Array, "size"]:
+    """For any symmetric matrix, with the sizes of its eigenvalues in place of them.
+
+    That turns Newton's step towards a saddle into one away from it (Dauphin et al. 2014).
+    """
+    scale = jnp.sqrt(jnp.abs(jnp.diagonal(matrix)))
+    scale = jnp.where(scale > 0, scale, 1)
+    values, axes = jnp.linalg.eigh(matrix / jnp.outer(scale, scale))
+    return axes @ (axes.T @ (vector / scale) / jnp.maximum(jnp.abs(values), _SINGULAR)) / scale
 
 
 @jax.custom_jvp

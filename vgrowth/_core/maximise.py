@@ -11,6 +11,8 @@ from .information import Curvature
 from .model import Model, Theta
 from .newton import Point, newton
 
+# The last step squares these, to about the precision of the numbers.
+_TOLERANCE, _FLOAT32_TOLERANCE = 1e-5, 1e-3
 _LBFGS_STEPS = 12
 _LBFGS_ROUNDS = 200
 _LBFGS_TOLERANCE = 1e-7
@@ -27,6 +29,9 @@ class Settings(NamedTuple):
     kernel: str
     lags: int
     of_shares: bool = False
+    overdispersion: bool = False
+    # A user's model, as a function of θ and t.
+    logits: Any = None
 
 
 class Estimate(NamedTuple):
@@ -64,7 +69,8 @@ def maximise(
         tight = _PENALISED_TOLERANCE
         return newton(evaluate, start, reach, concave=False, tolerance=tight, max_steps=1000)[:2]
     if method == "newton":
-        return newton(evaluate, start, reach)[:2]
+        tolerance = _TOLERANCE if start.dtype == jnp.float64 else _FLOAT32_TOLERANCE
+        return newton(evaluate, start, reach, tolerance=tolerance)[:2]
 
     def restart(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         theta = _lbfgs(objective, model.curvature(state[0]), state[0], reach)

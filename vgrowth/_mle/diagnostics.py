@@ -6,7 +6,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from .._compile import jitted
-from .._core.likelihood import multinomial_loglik
+from .._core.likelihood import multinomial_loglik, overdispersed_loglik
 from .._data.calendar import from_day_numbers
 from .._data.counts import Counts, origin, rows_word
 from .._data.tables import tidy
@@ -65,13 +65,18 @@ def dispersion(fitted: Fitted, solution: Solution) -> Float[np.ndarray, "locatio
     return np.where(df > 0, squares / np.maximum(df, 1), 1)
 
 
-def by_location(fitted: Fitted, solution: Solution) -> pd.DataFrame:
+def by_location(fitted: Fitted, solution: Solution, overdispersion: bool) -> pd.DataFrame:
     counts, log_share = fitted.counts, mean_log_shares(fitted)
     known, (squares, df) = np.isfinite(log_share), pearson(fitted, solution)
+    given = [np.where(known, log_share, -np.inf), np.where(known, counts.x, 0)]
+    concentration = np.full(len(df), np.nan)
+    for block in solution.blocks if overdispersion else ():
+        np.fmin.at(concentration, solution.groups.location[block.group], 1 / block.noise[:, 0] - 1)
     with jax.enable_x64(True):
-        logits, x = np.where(known, log_share, -np.inf), np.where(known, counts.x, 0)
-        loglik = np.asarray(jitted(multinomial_loglik, small=x.size < 1e5)(logits, x)).sum(axis=1)
-    return pd.DataFrame(
+        function = overdispersed_loglik if overdispersion else multinomial_loglik
+        given += [concentration[:, None]] * overdispersion
+        loglik = np.asarray(jitted(function, small=known.size < 1e5)(*given)).sum(axis=1)
+    table = pd.DataFrame(
         {
             "location": counts.locations,
             rows_word(counts): counts.x.sum(axis=(1, 2)),
@@ -81,6 +86,7 @@ def by_location(fitted: Fitted, solution: Solution) -> pd.DataFrame:
             "dispersion": squares / np.where(df > 0, df, np.nan),
         }
     )
+    return table.assign(concentration=concentration) if overdispersion else table
 
 
 def informative_periods(fitted: Fitted) -> Float[np.ndarray, "location variant"]:

@@ -1,15 +1,22 @@
 """The entry point for maximum likelihood."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .._core.sandwich import KERNELS
-from .._errors import check_choice, check_number
+from .._data.counts import Counts
+from .._errors import DataError, check_choice, check_number
+from .._model import design_of
+from .._result import Result
 from .._results.checks import warn_of_checks
+from .._results.fitted import Fitted
 from .._results.setup import set_up
 from .._results.spread import settled
 from .devices import across_processes
 from .lines import Lines
 from .options import Options
+from .own import OwnFit
 from .result import Fit
 
 
@@ -23,7 +30,10 @@ def fit(
     method: str = "newton",
     penalty: str | None = None,
     pool: str = "none",
-) -> Fit:
+    *,
+    overdispersion: bool = False,
+    model: Any = None,
+) -> Any:
     """Fit Hansen's model, log(λ_j / λ_ref) = α_j + β_j t, by maximum likelihood.
 
     Args:
@@ -40,6 +50,14 @@ def fit(
         method: "newton", or "optax" for L-BFGS. Both reach the same optimum.
         penalty: "firth" gives finite estimates for separated variants.
         pool: "none" fits each location alone; "complete" gives them one β for each variant.
+        overdispersion: True for the beta-binomial or Dirichlet-multinomial likelihood, with a
+            concentration for each location.
+        model: A `Model` of your own, in place of the line. Its advantage is the slope of its log
+            odds on the last date. "auto" is then "hac" but never narrower than "fisher", for
+            shares too.
+
+    Returns:
+        A `Fit`, or for a model of your own a `Result`.
     """
     if isinstance(kernel, str):
         kernel = {"qs": "quadratic-spectral"}.get(kernel, kernel.replace("_", "-"))
@@ -50,11 +68,30 @@ def fit(
     check_choice("pool", pool, ("none", "complete"))
     lags = check_number("bandwidth", bandwidth, zero=True)
     counts, pivot, generation = set_up(counts, reference, generation_time)
-    cov = "small-sample" if cov == "auto" and counts.kind == "shares" else cov
-    options = Options(cov, lags, kernel, method, penalty, pool)
+    check_choice("overdispersion", overdispersion, (True, False))
+    cov = "small-sample" if cov == "auto" and counts.kind == "shares" and model is None else cov
+    options = Options(cov, lags, kernel, method, penalty, pool, overdispersion=overdispersion)
+    if overdispersion or model is not None:
+        _check_curved(options, counts)
+    estimate: Callable[..., Fitted] = Lines
+    if model is not None:
+        estimate = partial(OwnFit, design=design_of(model, counts, pivot))
     quick = options._replace(cov="fisher") if cov == "small-sample" else options
-    data = settled(counts, lambda data: Lines(counts, data, pivot, generation, quick))
+    data = settled(counts, lambda data: estimate(counts, data, pivot, generation, quick))
     with across_processes(data.x, data.dates.asi8.tolist(), data.period, pivot, options):
-        lines = Lines(counts, data, pivot, generation, options)
+        lines = estimate(counts, data, pivot, generation, options)
     warn_of_checks(lines)
-    return Fit(lines)
+    return Fit(lines) if model is None else Result(lines)
+
+
+def _check_curved(options: Options, counts: Counts) -> None:
+    """Some options rest on a likelihood that is concave, or on the line."""
+    if options.overdispersion and counts.kind == "shares":
+        raise DataError("Shares' noise is always measured from them. Leave out overdispersion.")
+    unusual = {"cov": "small-sample", "method": "optax", "penalty": "firth", "pool": "complete"}
+    for name, value in unusual.items():
+        if getattr(options, name) == value:
+            raise DataError(
+                f"{name}={value!r} is for the paper's line and likelihood. Leave it out, or leave "
+                "out model and overdispersion."
+            )

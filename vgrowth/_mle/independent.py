@@ -88,7 +88,7 @@ def _solve_shape(
     periods, width = shape
     location, variants = groups.location[which], groups.slots(which, width)
     own_times = periods < len(t)
-    plain = settings.method == "newton" and not settings.firth
+    plain = settings.method == "newton" and not (settings.firth or settings.overdispersion)
 
     def pair_arguments(rows: np.ndarray) -> tuple[Any, ...]:
         counts, times = gather_series(x, t, location[rows], in_order.take(rows, 0), periods)
@@ -109,10 +109,10 @@ def _solve_shape(
         axes = 0, 0 if own_times else None, 0, 0, None
         function = compiled(fit_general, settings, axes, small)
         cells = width * (periods + 4 * width) * (1 if plain else 8)
-        arguments, size = general_arguments, _block_size(cells, small)
+        arguments, size = general_arguments, block_size(cells, small)
     with serial_blas() if width > 2 and len(which) > size else nullcontext():
         found = run_blocks(function, arguments, len(which), size, advance)
-    block = Block._make([which, variants, *found, np.zeros(variants.shape)])
+    block = Block._make([which, variants, *found, *[np.zeros(variants.shape)] * paired])
     if paired:
         block.theta[variants[:, 0] > variants[:, 1]] *= -1
     return block._replace(converged=block.converged & np.isfinite(np.einsum("sii->s", block.cov)))
@@ -140,7 +140,7 @@ def widen_for_small_samples(
         small = _is_small(len(location), (periods, width))
         axes = 0, 0 if periods < len(t) else None, 0, 0, 0, None
         function = compiled(small_sample, settings, axes, small)
-        size = _block_size(periods**2 + 300 * width, small)
+        size = block_size(periods**2 + 300 * width, small)
         cov, noise = run_blocks(function, arguments, len(location), size, bar.update)
         return block._replace(cov=cov, noise=noise)
 
@@ -154,7 +154,7 @@ def _is_small(series: int, shape: tuple[int, int]) -> bool:
     return series <= _SMALL_SERIES and series * microseconds(shape) <= _SMALL_MICROSECONDS
 
 
-def _block_size(cells: int, small: bool) -> int:
+def block_size(cells: int, small: bool) -> int:
     """A small problem would spend most of a full block on padding."""
     return int(np.clip(_GENERAL_CELLS // cells, 1, 4 if small else None))
 

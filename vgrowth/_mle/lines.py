@@ -9,6 +9,7 @@ import pandas as pd
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._core.observations.logit_normal import LogitNormal
+from .._core.observations.overdispersed import DirichletMultinomial
 from .._core.observations.shares import Shares
 from .._data.counts import Counts
 from .._results.check import Check
@@ -71,7 +72,14 @@ class Lines(Fitted):
     def title(self) -> str:
         penalty = ", Firth's penalty" if self.options.penalty else ""
         pooled = ", one advantage for all locations" if self.options.pool == "complete" else ""
-        return f"Maximum likelihood{penalty}{pooled}"
+        return (
+            f"Maximum likelihood{penalty}{pooled}{', overdispersed' * self.options.overdispersion}"
+        )
+
+    def coefficients(self, level: float) -> tuple[list[str], Band, np.ndarray]:
+        estimate, error, _ = self.solution.against(self.pivot)
+        value, se = (np.hstack([*np.delete(one, self.pivot, axis=2)]) for one in (estimate, error))
+        return self.line_terms(), normal_band(value, se**2, level), se
 
     def own_checks(self) -> list[Check]:
         return diagnostics.own_checks(self.counts, self.solution)
@@ -85,7 +93,7 @@ class Lines(Fitted):
         ).astype(int)
 
     def short_advantages(self) -> np.ndarray:
-        if self.options.cov == "small-sample":
+        if self.options.cov == "small-sample" or self.options.overdispersion:
             return super().short_advantages()
         return np.broadcast_to(self._informative_periods < _LONG_SERIES, self.counts.x[:, 0].shape)
 
@@ -95,7 +103,9 @@ class Lines(Fitted):
 
     @cached_property
     def _small_sample(self) -> "Lines":
-        return self if self.options.cov == "small-sample" else self.with_cov("small-sample")
+        if self.options.cov == "small-sample" or self.options.overdispersion:
+            return self
+        return self.with_cov("small-sample")
 
     def careful(self) -> "Lines":
         return self._small_sample
@@ -107,9 +117,11 @@ class Lines(Fitted):
     def observation(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
     ) -> Observation:
-        if self.options.cov != "small-sample":
+        if self.options.cov != "small-sample" and not self.options.overdispersion:
             return Multinomial()
         variance = self._project(rows, dates).noise()
+        if self.options.overdispersion:
+            return DirichletMultinomial(1 / variance.max(axis=-1).clip(1e-12) - 1)
         if self.data.kind == "sequences":
             return LogitNormal(variance)
         typical = (np.nan_to_num(np.exp(paths.log_share[0])) * variance).sum(axis=-1)

@@ -22,6 +22,12 @@ class Options(NamedTuple):
     pool: str
     # Fits with any bandwidth up to this one share a compilation.
     reach: float = 0
+    overdispersion: bool = False
+
+    def settings(self, t: Float[np.ndarray, "period"], of_shares: bool) -> Settings:
+        robust, firth = self.cov in ("auto", "hac"), self.penalty == "firth"
+        kernel, lags = (self.kernel, _lags(t, self)) if robust else ("parzen", 0)
+        return Settings(self.method, firth, self.cov, kernel, lags, of_shares, self.overdispersion)
 
     def interval(self) -> str:
         if self.cov in ("auto", "hac"):
@@ -38,8 +44,7 @@ def solve(
 ) -> Solution:
     """`fisher` is the solution with Fisher's covariance, if it is known already."""
     cov, of_shares = options.cov, data.kind == "shares"
-    kernel, lags = (options.kernel, _lags(t, options)) if cov in ("auto", "hac") else ("parzen", 0)
-    settings = Settings(options.method, options.penalty == "firth", cov, kernel, lags, of_shares)
+    settings = options.settings(t, of_shares)
     x = data.x * worth(data, options) if of_shares else data.x
     scale = _usual_gap(data, t) if cov == "small-sample" else options.bandwidth
     if fisher and cov == "fisher":

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from .._results.paths import Paths, log_softmax, log_sum_exp
+from .._results.paths import Paths, log_softmax, log_sum_exp, normal_draws
 from .solution import Block, Solution
 
 Cube = Float[np.ndarray, "location time variant"]
@@ -144,22 +144,14 @@ class Projection:
     ) -> Float[np.ndarray, "draw series 2 slot"]:
         """Pooled slopes have one draw for all series, and each series' levels follow it."""
         (count, slots), cov = block.variants.shape, block.with_pivot(block.cov)
-        errors = _normal(cov.reshape(count, 2 * slots, -1), n, rng).reshape(n, count, 2, slots)
+        errors = normal_draws(cov.reshape(count, 2 * slots, -1), n, rng).reshape(n, count, 2, slots)
         if (shared := self.solution.shared) is not None and shared.converged:
-            common = _normal(shared.cov[None], n, np.random.default_rng([seed, 0, 2]))[:, 0]
+            common = normal_draws(shared.cov[None], n, np.random.default_rng([seed, 0, 2]))[:, 0]
             slopes = common[:, block.variants] - common[:, block.variants[:, :1]]
             gap = (slopes - errors[:, :, 1]) * (block.variants >= 0)
             follow = cov[:, 0, :, 1] @ np.linalg.pinv(cov[:, 1, :, 1], hermitian=True)
             errors += np.stack([np.einsum("sab,nsb->nsa", follow, gap), gap], axis=2)
         return errors
-
-
-def _normal(
-    cov: Float[np.ndarray, "series size size"], n: int, rng: np.random.Generator
-) -> Float[np.ndarray, "draw series size"]:
-    values, vectors = np.linalg.eigh(cov)
-    root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-    return np.asarray(root @ rng.standard_normal((*values.shape, n))).transpose(2, 0, 1)
 
 
 def _line(theta: Float[np.ndarray, "*batch 2 slot"], t: np.ndarray) -> np.ndarray:

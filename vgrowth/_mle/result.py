@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import cached_property
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from .._core.designs.line import Line
 from .._core.model import Model
 from .._core.observations.counts import Multinomial
+from .._core.observations.overdispersed import DirichletMultinomial
 from .._data.tables import tidy
 from .._errors import DataError, unknown
 from .._result import Result
@@ -59,9 +61,11 @@ class Fit(Result):
         """For each location: `sequences`, `periods`, `loglik`, `df` and Pearson's `dispersion`.
 
         The log-likelihood is the paper's, without combinatorial constants. A dispersion well
-        above 1 means that Fisher's intervals are too narrow.
+        above 1 means that Fisher's intervals are too narrow. With `overdispersion=True`, there is
+        also the `concentration` φ, and the log-likelihood is the Dirichlet-multinomial's.
         """
-        return diagnostics.by_location(self._fitted, self._fitted.solution)
+        fitted = self._fitted
+        return diagnostics.by_location(fitted, fitted.solution, fitted.options.overdispersion)
 
     def sensitivity(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
         """The paper's sensitivity table: `summary` by Fisher, White, and HAC with K = 1 to 6."""
@@ -108,7 +112,10 @@ class Fit(Result):
         x, _ = gather_series(self._fitted.data.x, t, place, block.variants, len(t))
 
         def at(theta: jax.Array, x: jax.Array, t: jax.Array, active: jax.Array) -> jax.Array:
-            return function(Model(Line(t, active), Multinomial(), x), theta)
+            noise = jnp.asarray(block.noise[0, 0])
+            overdispersed = self._fitted.options.overdispersion
+            observation = DirichletMultinomial(1 / noise - 1) if overdispersed else Multinomial()
+            return function(Model(Line(t, active), observation, x), theta)
 
         with jax.enable_x64(True):
             return np.asarray(jax.jit(at)(block.theta[0], x[0], t, block.variants[0] >= 0)), labels

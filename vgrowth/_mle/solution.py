@@ -15,7 +15,7 @@ from .groups import Groups
 class Block(NamedTuple):
     """Fitted groups of one shape. θ is the α, then the β, of each slot but the pivot's.
 
-    `noise` is each variant's variance, which only the small-sample covariance measures.
+    `noise` is each variant's variance by the small-sample method, or 1 / (1 + φ) if φ was fitted.
     """
 
     group: Int[np.ndarray, "series"]

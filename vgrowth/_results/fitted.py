@@ -115,6 +115,14 @@ class Fitted(ABC):
         log_share, rate = self.paths(rows, dates, self.band_draws, 0, rates=True)
         return Paths(log_softmax(log_share.mean(axis=0))[None], rate.mean(axis=0)[None])
 
+    def coefficients(self, level: float) -> tuple[list[str], Band, np.ndarray]:
+        """The parameters' names, and their bands and standard errors, `[location, term]`."""
+        raise DataError("This result has no coefficients. Use summary() for its advantages.")
+
+    def line_terms(self) -> list[str]:
+        others = self.counts.variants.delete(self.pivot)
+        return [f"{name}[{variant}]" for name in ("alpha", "beta") for variant in others]
+
     def own_checks(self) -> Iterable[Check]:
         """Those that only this estimator can make."""
         return ()

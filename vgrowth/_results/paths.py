@@ -85,6 +85,14 @@ def normal_band(centre: np.ndarray, variance: np.ndarray, level: float) -> Band:
     return Band(centre, centre - half, centre + half)
 
 
+def normal_draws(
+    cov: Float[np.ndarray, "series size size"], n: int, rng: np.random.Generator
+) -> Float[np.ndarray, "draw series size"]:
+    values, vectors = np.linalg.eigh(cov)
+    root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    return np.asarray(root @ rng.standard_normal((*values.shape, n))).transpose(2, 0, 1)
+
+
 def quantile_band(draws: Float[np.ndarray, "draw *rest"], level: float) -> Band:
     """The median and the central interval; NaN where any draw is."""
     ordered = in_order(draws)

@@ -85,6 +85,17 @@ class Questions:
         )
         return self._described(table, level, per=unit, reference=name)
 
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Each location's parameters: the `estimate` of each `term`, its `se` and its interval.
+
+        The terms are those of a `Model`, or else the paper's α and β. From `sample`, they are the
+        posterior's median, standard deviation and central interval.
+        """
+        terms, band, se = self._fitted.coefficients(check_fraction("level", level))
+        columns = {"estimate": band.centre, "se": se, "lower": band.lower, "upper": band.upper}
+        axes = {"location": self.counts.locations, "term": pd.Index(terms)}
+        return self._described(tidy(axes, columns), level, reference=self.reference)
+
     def checks(self) -> pd.DataFrame:
         """What a reader must know before trusting the result; no rows if there is nothing.
 

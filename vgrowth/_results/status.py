@@ -16,6 +16,7 @@ class Status(IntEnum):
     REFERENCE_ABSENT = 3
     TOO_FEW_PERIODS = 4
     NOT_CONVERGED = 5
+    UNIDENTIFIED = 6
 
 
 MEANINGS = {
@@ -24,6 +25,7 @@ MEANINGS = {
     "reference_absent": "the reference was never seen there",
     "too_few_periods": "data on only one date",
     "not_converged": "the computation did not settle",
+    "unidentified": "the data do not fix the model's parameters",
 }
 
 
