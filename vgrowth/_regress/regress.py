@@ -14,15 +14,16 @@ from .._results.setup import reference_index
 from . import variances
 from .contrasts import Contrasts
 from .estimate import Estimate, Variance
+from .formulas import Formula
 from .result import Regression
-from .terms import Scaling, Terms, variables
+from .terms import Terms, standardising
 
+# Clustered intervals are known to be too narrow with few clusters (Cameron and Miller 2015).
 _FEW_CLUSTERS = 15
+# At twice the sampling variance, a 95% interval that ignores it covers only 83%.
 _MOST_DISPERSION = 2.0
-# About 4 GB of working memory.
-_MOST_PARAMETERS, _MOST_NUMBERS = 7000, 100_000_000
 # The ridge must be faint beside the data, so a sample of shares stands for this many sequences.
-_SAMPLE_WORTH = 100
+_SAMPLE_SIZE = 100
 
 
 def regress(
@@ -60,7 +61,8 @@ def regress(
         raise DataError("weight, cluster and strata each take the name of one column.")
     if cov == "fisher" and design:
         raise DataError("cov='fisher' ignores weight, cluster and strata. Leave out it or them.")
-    covariates = list(dict.fromkeys(variables(level, "level") + variables(growth, "growth")))
+    formulas = Formula(level, "level"), Formula(growth, "growth")
+    covariates = list(dict.fromkeys(formulas[0].variables + formulas[1].variables))
     units = read_units(table, list(dict.fromkeys(covariates + design)), read)
     weights = _weights(units, weight)
     units, weights = _chosen(units, weights > 0), weights[weights > 0]
@@ -73,16 +75,10 @@ def regress(
     order = np.r_[pivot, np.delete(np.arange(len(seen)), pivot)]
 
     t = time_index(units.dates, counts.dates[0], counts.period)
-    terms = Terms(level, growth, units.covariates, t)
-    x, free = terms.matrix(units.covariates, t), len(order) - 1
-    if x.shape[1] * free > _MOST_PARAMETERS or len(t) * free**2 > _MOST_NUMBERS:
-        raise DataError(
-            f"{x.shape[1]:,} terms, {free + 1:,} variants and {len(t):,} rows are too many. Keep "
-            "fewer variants with variants= (--variants), or use coarser covariates."
-        )
-    scaling = Scaling.of(x).matrix
-    worth = _SAMPLE_WORTH if counts.kind == "shares" else 1
-    estimate = Estimate(x @ scaling, worth * units.y[:, order], weights / weights.mean())
+    terms = Terms(*formulas, units.covariates, t, len(order))
+    x = terms.matrix(units.covariates, t)
+    scaling, size = standardising(x), _SAMPLE_SIZE if counts.kind == "shares" else 1
+    estimate = Estimate(x @ scaling, size * units.y[:, order], weights / weights.mean())
     if not estimate.converged:
         raise DataError("The regression did not converge. Keep fewer variants, or use fewer terms.")
     checks = [Check("input", None, None, one) for one in counts.report.cautions]

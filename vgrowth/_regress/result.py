@@ -16,7 +16,8 @@ from .contrasts import Contrasts
 from .terms import Terms
 from .values import values_at
 
-_MOST_ROWS = 40
+# What a screen shows at a glance: the rows of a table, and the distinct values along an axis.
+_MOST_ROWS, _MOST_DRAWN = 40, 30
 # A separated variant whose log odds are below this is absent, and not about to take over.
 _ABSENT = -10
 
@@ -79,7 +80,7 @@ class Regression:
     ) -> pd.DataFrame:
         """Each variant's advantage γ, a ratio that is 1 for no advantage, at these covariates."""
         values, (days, unit) = (
-            values_at(self._data, self._terms.growth.variables, at),
+            values_at(self._data, self._terms.growth.variables, at, self._terms.categories),
             self._unit(per),
         )
         contrasts = self._contrasts.of(self._terms.slopes(values), self._each)
@@ -102,7 +103,7 @@ class Regression:
             dates = dates_after(
                 last_sampled(counts), counts.period, min(check_number("days", days), 36_500)
             )
-        values = values_at(self._data, list(self._data), at)
+        values = values_at(self._data, list(self._data), at, self._terms.categories)
         table = values.merge(
             pd.DataFrame({"date": as_dates(dates)}), "cross", suffixes=("_as_covariate", "")
         )
@@ -195,17 +196,14 @@ class Regression:
         if (covariate := covariate or names[0]) not in names:
             raise unknown("covariate of the growth", covariate, names)
         column = self._data[covariate]
-        at = {
-            name: self._data[name].mode()[:1]
-            for name in names
-            if self._data[name].dtype == "category"
-        }
+        at = {name: self._data[name].mode()[:1] for name in names if name in self._terms.categories}
         if column.dtype == "category":
             at[covariate] = list(column.cat.categories)
         else:
             distinct = np.unique(column)
+            few = len(distinct) <= _MOST_DRAWN or covariate in self._terms.categories
             at[covariate] = (
-                distinct if len(distinct) <= 30 else np.linspace(distinct[0], distinct[-1], 60)
+                distinct if few else np.linspace(distinct[0], distinct[-1], 2 * _MOST_DRAWN)
             )
         return plot_effects(self.summary(at, per, level), covariate, self.counts, ax)
 

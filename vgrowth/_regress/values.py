@@ -10,11 +10,13 @@ import pandas as pd
 from .._errors import DataError, unknown
 
 
-def values_at(data: pd.DataFrame, needed: list[str], at: Any) -> pd.DataFrame:
+def values_at(
+    data: pd.DataFrame, needed: list[str], at: Any, categories: list[str]
+) -> pd.DataFrame:
     """Each combination in `at`, a mapping or a table.
 
-    Other categories that are `needed` take the combinations that were seen, and other numbers take
-    their mean within those.
+    Other `categories` that are `needed` take the combinations that were seen, and other numbers
+    take their mean within those.
     """
     if isinstance(at, Mapping):
         lists = [np.atleast_1d(np.array(one, object)) for one in at.values()]
@@ -30,9 +32,8 @@ def values_at(data: pd.DataFrame, needed: list[str], at: Any) -> pd.DataFrame:
             raise unknown("covariate", name, data)
         given[name] = _like(given[name], data[name])
     rest = [name for name in needed if name not in given]
-    kinds = [name for name in data if not pd.api.types.is_numeric_dtype(data[name])]
-    free, fixed = ([name for name in kinds if name in names] for names in (rest, given))
-    numbers = [name for name in rest if name not in kinds]
+    free, fixed = ([name for name in categories if name in names] for names in (rest, given))
+    numbers = [name for name in rest if name not in categories]
     if rest and free + fixed:
         seen = data.groupby(free + fixed, observed=True)[numbers].mean().reset_index()
         joined = given.merge(seen, on=fixed) if fixed else given.merge(seen, how="cross")
