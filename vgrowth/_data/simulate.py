@@ -1,6 +1,6 @@
 """Counts from the paper's model, with a known truth."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,12 @@ import pandas as pd
 
 from .._errors import DataError, check_number, check_whole
 from .calendar import as_dates, period_days
-from .counts import Counts, check_size
+from .counts import MOST_CELLS, Counts
+
+# A location's name and its working arrays take about as much memory as this many counts.
+_CELLS_PER_LOCATION = 25
+# Python's dates end with the year 9999, so this span fits after any start before the year 3000.
+_MOST_DAYS = 7000 * 365
 
 
 def simulate(
@@ -46,8 +51,12 @@ def simulate(
         raise DataError(f"correlation must lie between -1 and 1, not {correlation!r}.")
     if days % 1:
         raise DataError(f"period must be a whole number of days, not {period!r}.")
-    names = list(locations) if isinstance(locations, Iterable) else None
+    if periods > _MOST_DAYS / days:
+        raise DataError(f"{periods:,} periods span more time than dates can. Ask for fewer.")
+    names = locations if isinstance(locations, Iterable) else None
+    names = names if isinstance(names, Sized | None) else list(names)
     wanted = len(names) if names is not None else check_whole("locations", locations or 1)
+    _check_room(wanted, periods, 2)
     try:
         a, b = np.broadcast_arrays(*(np.atleast_2d(np.asarray(v, float)) for v in (alpha, beta)))
         n = np.atleast_2d(np.asarray(sequences, float))
@@ -58,10 +67,9 @@ def simulate(
             "alpha and beta must fit [location, variant after the first], and sequences must fit "
             "[location, period]. Check their shapes against locations and periods."
         ) from None
+    _check_room(places, periods, m := a.shape[1] + 1)
     if not (np.isfinite([a, b]).all() and (n >= 0).all() and (n % 1 == 0).all()):
         raise DataError("alpha and beta must be finite, and sequences whole and not negative.")
-    m = a.shape[1] + 1
-    check_size(places, periods, m)
 
     rng = np.random.default_rng(check_whole("seed", seed, 0))
     x = np.empty((places, periods, m))
@@ -76,3 +84,11 @@ def simulate(
     dates = as_dates(start, "start")[0] + pd.to_timedelta(np.arange(periods) * days, unit="D")
     variants = [f"v{j}" for j in range(m)] if variants is None else variants
     return Counts.from_array(x, dates, variants, names, period=days)
+
+
+def _check_room(locations: int, periods: int, variants: int) -> None:
+    if locations * (periods * variants + _CELLS_PER_LOCATION) > MOST_CELLS:
+        raise DataError(
+            f"{locations:,} locations × {periods:,} periods would not fit in memory. Simulate "
+            "fewer locations, periods or variants at a time, each batch with its own seed."
+        )
