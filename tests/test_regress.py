@@ -143,6 +143,8 @@ def test_rows_with_no_covariate_are_counted():
         ({"level": "log(dose)"}, "level formula"),
         ({"weight": "dose"}, "zero or more"),
         ({"cluster": "region", "strata": "region"}, "No stratum has two"),
+        ({"cov": "hac", "cluster": "region"}, "ignores cluster"),
+        ({"cov": "hac", "bandwidth": -1}, "bandwidth"),
         ({"colour": 1}, "read_counts"),
     ],
 )
@@ -247,3 +249,55 @@ def test_summed_periods_keep_their_days():
         vg.regress(one).summary().advantage[0] for one in (daily, daily.aggregate("month"))
     )
     assert ours == approx(theirs)
+
+
+@pytest.mark.parametrize(
+    ("periods", "options"),
+    [(14, {}), (14, {"bandwidth": 0}), (30, {"bandwidth": 11.5}), (2, {})],
+)
+def test_hac_with_no_covariates_is_the_fits(periods, options):
+    sequences = np.where(np.isin(np.arange(periods), [3, 4, 9]), 0, 1000)
+    counts = vg.simulate([-3, -1], [0.3, 0.1], periods=periods, sequences=sequences, noise=0.2)
+    model, fit = (one(counts, cov="hac", **options) for one in (vg.regress, vg.fit))
+    errors = fit.params[["se_alpha", "se_beta"]].to_numpy().ravel()
+    assert_allclose(model.coefficients().se, errors, rtol=1e-5)
+    assert_allclose(model.summary().upper, fit.summary().upper, rtol=1e-6)
+    assert model.summary().attrs["interval"] == fit.summary().attrs["interval"]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_hac_with_covariates_is_the_double_sum(weighted, command, write):
+    rows = table(seed=0, noise=0.3).query("date != '2024-01-22'")
+    w = 1 + weighted * (rows.dose.to_numpy() > 0)
+    rows, flags = (rows.assign(w=w), ["--weight", "w"]) if weighted else (rows, [])
+    line = "--level", "region", "--growth", "dose", "--reference", "old", "--format", "csv"
+    file = write(rows.to_csv(index=False))
+    out = command("regress", file, *line, *flags, "--cov", "hac", "--bandwidth", 3)[1]
+    found = pd.read_csv(io.StringIO(out))
+    t = (rows.date - rows.date.min()).dt.days.to_numpy() / 7 + 1
+    regions = pd.get_dummies(rows.region, drop_first=True)
+    x = np.column_stack([t**0, regions, rows.dose, t, t * rows.dose])
+    p = expit(x @ found.estimate.to_numpy())
+    scores = x * (w * (rows.new.to_numpy() - 400 * p))[:, None]
+    bread = np.linalg.inv(x.T * (w * 400 * p * (1 - p)) @ x)
+    u = np.abs(t[:, None] - t) / 4
+    parzen = np.select([u <= 0.5, u <= 1], [1 - 6 * u**2 + 6 * u**3, 2 * (1 - u) ** 3])
+    assert_allclose(scores.sum(axis=0), 0, atol=1e-3)
+    assert_allclose(found.se**2, np.diag(bread @ scores.T @ parzen @ scores @ bread), rtol=1e-5)
+
+
+def test_hac_tests_no_more_terms_than_its_dates_allow():
+    rows = table(seed=0).query("date < '2024-02-01'")
+    chances = vg.regress(rows, "region", "dose", cov="hac").test().set_index("term").p_value
+    assert np.isnan(chances["region"]) and chances["dose"].notna().all()
+
+
+def test_no_cov_is_the_default(exact):
+    for cov in (None, "auto"):
+        assert repr(vg.regress(table(), "region", "dose", "old", cov=cov)) == repr(exact)
+
+
+def test_many_filled_columns_are_taken_a_pair_at_a_time(exact, monkeypatch):
+    monkeypatch.setattr("vgrowth._regress.estimate._MOST_PRODUCTS", 0)
+    model = vg.regress(table(), "region", "dose", "old")
+    assert_allclose(model.coefficients().iloc[:, 3:], exact.coefficients().iloc[:, 3:], atol=1e-8)

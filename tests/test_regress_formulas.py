@@ -94,3 +94,20 @@ def test_an_identifier_is_refused_before_its_matrix_is_made(formula, monkeypatch
     ) as one:
         vg.regress(rows, formula, count=False)
     assert repr(formula) in str(one.value)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"locations": 10**12},
+        {"locations": 10**30},
+        {"locations": range(10**12)},
+        {"locations": 10**8, "periods": 1},
+        {"periods": 10**12},
+        {"periods": 10**7},
+        {"locations": 10**5, "beta": np.zeros(10**4)},
+    ],
+)
+def test_a_huge_simulation_is_refused(options):
+    with pytest.raises(vg.DataError, match="fewer"):
+        vg.simulate(**options)

@@ -147,17 +147,8 @@ def regress(arguments: Namespace) -> None:
     from .._regress.result import heading
 
     kind, level = chosen_format(arguments), arguments.confidence
-    options = given(
-        arguments,
-        "level",
-        "growth",
-        "reference",
-        "weight",
-        "cluster",
-        "strata",
-        "cov",
-        "generation_time",
-    )
+    options = given(arguments, "level", "growth", "reference", "generation_time")
+    options |= given(arguments, "weight", "cluster", "strata", "cov", "bandwidth")
     model = regress(source(arguments), **options, **reading(arguments))
     print(model.counts.report, file=sys.stderr)
     at, per = values_at(arguments), given(arguments, "per")

@@ -11,6 +11,11 @@ from .estimate import Square, Variance
 
 # A contrast has no estimate if the ridge, and not the data, holds this part of it.
 _HELD_BY_RIDGE = 1e-3
+# A robust variance below this fraction of Fisher's is what rounding and the ridge leave of zero.
+_COLLAPSED = 1e-9
+# SciPy's t and F need finite degrees of freedom, and with these they are the normal and χ².
+_NORMAL_DF = 1e12
+# Contrasts are made dense 16 MB at a time.
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -50,32 +55,33 @@ class Contrasts(NamedTuple):
         se, half = np.zeros((2, contrasts.shape[0]))
         step = max(1, _NUMBERS_AT_ONCE // len(self.theta))
         for some in (slice(begin, begin + step) for begin in range(0, len(se), step)):
-            own, pulled = contrasts[some].toarray(), contrasts[some] @ self.bread
+            own, influence = contrasts[some].toarray(), contrasts[some] @ self.bread
+            fisher = np.einsum("cp,cp->c", influence, own)
             for variance in self.variances:
-                error = np.sqrt(np.einsum("cp,cp->c", *variance.times(pulled, own)).clip(0))
-                width = error * special.stdtrit(min(variance.df, 1e12), 0.5 + level / 2)
+                square = np.einsum("cp,cp->c", *variance.times(influence, own)).clip(0)
+                least = variance.fallback * fisher
+                error = np.sqrt(np.where(square < _COLLAPSED * least, least, square))
+                width = error * special.stdtrit(min(variance.df, _NORMAL_DF), 0.5 + level / 2)
                 se[some] = np.where(width > half[some], error, se[some])
                 half[some] = np.maximum(half[some], width)
-            held = Covariates.ridge * (pulled**2).sum(axis=1) > _HELD_BY_RIDGE * (pulled * own).sum(
-                axis=1
-            )
+            held = Covariates.ridge * (influence**2).sum(axis=1) > _HELD_BY_RIDGE * fisher
             se[some][held] = half[some][held] = np.nan
         return Found(contrasts @ self.theta, se, half)
 
     def wald(self, contrasts: sparse.csr_array) -> tuple[float, int, float]:
         """χ², its degrees of freedom and the p-value, by the variance that is least sure.
 
-        A variance with too few clusters for so many contrasts is passed over. Contrasts with no
-        estimate are left out.
+        A variance with too few clusters or dates for so many contrasts is passed over. Contrasts
+        with no estimate are left out.
         """
         contrasts = contrasts[np.isfinite(self.found(contrasts, 0.5).se)]
-        value, pulled, size = contrasts @ self.theta, contrasts @ self.bread, contrasts.shape[0]
+        value, influence, size = contrasts @ self.theta, contrasts @ self.bread, contrasts.shape[0]
         tests = []
-        for variance in (one for one in self.variances if 0 < size <= one.df):
-            left, right = variance.times(pulled, contrasts.toarray())
+        for variance in (one for one in self.variances if 0 < size <= min(one.df, one.rank)):
+            left, right = variance.times(influence, contrasts.toarray())
             statistic = float(value @ np.linalg.lstsq(left @ right.T, value)[0])
             # Hotelling's F, as R's survey package adjusts its Wald test.
-            df = min(variance.df, 1e12)
+            df = min(variance.df, _NORMAL_DF)
             chance = special.fdtrc(size, df - size + 1, statistic / size * (df - size + 1) / df)
             tests.append((float(chance), statistic))
         chance, statistic = max(tests, default=(np.nan, np.nan))

@@ -17,7 +17,10 @@ from .._core.observations.counts import Multinomial
 
 Square = Float[np.ndarray, "parameter parameter"]
 
+# Below this much arithmetic, compiling is nearly all of the wait.
 _SMALL_NUMBERS = 500_000
+# Beyond this many products of the filled columns, about 1 GB, they are taken a pair at a time.
+_MOST_PRODUCTS = 125_000_000
 
 
 def _maximise(columns: Array, values: Array, y: Array, shape: tuple[int, int]) -> tuple[Array, ...]:
@@ -42,13 +45,15 @@ def _entries(x: sparse.csr_array) -> tuple[tuple[np.ndarray, np.ndarray], tuple[
     columns, values = np.zeros(filled.shape, np.int32), np.zeros(filled.shape)
     columns[filled], values[filled] = others[rest.indices], rest.data
     columns = np.hstack([np.tile(full.astype(np.int32), (len(columns), 1)), columns])
-    return (columns, np.hstack([x[:, full].toarray(), values])), (len(full), x.shape[1])
+    at_once = len(full) if x.shape[0] * len(full) ** 2 / 2 <= _MOST_PRODUCTS else 0
+    return (columns, np.hstack([x[:, full].toarray(), values])), (at_once, x.shape[1])
 
 
 class Variance(NamedTuple):
     """A sandwich whose meat is `dense` plus `sign` × totals′ totals, with its degrees of freedom.
 
-    With neither, it is `sign` times the bread.
+    With neither, it is `sign` times the bread. A HAC meat has the `rank` that its dates allow, and
+    where it leaves a contrast no variance, that has `fallback` times the bread's.
     """
 
     name: str
@@ -56,15 +61,20 @@ class Variance(NamedTuple):
     dense: Square | None = None
     totals: sparse.csr_array | None = None
     sign: float = 1.0
+    rank: float = np.inf
+    fallback: float = 0.0
 
-    def times(self, pulled: np.ndarray, contrasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def times(self, influence: np.ndarray, contrasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Two arrays whose product is the contrasts' covariance, given contrasts × bread."""
         if self.totals is None:
-            return pulled, self.sign * contrasts if self.dense is None else pulled @ self.dense
-        moved = (self.totals @ pulled.T).T
+            return (
+                influence,
+                self.sign * contrasts if self.dense is None else influence @ self.dense,
+            )
+        moved = (self.totals @ influence.T).T
         if self.dense is None:
             return moved, moved
-        return np.hstack([pulled, moved]), np.hstack([pulled @ self.dense, self.sign * moved])
+        return np.hstack([influence, moved]), np.hstack([influence @ self.dense, self.sign * moved])
 
 
 class Estimate:
@@ -75,16 +85,16 @@ class Estimate:
     ) -> None:
         self.x, self.y, self.weight = x, y, weight
         self._entries, self._shape = _entries(x)
-        self._small = x.nnz * y.shape[1] ** 2 < _SMALL_NUMBERS
+        self.small = x.nnz * y.shape[1] ** 2 < _SMALL_NUMBERS
         with jax.enable_x64(True):
-            fit = jitted(_maximise, "shape", small=self._small)
+            fit = jitted(_maximise, "shape", small=self.small)
             found = jax.device_get(fit(*self._entries, y * weight[:, None], self._shape))
         self.theta, self.converged, self.bread, self.shares = found
         self.residual = (y - y.sum(axis=1, keepdims=True) * self.shares)[:, 1:] * weight[:, None]
 
     def _dense(self, by_row: Float[np.ndarray, "row free free"]) -> Square:
         with jax.enable_x64(True):
-            accumulate = jitted(_accumulate, "shape", small=self._small)
+            accumulate = jitted(_accumulate, "shape", small=self.small)
             return np.asarray(accumulate(*self._entries, jnp.asarray(by_row), self._shape))
 
     def totals(self, group: Int[np.ndarray, "row"]) -> sparse.csr_array:

@@ -35,7 +35,8 @@ def regress(
     cluster: str | None = None,
     strata: str | None = None,
     *,
-    cov: str = "auto",
+    cov: str | None = None,
+    bandwidth: float = 4,
     generation_time: float = 4.7,
     **read: Any,
 ) -> Regression:
@@ -50,17 +51,22 @@ def regress(
         weight: The column of weights, each that of one sequence or one sample.
         cluster, strata: The columns of a survey's design. Clusters are nested in strata. With any
             of the three, the variance is the design's, as in R's `survey`.
-        cov: "fisher" allows for sampling error alone. "auto" is the design's or, with none, the
-            widest of that and of clustering by row, by date and by location.
+        cov: "fisher" allows for sampling error alone, and "hac" is the paper's, on the scores
+            summed by date. None or "auto" is the design's or, with none, the widest of Fisher's
+            and of clustering by row, by date and by location.
+        bandwidth: For "hac", the paper's K. Scores d periods apart get weight k(d / (K + 1)).
         read: The arguments of `read_counts`.
     """
-    check_choice("cov", cov, ("auto", "fisher"))
+    check_choice("cov", cov, (None, "auto", "fisher", "hac"))
+    bandwidth = check_number("bandwidth", bandwidth, zero=True)
     generation = check_number("generation_time", generation_time)
     design = [name for name in (weight, cluster, strata) if name is not None]
     if not all(isinstance(name, str) for name in design):
         raise DataError("weight, cluster and strata each take the name of one column.")
     if cov == "fisher" and design:
         raise DataError("cov='fisher' ignores weight, cluster and strata. Leave out it or them.")
+    if cov == "hac" and (cluster is not None or strata is not None):
+        raise DataError("cov='hac' ignores cluster and strata. Leave out it or them.")
     formulas = Formula(level, "level"), Formula(growth, "growth")
     covariates = list(dict.fromkeys(formulas[0].variables + formulas[1].variables))
     units = read_units(table, list(dict.fromkeys(covariates + design)), read)
@@ -83,7 +89,10 @@ def regress(
         raise DataError("The regression did not converge. Keep fewer variants, or use fewer terms.")
     checks = [Check("input", None, None, one) for one in counts.report.cautions]
     checks += _misfits(estimate, units, order)
-    if design:
+    if cov == "hac":
+        found = [variances.hac(estimate, t, bandwidth, size)]
+        interval = f"HAC (Parzen, K={bandwidth:g})"
+    elif design:
         found, interval = _of_design(estimate, units, cluster, strata, checks)
     elif cov == "fisher":
         found = [variances.fisher(estimate, counts.kind == "shares")]

@@ -1,16 +1,20 @@
 """Which variances a regression reports: those of its survey design, or else robust ones."""
 
+import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Float, Int
 from scipy import sparse
 
+from .._compile import jitted
+from .._core import sandwich
 from .._read.units import Units
 from .estimate import Estimate, Variance
 
 Groups = Int[np.ndarray, "row"]
 
-# Clustering by date or by location is tried from this many of them.
+# Clustering by date or by location is tried from this many of them. With fewer, the t quantile alone
+# would make it the widest interval.
 _LEAST_GROUPS = 6
 
 
@@ -41,6 +45,21 @@ def robust(estimate: Estimate, units: Units) -> list[Variance]:
         if _LEAST_GROUPS <= group.max() + 1 < rows:
             found.append(by_design(estimate, group, 0 * group)._replace(name=name))
     return found
+
+
+def hac(
+    estimate: Estimate, t: Float[np.ndarray, "row"], bandwidth: float, sample_size: float
+) -> Variance:
+    """The paper's Parzen HAC (Hansen 2022), on the scores summed by date.
+
+    As in `fit`, Fisher's variance stands in where the dates are fitted exactly.
+    """
+    times, date = np.unique(t, return_inverse=True)
+    lags = int((np.searchsorted(times, times + bandwidth + 1) - np.arange(len(times))).max()) - 1
+    with jax.enable_x64(True):
+        smooth = jitted(sandwich.hac, "kernel", "lags", small=estimate.small)
+        meat = smooth(estimate.totals(date).toarray(), times, bandwidth, "parzen", lags)
+    return Variance("HAC", np.inf, np.asarray(meat), rank=len(times) - 2, fallback=sample_size)
 
 
 def by_design(estimate: Estimate, cluster: Groups | None, stratum: Groups) -> Variance:
