@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
-from .._results.across import compare, default_names
+from .._results.across import as_results, compare, default_names
 from .._results.display import percent
 from .._results.paths import Band, expit
-from .._results.questions import Questions, fitted_of
+from .._results.questions import fitted_of
 from .canvas import DASHES, FAINT, GREY, PALETTE, Canvas, Styles, percent_axis
 from .figures import draw_panels
 from .forest import MARKERS, forest
@@ -24,7 +24,7 @@ _SCORE_NAMES = {
 
 
 def plot_compare(
-    *results: Questions,
+    *results: Any,
     kind: str = "advantage",
     ax: Any = None,
     names: list[str] | None = None,
@@ -39,6 +39,7 @@ def plot_compare(
     The arguments are those of `compare` and `Result.plot`. Returns the Axes.
     """
     check_choice("kind", kind, ("advantage", "shares"))
+    results = as_results(results, per)
     table, first = compare(*results, per=per, level=level, names=names), fitted_of(results[0])
     styles = Styles(first.counts, variants)
     labels = [

@@ -7,8 +7,11 @@ from jaxtyping import Float
 from scipy import sparse, special
 
 from .._core.designs.covariates import Covariates
+from .._results.paths import Band, log_softmax, log_sum_exp
 from .estimate import Square, Variance
 
+# A separated variant whose log odds are below this, a share of 1 in 22,000, is taken to be absent.
+ABSENT = -10
 # A contrast has no estimate if the ridge, and not the data, holds this part of it.
 _HELD_BY_RIDGE = 1e-3
 # A robust variance below this fraction of Fisher's is what rounding and the ridge leave of zero.
@@ -67,6 +70,35 @@ class Contrasts(NamedTuple):
             held = Covariates.ridge * (influence**2).sum(axis=1) > _HELD_BY_RIDGE * fisher
             se[some][held] = half[some][held] = np.nan
         return Found(contrasts @ self.theta, se, half)
+
+    def logits(
+        self, rows: sparse.csr_array, each: Float[np.ndarray, "variant free"]
+    ) -> Float[np.ndarray, "row variant"]:
+        return np.asarray(rows @ (self.scaling @ self.theta.reshape(-1, each.shape[1])) @ each.T)
+
+    def log_odds(
+        self,
+        rows: sparse.csr_array,
+        z: Float[np.ndarray, "row variant"],
+        each: Float[np.ndarray, "variant free"],
+        level: float,
+    ) -> Band:
+        """Each variant against the rest at the logits `z`, by the delta method.
+
+        A separated one has no interval, and its log odds are their limit if they are near it.
+        """
+        rivals = np.where(np.eye(len(each), dtype=bool), -np.inf, z[:, None])
+        odds, mix = z - log_sum_exp(rivals)[..., 0], each - np.exp(log_softmax(rivals)) @ each
+        half = self.found(self.of(rows, mix), level).half.reshape(odds.shape)
+        limit = np.where(np.abs(odds) > -ABSENT, np.copysign(np.inf, odds), np.nan)
+        return Band(np.where(np.isnan(half), limit, odds), odds - half, odds + half)
+
+    def root(self) -> Square:
+        """A square root of the sum of the covariances, which gives draws their correlation."""
+        sides = (one.times(self.bread, np.eye(len(self.bread))) for one in self.variances)
+        total = sum((left @ right.T for left, right in sides), _COLLAPSED * self.bread)
+        values, vectors = np.linalg.eigh(total)
+        return np.asarray(vectors * np.sqrt(values.clip(0)))
 
     def wald(self, contrasts: sparse.csr_array) -> tuple[float, int, float]:
         """χ², its degrees of freedom and the p-value, by the variance that is least sure.

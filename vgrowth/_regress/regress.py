@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._data.calendar import time_index
-from .._errors import DataError, check_choice, check_number, warn
+from .._errors import DataError, check_choice, check_number, listing, warn
 from .._read.units import Units, read_units
 from .._results.check import Check
 from .._results.checks.misfit import Blocks, find_misfits
@@ -15,7 +16,8 @@ from . import variances
 from .contrasts import Contrasts
 from .estimate import Estimate, Variance
 from .formulas import Formula
-from .result import Regression
+from .lines import Estimates
+from .result import MOST_NOTES, Regression
 from .terms import Terms, standardising
 
 # Clustered intervals are known to be too narrow with few clusters (Cameron and Miller 2015).
@@ -104,13 +106,14 @@ def regress(
             f"robust (the widest of {found[0].name} and clustered by {ways})" if ways else "Fisher"
         )
     contrasts = Contrasts(estimate.theta, estimate.bread, scaling, found)
-    data = units.covariates[covariates]
-    model = Regression(
-        counts, order, generation, terms, data, contrasts, f"{interval} confidence", checks
-    )
-    for message in model.checks()["message"][:5]:
-        warn(message)
-    return model
+    checks += _separated(contrasts, terms, counts.variants[order[1:]])
+    noise = variances.concentration(estimate, counts.kind == "shares")
+    noise = None if cov == "fisher" and counts.kind == "sequences" else noise
+    units = units._replace(covariates=units.covariates[covariates])
+    model = Estimates(units, order, terms, contrasts, f"{interval} confidence", checks, noise)
+    for check in checks[:MOST_NOTES]:
+        warn(check.message)
+    return Regression(model, generation)
 
 
 def _weights(units: Units, column: str | None) -> np.ndarray:
@@ -143,6 +146,22 @@ def _misfits(estimate: Estimate, units: Units, order: np.ndarray) -> list[Check]
     )
     names = units.counts.variants[order[1:][bad[1:]]]
     return [Check("misfit", None, name, message.format(name)) for name in names]
+
+
+def _separated(contrasts: Contrasts, terms: Terms, variants: pd.Index) -> list[Check]:
+    every = sparse.eye_array(len(terms.names), format="csr")
+    coefficients = contrasts.of(every, np.eye(len(variants))[None])
+    lost = np.isnan(contrasts._replace(variances=[]).found(coefficients, 0.5).se)
+    message = (
+        "{!r} is separated, so these have no estimate: {}. In some group it or the reference was "
+        "never seen, or only before or after the other. The other estimates hold. Merge small "
+        "groups, or leave out rare variants."
+    )
+    return [
+        Check("separated", None, name, message.format(name, listing(terms.labels(own), 4)))
+        for name, own in zip(variants, lost.reshape(-1, len(variants)).T, strict=True)
+        if own.any()
+    ]
 
 
 def _of_design(

@@ -1,28 +1,28 @@
 """The result of a regression."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._data.calendar import as_dates, dates_after, period_days, period_name, time_index
-from .._data.counts import Counts, amount, last_sampled, span
-from .._errors import DataError, check_fraction, check_number, listing, unknown
+from .._data.calendar import as_dates, dates_after, time_index
+from .._data.counts import amount, last_sampled, span
+from .._errors import DataError, check_fraction, check_number, unknown
+from .._result import Result
 from .._results import display
-from .._results.check import Check
-from .._results.paths import expit, log_softmax, log_sum_exp
-from .contrasts import Contrasts
-from .terms import Terms
-from .values import values_at
+from .._results.across import Conditional
+from .._results.fitted import time_unit
+from .._results.paths import expit
+from .lines import Estimates, Lines
+from .values import check_rows, counts_at, values_at
 
-# What a screen shows at a glance: the rows of a table, and the distinct values along an axis.
-_MOST_ROWS, _MOST_DRAWN = 40, 30
-# A separated variant whose log odds are below this is absent, and not about to take over.
-_ABSENT = -10
+# What a screen shows at a glance: a table's rows, its notes, and the values along an axis.
+_MOST_ROWS, MOST_NOTES, _MOST_DRAWN = 40, 5, 30
 
 
-class Regression:
+class Regression(Conditional):
     """What `regress` returns. Its effects are associations, which need not be causes.
 
     `at` maps covariates to values, and each combination gets rows; it may be a table too. A
@@ -34,35 +34,44 @@ class Regression:
         generation_time: In days.
     """
 
-    def __init__(
-        self,
-        counts: Counts,
-        order: np.ndarray,
-        generation: float,
-        terms: Terms,
-        data: pd.DataFrame,
-        contrasts: Contrasts,
-        interval: str,
-        checks: list[Check],
-    ) -> None:
-        self.counts, self.generation_time = counts, generation
-        self.reference, self._others = str(counts.variants[order[0]]), counts.variants[order[1:]]
-        self._terms, self._data, self._contrasts = terms, data, contrasts
-        self._interval, self._checks = interval, checks
-        self._each = np.eye(len(self._others))[None]
-        self._coefficients = contrasts.of(
-            sparse.eye_array(len(terms.names), format="csr"), self._each
-        )
+    def __init__(self, model: Estimates, generation: float) -> None:
+        self.counts, self.generation_time = model.units.counts, generation
+        names = self.counts.variants[model.order]
+        self.reference, self._others = str(names[0]), pd.DataFrame({"variant": names[1:]})
+        self._model, self._terms, self._contrasts = model, model.terms, model.contrasts
+        self._data, self._each = model.units.covariates, np.eye(len(self._others))[None]
+        every = sparse.eye_array(len(self._terms.names), format="csr")
+        self._coefficients = self._contrasts.of(every, self._each)
+
+    def at(self, values: Any = None) -> Result:
+        """An ordinary `Result`, with a location for each combination of these covariates' values.
+
+        `values` is as the other methods' `at`.
+        """
+        categories = self._terms.categories
+        table = values_at(self._data, list(self._data), values, categories)
+        named = [*categories, *(() if values is None else values)]
+        held = [name for name in table if name not in named]
+        table = table.drop_duplicates(ignore_index=True)
+        counts = counts_at(self._model.units, table.drop(columns=held), categories)
+        return Result(Lines(self._model, table, held, counts, self.generation_time))
+
+    def predict(self, *arguments: Any, **options: Any) -> pd.DataFrame:
+        """`at().predict`: the share that will be observed among so many `sequences`."""
+        return self.at().predict(*arguments, **options)
+
+    def report(self, path: Any, **options: Any) -> Path:
+        """`at().report`: one HTML page, for a reader who is no statistician."""
+        return self.at().report(path, **options)
 
     def coefficients(self, per: str | float = "week", level: float = 0.95) -> pd.DataFrame:
         """In log odds against the reference. The `part` "level" is at t = 0, a period before the
         first date, and "growth" is `per` unit of time.
         """
         found = self._contrasts.found(self._coefficients, check_fraction("level", level))
-        (days, unit), terms = self._unit(per), self._terms
-        table = pd.DataFrame({"part": terms.parts, "term": terms.names}).merge(
-            self._variants(), "cross"
-        )
+        (days, unit), terms = time_unit(per, self.generation_time), self._terms
+        table = pd.DataFrame({"part": terms.parts, "term": terms.names})
+        table = table.merge(self._others, "cross")
         scale = np.where(table["part"] == "growth", days / self.counts.period, 1)
         centre, half = (
             np.where(np.isnan(found.se), np.nan, found.estimate) * scale,
@@ -79,14 +88,12 @@ class Regression:
         self, at: Any = None, per: str | float = "generation", level: float = 0.95
     ) -> pd.DataFrame:
         """Each variant's advantage γ, a ratio that is 1 for no advantage, at these covariates."""
-        values, (days, unit) = (
-            values_at(self._data, self._terms.growth.variables, at, self._terms.categories),
-            self._unit(per),
-        )
+        values = values_at(self._data, self._terms.growth.variables, at, self._terms.categories)
+        days, unit = time_unit(per, self.generation_time)
         contrasts = self._contrasts.of(self._terms.slopes(values), self._each)
         estimate, _, half = self._contrasts.found(contrasts, check_fraction("level", level))
         sides = np.exp((estimate + np.outer([0, -1, 1], half)) * days / self.counts.period)
-        table = values.merge(self._variants(), "cross").assign(
+        table = values.merge(self._others, "cross").assign(
             reference=self.reference,
             **dict(zip(("advantage", "lower", "upper"), sides, strict=True)),
             status=np.where(np.isnan(half), "separated", "ok"),
@@ -104,33 +111,18 @@ class Regression:
                 last_sampled(counts), counts.period, min(check_number("days", days), 36_500)
             )
         values = values_at(self._data, list(self._data), at, self._terms.categories)
-        table = values.merge(
-            pd.DataFrame({"date": as_dates(dates)}), "cross", suffixes=("_as_covariate", "")
-        )
-        if not len(table):
+        when, each = as_dates(dates), np.eye(len(counts.variants))[:, 1:]
+        if not len(when):
             raise DataError("dates is empty. Give one or more, or leave it out.")
+        check_rows(len(values) * len(when) * len(each))
+        table = values.merge(pd.DataFrame({"date": when}), "cross", suffixes=("_as_covariate", ""))
         t = time_index(as_dates(table["date"]), counts.dates[0], counts.period)
         rows = self._terms.matrix(
-            values.loc[values.index.repeat(len(table) // len(values))].reset_index(drop=True), t
+            values.loc[values.index.repeat(len(when))].reset_index(drop=True), t
         )
-        logits = self._contrasts.of(rows, self._each) @ self._contrasts.theta
-        z = np.pad(logits.reshape(len(table), -1), ((0, 0), (1, 0)))
-        # Each variant against the rest, by the delta method.
-        rivals = np.where(np.eye(z.shape[1], dtype=bool), -np.inf, z[:, None])
-        odds, mix = (
-            z - log_sum_exp(rivals)[..., 0],
-            np.eye(z.shape[1]) - np.exp(log_softmax(rivals)),
-        )
-        half = self._contrasts.found(self._contrasts.of(rows, mix[..., 1:]), level).half
-        share = expit(odds.ravel())
-        limit = np.where(np.abs(odds.ravel()) > -_ABSENT, share.round(), np.nan)
-        table = table.merge(
-            pd.DataFrame({"variant": [self.reference, *self._others]}), "cross"
-        ).assign(
-            share=np.where(np.isnan(half), limit, share),
-            lower=expit(odds.ravel() - half),
-            upper=expit(odds.ravel() + half),
-        )
+        band = self._contrasts.log_odds(rows, self._contrasts.logits(rows, each), each, level)
+        table = table.merge(pd.DataFrame({"variant": counts.variants[self._model.order]}), "cross")
+        table["share"], table["lower"], table["upper"] = (expit(side.ravel()) for side in band)
         return self._described(table, level, "Share of each variant (0 to 1)")
 
     def test(self, covariate: str | None = None) -> pd.DataFrame:
@@ -156,25 +148,8 @@ class Regression:
 
     def checks(self) -> pd.DataFrame:
         """As `Result.checks`. The kinds include "separated" and "few_clusters"."""
-        found, contrasts = list(self._checks), self._contrasts._replace(variances=[])
-        lost = np.isnan(contrasts.found(self._coefficients, 0.5).se).reshape(
-            len(self._terms.names), -1
-        )
-        for j in np.flatnonzero(lost.any(axis=0)):
-            names = [
-                f"{self._terms.parts[i]}: {self._terms.names[i]}"
-                for i in np.flatnonzero(lost[:, j])
-            ]
-            message = (
-                f"{self._others[j]!r} is separated, so these have no estimate: "
-                f"{listing(names, 4)}. In some group it or the reference was never seen, or only "
-                "before or after the other. The other estimates hold. Merge small groups, or leave "
-                "out rare variants."
-            )
-            found.append(Check("separated", None, self._others[j], message))
-        return pd.DataFrame(
-            [one[:4] for one in found], columns=["kind", "location", "variant", "message"]
-        )
+        rows = [one[:4] for one in self._model.checks]
+        return pd.DataFrame(rows, columns=["kind", "location", "variant", "message"])
 
     def plot(
         self,
@@ -207,20 +182,12 @@ class Regression:
             )
         return plot_effects(self.summary(at, per, level), covariate, self.counts, ax)
 
-    def _variants(self) -> pd.DataFrame:
-        return pd.DataFrame({"variant": self._others})
-
-    def _unit(self, per: str | float) -> tuple[float, str]:
-        if isinstance(per, str) and per == "generation":
-            return self.generation_time, f"generation of {self.generation_time:g} days"
-        return period_days(per, "per"), period_name(period_days(per, "per"))
-
     def _described(
         self, table: pd.DataFrame, level: float | None, what: str, **facts: str
     ) -> pd.DataFrame:
         table.attrs = {
             "model": "regression",
-            "interval": self._interval,
+            "interval": self._model.interval,
             "level": level,
             "reference": self.reference,
             "measure": what,
@@ -229,7 +196,7 @@ class Regression:
         return table
 
     def __repr__(self) -> str:
-        table, notes = self.coefficients(), list(self.checks()["message"][:5])
+        table, notes = self.coefficients(), list(self.checks()["message"][:MOST_NOTES])
         if len(table) > _MOST_ROWS:
             notes.insert(0, f"coefficients() has all {len(table):,} rows.")
             table = table[table["part"] == "growth"].head(_MOST_ROWS)

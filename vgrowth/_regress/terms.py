@@ -19,7 +19,7 @@ _MOST_PARAMETERS, _MOST_NUMBERS = 7000, 100_000_000
 def standardising(x: sparse.csr_array) -> sparse.csr_array:
     """The matrix M for which x M is (x − centre) / scale.
 
-    Centring needs an intercept. Only columns that are mostly filled get it, so the rest stay sparse.
+    Centring needs an intercept. Only mostly filled columns get it, so that the rest stay sparse.
     """
     filled = np.bincount(x.indices[x.data != 0], minlength=x.shape[1]) > x.shape[0] / 2
     filled &= (np.arange(x.shape[1]) > 0) & (x[:, [0]].toarray() == 1).all()
@@ -89,11 +89,14 @@ class Terms:
         self.parts = ["level"] * self.levels + ["growth"] * slopes.shape[1]
         _check_room(len(self.names), len(t), variants, widths)
         if not (kept := independent(self.matrix(data, t))).all():
-            lost = [f"{self.parts[i]}: {self.names[i]}" for i in np.flatnonzero(~kept)]
+            lost = self.labels(~kept)
             raise DataError(
                 f"These terms are collinear with earlier ones, so their effects cannot be told "
                 f"apart: {listing(lost)}. Leave them out, or merge the groups that have one date."
             )
+
+    def labels(self, chosen: Bool[np.ndarray, "column"]) -> list[str]:
+        return [f"{self.parts[i]}: {self.names[i]}" for i in np.flatnonzero(chosen)]
 
     def matrix(self, data: pd.DataFrame, t: Float[np.ndarray, "row"]) -> sparse.csr_array:
         slopes = self.growth.matrix(data)

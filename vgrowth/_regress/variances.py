@@ -13,9 +13,11 @@ from .estimate import Estimate, Variance
 
 Groups = Int[np.ndarray, "row"]
 
-# Clustering by date or by location is tried from this many of them. With fewer, the t quantile alone
-# would make it the widest interval.
+# Clustering by date or by location is tried from this many of them. With fewer, the t quantile
+# alone would usually make it the widest interval.
 _LEAST_GROUPS = 6
+# The bounds on 1 / (1 + φ), which keep a Dirichlet's draws finite and its shares off the corners.
+_CORRELATIONS = 1e-12, 0.9
 
 
 def fisher(estimate: Estimate, of_shares: bool) -> Variance:
@@ -33,6 +35,20 @@ def dispersion(estimate: Estimate) -> float:
     sampling = estimate.y.sum(axis=1, keepdims=True) * p * (1 - p) * estimate.weight[:, None] ** 2
     rows, columns = estimate.x.shape
     return float((estimate.residual**2).sum() / sampling.sum()) if rows > columns + 10 else 1.0
+
+
+def concentration(estimate: Estimate, of_shares: bool) -> float | None:
+    """φ by moments, from var(y) = n λ(1 − λ)(1 + (n − 1) / (1 + φ)). Shares lack the first 1."""
+    n, p, (rows, columns) = estimate.y.sum(axis=1), estimate.shares, estimate.x.shape
+    squares = ((estimate.y - n[:, None] * p) ** 2).sum(axis=1) / n * rows / max(rows - columns, 1)
+    spread, sampling = (p * (1 - p)).sum(axis=1), float(not of_shares)
+    excess, scale = (
+        (squares - sampling * spread)[n > 1].sum(),
+        (n - sampling)[n > 1] @ spread[n > 1],
+    )
+    if excess <= 0 and not of_shares:
+        return None
+    return float(1 / np.clip(excess / scale, *_CORRELATIONS) - 1)
 
 
 def robust(estimate: Estimate, units: Units) -> list[Variance]:

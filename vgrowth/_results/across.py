@@ -1,5 +1,6 @@
 """Tables that join several results."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,24 @@ from .setup import variant_index
 from .status import Status, status_column
 
 
-def _check(results: tuple[Any, ...], per: str | float) -> None:
+class Conditional(ABC):
+    """A model that is a result once its covariates have values."""
+
+    @abstractmethod
+    def at(self, values: Any = None) -> Questions: ...
+
+
+def as_results(given: tuple[Any, ...], per: str | float) -> tuple[Questions, ...]:
+    results = tuple(one.at() if isinstance(one, Conditional) else one for one in given)
     if len(results) < 2 or not all(isinstance(result, Questions) for result in results):
-        raise DataError("Give two or more results of fit, sample or nowcast.")
+        raise DataError("Give two or more results of fit, sample, nowcast or regress.")
     if per == "generation" and len({result.generation_time for result in results}) > 1:
         raise DataError("These results have different generation times. Use per='week', or refit.")
+    return results
 
 
 def chain(
-    *results: Questions, per: str | float = "generation", level: float = 0.95, via: Any = None
+    *results: Any, per: str | float = "generation", level: float = 0.95, via: Any = None
 ) -> pd.DataFrame:
     """The last result's variants against the first one's reference, laid out as `summary`.
 
@@ -36,7 +46,7 @@ def chain(
             links. It is not needed where the names agree, or where the later reference is "other"
             and the earlier result has one variant beside its own reference.
     """
-    _check(results, per)
+    results = as_results(results, per)
     links = [via] * (len(results) - 1) if via is None or isinstance(via, str) else list(via)
     if len(links) != len(results) - 1:
         raise DataError(f"via must name {len(results) - 1} variants, one for each link.")
@@ -90,7 +100,7 @@ def default_names(results: tuple[Questions, ...]) -> list[str]:
 
 
 def compare(
-    *results: Questions,
+    *results: Any,
     per: str | float = "generation",
     level: float = 0.95,
     days: float | None = None,
@@ -102,9 +112,9 @@ def compare(
     The table is `summary` or `forecast` with a row for each result. `model` names the result,
     `interval` is its kind of interval, and `width_ratio` is that interval's width over the first
     result's, on the log scale for advantages. All are put against the first one's reference, and
-    `days` counts from its last date.
+    `days` counts from its last date. A regression is taken `at()` its default values.
     """
-    _check(results, per)
+    results = as_results(results, per)
     first = results[0]
     names = names or default_names(results)
     if len(set(names)) != len(results):

@@ -42,6 +42,14 @@ def chunks(places: int, cells: int) -> Iterator[slice]:
     return (slice(begin, min(begin + step, places)) for begin in range(0, places, step))
 
 
+def time_unit(per: str | float, generation_time: float) -> tuple[float, str]:
+    """Its length in days, and its name."""
+    if isinstance(per, str) and per == "generation":
+        return generation_time, f"generation of {generation_time:g} days"
+    days = period_days(per, "per")
+    return days, period_name(days)
+
+
 def _concatenated(parts: Iterable[Cubes], axis: int) -> Cubes:
     return tuple(np.concatenate(side, axis) for side in zip(*parts, strict=True))
 
@@ -261,10 +269,7 @@ class Fitted(ABC):
         return observation.draw(np.exp(paths.log_share), size, rng)
 
     def unit(self, per: str | float) -> tuple[float, str]:
-        if isinstance(per, str) and per == "generation":
-            return self.generation_time, f"generation of {self.generation_time:g} days"
-        days = period_days(per, "per")
-        return days, period_name(days)
+        return time_unit(per, self.generation_time)
 
     def dates(self, days: float, dates: Any) -> pd.DatetimeIndex:
         if dates is None:
