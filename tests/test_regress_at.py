@@ -160,3 +160,30 @@ def test_too_many_values_are_refused(model):
     ):
         with pytest.raises(vg.DataError, match="not fit in memory"):
             ask()
+
+
+def test_the_counts_cases_give_the_fits_reproduction(danish):
+    result = vg.regress(vg.datasets.load("alpha"), cov="hac").at()
+    ours, theirs = (
+        one.reproduction().sort_values(["variant", "date"])[["R", *SIDES]]
+        for one in (result, danish["alpha"])
+    )
+    assert_allclose(ours, theirs, rtol=0.03)
+
+
+@pytest.mark.parametrize("dose", [np.nan, np.inf, "high"])
+def test_a_value_must_be_a_number(model, dose):
+    with pytest.raises(vg.DataError, match="takes numbers"):
+        model.at({"dose": dose})
+
+
+def test_a_combination_that_was_never_seen(tmp_path):
+    rows = table().query("dose in [0, 1] and not (dose == 1 and region == 'a')")
+    model = vg.regress(rows, "region", "C(dose)", "old")
+    result = model.at({"region": ["a", "b"], "dose": 1})
+    assert result.summary("week").advantage[0] == approx(np.exp(0.6))
+    assert not result.counts.x[0].any()
+    result.plot()
+    result.report(tmp_path / "page.html")
+    with pytest.raises(vg.DataError, match="No row has these values"):
+        model.at({"region": "a", "dose": 1})

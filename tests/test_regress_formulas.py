@@ -77,7 +77,9 @@ def test_what_is_no_formula_here(formula):
         vg.regress(table(), formula)
 
 
-@pytest.mark.parametrize("formula", ["sample", "C(number)", "C(number // 2)", "lab:site"])
+@pytest.mark.parametrize(
+    "formula", ["sample", "C(number)", "C(number // 2)", "lab:site", "hashed(lab, levels=99999)"]
+)
 def test_an_identifier_is_refused_before_its_matrix_is_made(formula, monkeypatch):
     number = np.arange(20_000)
     rows = pd.DataFrame(

@@ -1,6 +1,7 @@
 """Read a table for a regression: rows of counts or shares, each with its covariates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,9 +31,14 @@ def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Un
     """`names` are the covariates' columns; "date" and "location" serve for those roles."""
     if isinstance(source, Counts):
         options = {"period": source.period, "exact_labels": True, **options}
-        source = _by_day(source)
     asked = Reading.of({**options, "covariates": tuple(names)})
-    counts, sheet, table, reading, *_ = read(source, asked)
+    counts, sheet, table, reading, *_ = read(
+        _by_day(source) if isinstance(source, Counts) else source, asked
+    )
+    if isinstance(source, Counts) and counts.cases is None:
+        was = origin(source)
+        known = replace(origin(counts), dated=was.dated, cases_dated=was.cases_dated)
+        counts = replace(counts, cases=source.cases, _origin=known)
     rows = sheet.rows
     kept = sheet.sample[rows.keep]
     units, first = np.unique(kept, return_index=True)

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -52,6 +53,8 @@ class Formula:
 
     def __init__(self, text: str | None, part: str) -> None:
         self.part = part
+        if re.match(r"[\s~(]*\.(?!\w)", str(text)):
+            raise DataError(f"In {part}, '.' would take in the counts too. Name each covariate.")
         with _refusing(f"{part}={text!r} is no formula"):
             self._spec = parsed = formulaic.Formula("1" if text is None else text)
             terms = parsed if isinstance(parsed, formulaic.SimpleFormula) else ()
@@ -69,6 +72,8 @@ class Formula:
         """The columns that each term spans, found without making them. Ask before `fit`."""
 
         def width(factor: Any) -> int:
+            if hashed := re.match(r"hashed\(.*, (?:levels=)?(\d+)", factor.expr):
+                return int(hashed[1])
             if factor.eval_method.value == "lookup":
                 values = data[factor.expr]
             else:

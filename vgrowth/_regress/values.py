@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -16,7 +17,7 @@ from .._data.origin import Samples
 from .._errors import DataError, unknown
 from .._read.units import Units
 
-# A question's table takes about 1 GB at this many rows.
+# The contrasts behind a table of this many rows take gigabytes.
 _MOST_ROWS = 5_000_000
 # The distance between two categories, in standard deviations of a number: beyond any extrapolation.
 _APART = 1e6
@@ -76,6 +77,11 @@ def counts_at(units: Units, chosen: pd.DataFrame, categories: list[str]) -> Coun
     points = np.column_stack([np.zeros(len(both)), *axes])
     distance, place = KDTree(points[: len(chosen)]).query(points[len(chosen) :])
     kept = np.where(np.isin(place, place[distance == 0]), distance == 0, distance < _APART)
+    if not kept.any():
+        raise DataError(
+            "No row has these values, and a result needs data. Add a combination that was seen, or "
+            "give these as at= to summary or forecast."
+        )
     columns = place, counts.dates.get_indexer(units.dates), day_numbers(units.dates), units.y
     rows = Samples(*(one[kept] for one in columns))
     x, names = np.zeros((len(chosen), *counts.x.shape[1:])), _names(chosen, counts)
@@ -99,7 +105,7 @@ def _like(values: pd.Series, column: pd.Series) -> Any:
         for value in set(values.astype(str)).difference(column.cat.categories):
             raise unknown(f"{column.name!r} of", value, column.cat.categories)
         return values.astype(str).astype(column.dtype)
-    try:
-        return values.astype(column.dtype)
-    except (TypeError, ValueError):
-        raise DataError(f"{column.name!r} takes numbers, not {list(values)[:3]}.") from None
+    with suppress(TypeError, ValueError):
+        if np.isfinite(converted := values.astype(column.dtype)).all():
+            return converted
+    raise DataError(f"{column.name!r} takes numbers, not {list(values)[:3]}.")
