@@ -187,3 +187,21 @@ def test_a_combination_that_was_never_seen(tmp_path):
     result.report(tmp_path / "page.html")
     with pytest.raises(vg.DataError, match="No row has these values"):
         model.at({"region": "a", "dose": 1})
+
+
+def test_a_posterior_agrees_with_the_maximum_on_ample_data():
+    counts = vg.simulate([-3, -1], [0.3, 0.05], periods=20, sequences=40, locations=12, seed=5)
+    rows = counts.to_frame().assign(dose=lambda table: table.location.str[-1].astype(int) % 3)
+    mle = vg.regress(rows, growth="dose", cov="fisher")
+    bayes = vg.regress(rows, growth="dose", estimator="sample")
+    a, b = mle.coefficients(), bayes.coefficients()
+    assert b.attrs["interval"] == "credible" and bayes.checks().empty
+    assert (abs(b.estimate - a.estimate) < 0.25 * a.se).all()
+    # The posterior allows for a little overdispersion, which these counts cannot rule out.
+    assert ((b.upper - b.lower) / (a.upper - a.lower)).between(0.93, 1.2).all()
+    for ask in (lambda one: one.forecast(7), lambda one: one.at({"dose": [1]}).summary()):
+        columns = ["lower", "upper"]
+        np.testing.assert_allclose(ask(bayes)[columns], ask(mle)[columns], atol=0.01)
+    assert np.isfinite(bayes.predict(100).share).all()
+    with pytest.raises(vg.DataError, match="no cov"):
+        vg.regress(rows, estimator="sample", cov="hac")

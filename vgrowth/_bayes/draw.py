@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 from numpyro.infer import Predictive
 
 from .._data.counts import Counts
 from .checks import Checks, check
 from .hmc import run_hmc
 from .lanes import Run, Tree, batch_size, by_problem, generators
-from .model import Form, active_variants, centred_days, model, observed
+from .model import Form, model, observed
 from .nuts import run_nuts
 from .pooled import SPREADS
 from .problems import Problems, make_problems, take
@@ -120,15 +120,22 @@ def _by_laplace(problems: Problems, form: Form, run: Run) -> tuple[Tree, np.ndar
     return sites_of(white, transport, form), np.asarray(transport.converged)
 
 
-def from_posterior(counts: Counts, t: np.ndarray, form: Form, method: str, run: Run) -> Sampled:
-    """`t` is the paper's."""
-    places, active = len(counts.locations), active_variants(counts, form)
-    days, period = (centred_days(counts), counts.period) if form.design is None else (t, 1)
+def from_posterior(
+    x: Float[np.ndarray, "location period variant"],
+    times: Float[np.ndarray, "period"],
+    period: float,
+    active: Bool[np.ndarray, "location variant"],
+    form: Form,
+    method: str,
+    run: Run,
+) -> Sampled:
+    """`times` are those that the model takes, and `period` is in their unit."""
+    places = len(x)
     checks, failed = np.full((4, places), np.nan), np.zeros(places, bool)
     size = run.chains, run.draws
     sites: Tree = {}
     statistics: list[Tree] = []
-    for problems in make_problems(counts.x, days, active, form, period):
+    for problems in make_problems(x, times, active, form, period):
         if method == "laplace":
             drawn, converged = _by_laplace(problems, form, run)
             failed[problems.places] = ~converged[:, None]

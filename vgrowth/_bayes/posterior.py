@@ -50,13 +50,18 @@ class Draws(Fitted):
             worth, self._noise = worth_of_shares(data, form.pooled)
             worth = 1 + self._noise if form.autocorrelation else worth
             data = replace(data, x=data.x * worth[:, None, None])
+        self.active = active_variants(counts, form) | (method == "prior")
+        times, period = centred_days(data), data.period
+        if form.design is not None:
+            times, period = self.times(data.dates), 1
         if method == "prior":
             self.sampled = draw.from_prior(data, form, (run.chains, run.draws), run.seed)
         else:
-            self.sampled = draw.from_posterior(data, self.times(data.dates), form, method, run)
+            self.sampled = draw.from_posterior(
+                data.x, times, period, self.active, form, method, run
+            )
         self.size = run.chains * run.draws
         self.band_draws = max(2000, self.size)
-        self.active = active_variants(counts, form) | (method == "prior")
         periods = self.sightings.periods
         if form.pooled:
             periods = np.full_like(periods, counts.x.any(axis=(0, 2)).sum())

@@ -154,6 +154,8 @@ def _regress(commands: Any) -> None:
     _add(own, "--level", "a formula for the log odds, such as 'region + age'", "FORMULA")
     _add(own, "--growth", "a formula for their growth, such as 'age'", "FORMULA")
     _add(own, "--reference", "the variant to measure against (the commonest early on)", "V")
+    _add(own, "--estimator", "maximum likelihood or a posterior (fit)", choices=("fit", "sample"))
+    _add(own, "--seed", "fixes a posterior's draws (0)", "N", type=int)
     _add(own, "--weight", "the column of each sequence's weight", "COLUMN")
     _add(own, "--cluster", "the column of clusters", "COLUMN")
     _add(own, "--strata", "the column of strata", "COLUMN")

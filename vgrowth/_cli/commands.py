@@ -149,6 +149,7 @@ def regress(arguments: Namespace) -> None:
     kind, level = chosen_format(arguments), arguments.confidence
     options = given(arguments, "level", "growth", "reference", "generation_time")
     options |= given(arguments, "weight", "cluster", "strata", "cov", "bandwidth")
+    options |= given(arguments, "estimator", "seed")
     model = regress(source(arguments), **options, **reading(arguments))
     print(model.counts.report, file=sys.stderr)
     at, per = values_at(arguments), given(arguments, "per")

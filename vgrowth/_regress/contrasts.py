@@ -7,7 +7,8 @@ from jaxtyping import Float
 from scipy import sparse, special
 
 from .._core.designs.covariates import Covariates
-from .._results.paths import Band, log_softmax, log_sum_exp
+from .._results.fitted import chunks
+from .._results.paths import Band, log_softmax, log_sum_exp, quantile_band
 from .estimate import Square, Variance
 
 # A separated variant whose log odds are below this, a share of 1 in 22,000, is taken to be absent.
@@ -23,22 +24,32 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 
 class Found(NamedTuple):
-    """`half` is the half-width of the widest interval, and `se` is that one's. Both are NaN where
-    the `estimate` is only the ridge's.
-    """
+    """The widest interval, and its `se`. They are NaN where the `estimate` is only the ridge's."""
 
     estimate: Float[np.ndarray, "contrast"]
     se: Float[np.ndarray, "contrast"]
-    half: Float[np.ndarray, "contrast"]
+    lower: Float[np.ndarray, "contrast"]
+    upper: Float[np.ndarray, "contrast"]
+
+    @property
+    def half(self) -> Float[np.ndarray, "contrast"]:
+        return (self.upper - self.lower) / 2
+
+    def band(self) -> Band:
+        return Band(np.where(np.isnan(self.se), np.nan, self.estimate), self.lower, self.upper)
 
 
 class Contrasts(NamedTuple):
-    """θ is `[column, variant but the pivot]`, for the columns as they are after `scaling`."""
+    """θ is `[column, variant but the pivot]`, for the columns as they are after `scaling`.
+
+    A posterior has `draws` of it, and then `theta` and `bread` are their mean and covariance.
+    """
 
     theta: Float[np.ndarray, "parameter"]
     bread: Square
     scaling: sparse.csr_array
     variances: list[Variance]
+    draws: Float[np.ndarray, "draw parameter"] | None = None
 
     def of(
         self, rows: sparse.csr_array, mix: Float[np.ndarray, "#row each free"]
@@ -55,6 +66,13 @@ class Contrasts(NamedTuple):
         return sparse.csr_array((values[some], (at[some], parameter[some])), shape)
 
     def found(self, contrasts: sparse.csr_array, level: float) -> Found:
+        if self.draws is not None:
+            parts = [
+                self.draws @ contrasts[some].T
+                for some in chunks(contrasts.shape[0], len(self.draws))
+            ]
+            median, lower, upper = Band.join(quantile_band(one, level) for one in parts)
+            return Found(median, np.concatenate([one.std(axis=0) for one in parts]), lower, upper)
         se, half = np.zeros((2, contrasts.shape[0]))
         step = max(1, _NUMBERS_AT_ONCE // len(self.theta))
         for some in (slice(begin, begin + step) for begin in range(0, len(se), step)):
@@ -69,7 +87,8 @@ class Contrasts(NamedTuple):
                 half[some] = np.maximum(half[some], width)
             held = Covariates.ridge * (influence**2).sum(axis=1) > _HELD_BY_RIDGE * fisher
             se[some][held] = half[some][held] = np.nan
-        return Found(contrasts @ self.theta, se, half)
+        estimate = contrasts @ self.theta
+        return Found(estimate, se, estimate - half, estimate + half)
 
     def logits(
         self, rows: sparse.csr_array, each: Float[np.ndarray, "variant free"]
@@ -89,9 +108,13 @@ class Contrasts(NamedTuple):
         """
         rivals = np.where(np.eye(len(each), dtype=bool), -np.inf, z[:, None])
         odds, mix = z - log_sum_exp(rivals)[..., 0], each - np.exp(log_softmax(rivals)) @ each
-        half = self.found(self.of(rows, mix), level).half.reshape(odds.shape)
+        linear = self.of(rows, mix)
+        below, above = (
+            np.reshape(side - linear @ self.theta, odds.shape)
+            for side in self.found(linear, level)[2:]
+        )
         limit = np.where(np.abs(odds) > -ABSENT, np.copysign(np.inf, odds), np.nan)
-        return Band(np.where(np.isnan(half), limit, odds), odds - half, odds + half)
+        return Band(np.where(np.isnan(below), limit, odds), odds + below, odds + above)
 
     def root(self) -> Square:
         """A square root of the sum of the covariances, which gives draws their correlation."""

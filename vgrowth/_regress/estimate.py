@@ -84,22 +84,22 @@ class Estimate:
         self, x: sparse.csr_array, y: Float[np.ndarray, "row variant"], weight: np.ndarray
     ) -> None:
         self.x, self.y, self.weight = x, y, weight
-        self._entries, self._shape = _entries(x)
+        self.entries, self.shape = _entries(x)
         self.small = x.nnz * y.shape[1] ** 2 < _SMALL_NUMBERS
         with jax.enable_x64(True):
             fit = jitted(_maximise, "shape", small=self.small)
-            found = jax.device_get(fit(*self._entries, y * weight[:, None], self._shape))
+            found = jax.device_get(fit(*self.entries, y * weight[:, None], self.shape))
         self.theta, self.converged, self.bread, self.shares = found
         self.residual = (y - y.sum(axis=1, keepdims=True) * self.shares)[:, 1:] * weight[:, None]
 
     def _dense(self, by_row: Float[np.ndarray, "row free free"]) -> Square:
         with jax.enable_x64(True):
             accumulate = jitted(_accumulate, "shape", small=self.small)
-            return np.asarray(accumulate(*self._entries, jnp.asarray(by_row), self._shape))
+            return np.asarray(accumulate(*self.entries, jnp.asarray(by_row), self.shape))
 
     def totals(self, group: Int[np.ndarray, "row"]) -> sparse.csr_array:
         """Each group's total score."""
-        (columns, values), free = self._entries, self.residual.shape[1]
+        (columns, values), free = self.entries, self.residual.shape[1]
         where = columns[..., None] * free + np.arange(free, dtype=np.int32)
         scores = values[..., None] * self.residual[:, None]
         cells = np.repeat(group.astype(np.int32), where[0].size), where.ravel()

@@ -1,7 +1,7 @@
 """A regression at chosen values of its covariates. Each combination is a location with a line."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from .._results.check import Check
 from .._results.fitted import Fitted, chunks
 from .._results.paths import Band, MeanRates, Paths, Rates, log_softmax
 from .._results.status import Status
-from .contrasts import ABSENT, Contrasts
+from .contrasts import ABSENT, Contrasts, Found
 from .terms import Terms
 
 # Draws and probabilities take the normal that has the regression's own interval at the usual level.
@@ -49,11 +49,10 @@ class Estimates(NamedTuple):
 class _Rates(Rates):
     """Their interval is the widest of several t intervals, which no one deviation gives."""
 
-    half: Callable[[float], np.ndarray]
+    found: Callable[[float], Found]
 
     def band(self, level: float) -> Band:
-        half = self.half(level).reshape(self.mean.shape)
-        return Band(self.mean, self.mean - half, self.mean + half)
+        return Band(*(side.reshape(self.mean.shape) for side in self.found(level).band()))
 
 
 class Lines(Fitted):
@@ -61,13 +60,13 @@ class Lines(Fitted):
 
     name = "regression"
     pools = True
-    posterior = False
 
     def __init__(
         self, model: Estimates, values: pd.DataFrame, held: list[str], counts: Counts, days: float
     ) -> None:
         super().__init__(counts, counts, int(model.order[0]), days)
         self._model, self._contrasts, self._held = model, model.contrasts, held
+        self.posterior = model.contrasts.draws is not None
         self._logits = np.eye(len(model.order))[:, model.order[1:]]
         self._slopes, self._last = model.terms.slopes(values), self.times(counts.dates)[-1]
         self._levels = model.terms.matrix(values, np.full(len(values), self._last))
@@ -78,7 +77,7 @@ class Lines(Fitted):
         lines = [self._contrasts.of(rows, mix) for rows in (self._levels, self._slopes)]
         self._lines = sparse.csr_array(sparse.vstack(lines, "csr"))
         found = self._contrasts.found(self._lines, _LEVEL)
-        self._line, _, self._half = (one.reshape(2, *mix.shape[:2]) for one in found)
+        self._line, self._half = np.reshape([found.estimate, found.half], (2, 2, *mix.shape[:2]))
 
     def title(self) -> str:
         return "Regression" + (f", at the mean of {listing(self._held)}" if self._held else "")
@@ -99,10 +98,11 @@ class Lines(Fitted):
     def rates(self, reference: int) -> Rates:
         mix = (self._logits - self._logits[reference]) / self.counts.period
         slopes = self._contrasts.of(self._slopes, mix[None])
-        mean, _, half = (one.reshape(-1, len(mix)) for one in self._contrasts.found(slopes, _LEVEL))
+        found = self._contrasts.found(slopes, _LEVEL)
+        mean, half = np.reshape([found.estimate, found.half], (2, -1, len(mix)))
         status = np.where(np.isnan(half), Status.SEPARATED, Status.OK)
         rates = _Rates(self.counts.locations, status, mean + 0 * half, half / _QUANTILE)
-        rates.half = lambda level: self._contrasts.found(slopes, level).half
+        rates.found = partial(self._contrasts.found, slopes)
         return rates
 
     def mean_rates(
@@ -110,8 +110,8 @@ class Lines(Fitted):
     ) -> MeanRates:
         mix = (self._logits - self._logits[reference]) / self.counts.period
         slopes = self._contrasts.of(sparse.csr_array(weight.T) @ self._slopes, mix[:, None])
-        mean, _, half = self._contrasts.found(slopes, _LEVEL)
-        return MeanRates(mean, half / _QUANTILE)
+        found = self._contrasts.found(slopes, _LEVEL)
+        return MeanRates(found.estimate, found.half / _QUANTILE)
 
     def _along(
         self,
@@ -147,7 +147,11 @@ class Lines(Fitted):
         on the last date, are scaled to their widest intervals.
         """
         chosen = np.arange(self._line.size).reshape(self._line.shape)[:, rows]
-        root, rng = self._lines[chosen.ravel()] @ self._root, np.random.default_rng(seed)
+        lines, rng = self._lines[chosen.ravel()], np.random.default_rng(seed)
+        if (draws := self._contrasts.draws) is not None:
+            drawn = np.resize(rng.permutation(draws), (n, draws.shape[1])) @ lines.T
+            return self._along(drawn.reshape(n, *chosen.shape), rows, dates)
+        root = lines @ self._root
         root /= np.linalg.norm(root, axis=1, keepdims=True).clip(1e-300)
         sizes = ((some.stop - some.start, len(self._root)) for some in chunks(n, len(self._root)))
         errors = np.concatenate([rng.standard_normal(size) @ root.T for size in sizes])

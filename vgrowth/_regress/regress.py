@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._data.calendar import time_index
-from .._errors import DataError, check_choice, check_number, listing, warn
+from .._errors import DataError, check_choice, check_number, check_whole, listing, warn
 from .._read.units import Units, read_units
 from .._results.check import Check
 from .._results.checks.misfit import Blocks, find_misfits
@@ -17,6 +17,7 @@ from .contrasts import Contrasts
 from .estimate import Estimate, Variance
 from .formulas import Formula
 from .lines import Estimates
+from .posterior import draw_coefficients
 from .result import MOST_NOTES, Regression
 from .terms import Terms, standardising
 
@@ -37,12 +38,14 @@ def regress(
     cluster: str | None = None,
     strata: str | None = None,
     *,
+    estimator: str = "fit",
     cov: str | None = None,
     bandwidth: float = 4,
     generation_time: float = 4.7,
+    seed: int = 0,
     **read: Any,
 ) -> Regression:
-    """Fit log(λ_j / λ_ref) = x′α_j + z′β_j t, by maximum likelihood. The effects are associations.
+    """Fit log(λ_j / λ_ref) = x′α_j + z′β_j t. The effects are associations.
 
     Args:
         table: A file or DataFrame of counts, shares or sequences, with the covariates' columns.
@@ -53,6 +56,8 @@ def regress(
         weight: The column of weights, each that of one sequence or one sample.
         cluster, strata: The columns of a survey's design. Clusters are nested in strata. With any
             of the three, the variance is the design's, as in R's `survey`.
+        estimator: "fit" is maximum likelihood. "sample" is a posterior, with counts that are
+            Dirichlet-multinomial by row; it needs the extra `bayes`, and `seed` fixes its draws.
         cov: "fisher" allows for sampling error alone, and "hac" is the paper's, on the scores
             summed by date. None or "auto" is the design's or, with none, the widest of Fisher's
             and of clustering by row, by date and by location.
@@ -65,6 +70,9 @@ def regress(
     design = [name for name in (weight, cluster, strata) if name is not None]
     if not all(isinstance(name, str) for name in design):
         raise DataError("weight, cluster and strata each take the name of one column.")
+    check_choice("estimator", estimator, ("fit", "sample"))
+    if estimator == "sample" and (design or cov is not None):
+        raise DataError("A posterior has no cov, weight, cluster or strata. Leave out it or them.")
     if cov == "fisher" and design:
         raise DataError("cov='fisher' ignores weight, cluster and strata. Leave out it or them.")
     if cov == "hac" and (cluster is not None or strata is not None):
@@ -106,11 +114,24 @@ def regress(
             f"robust (the widest of {found[0].name} and clustered by {ways})" if ways else "Fisher"
         )
     contrasts = Contrasts(estimate.theta, estimate.bread, scaling, found)
-    checks += _separated(contrasts, terms, counts.variants[order[1:]])
+    separated, interval = (
+        _separated(contrasts, terms, counts.variants[order[1:]]),
+        f"{interval} confidence",
+    )
     noise = variances.concentration(estimate, counts.kind == "shares")
     noise = None if cov == "fisher" and counts.kind == "sequences" else noise
-    units = units._replace(covariates=units.covariates[covariates])
-    model = Estimates(units, order, terms, contrasts, f"{interval} confidence", checks, noise)
+    if estimator == "sample":
+        y = units.y[:, order] * (1 + (noise or 0) if counts.kind == "shares" else 1)
+        draws, doubts = draw_coefficients(estimate, y, counts, check_whole("seed", seed, 0))
+        posterior = [Variance("posterior", np.inf)]
+        contrasts = Contrasts(draws.mean(axis=0), np.cov(draws.T), scaling, posterior, draws)
+        said = "{!r} is separated in some group, so some of its terms come from the prior."
+        separated = [
+            Check("prior", None, one.variant, said.format(one.variant)) for one in separated
+        ]
+        checks, interval = checks + doubts, "credible"
+    checks, units = checks + separated, units._replace(covariates=units.covariates[covariates])
+    model = Estimates(units, order, terms, contrasts, interval, checks, noise)
     for check in checks[:MOST_NOTES]:
         warn(check.message)
     return Regression(model, generation)

@@ -73,12 +73,9 @@ class Regression(Conditional):
         table = pd.DataFrame({"part": terms.parts, "term": terms.names})
         table = table.merge(self._others, "cross")
         scale = np.where(table["part"] == "growth", days / self.counts.period, 1)
-        centre, half = (
-            np.where(np.isnan(found.se), np.nan, found.estimate) * scale,
-            found.half * scale,
-        )
+        centre, lower, upper = (side * scale for side in found.band())
         table = table[["variant", "part", "term"]].assign(
-            estimate=centre, se=found.se * scale, lower=centre - half, upper=centre + half
+            estimate=centre, se=found.se * scale, lower=lower, upper=upper
         )
         by_variant = np.arange(len(table)).reshape(len(terms.names), -1).T.ravel()
         what = f"Log odds against {self.reference!r}, with growth per {unit}"
@@ -91,12 +88,12 @@ class Regression(Conditional):
         values = values_at(self._data, self._terms.growth.variables, at, self._terms.categories)
         days, unit = time_unit(per, self.generation_time)
         contrasts = self._contrasts.of(self._terms.slopes(values), self._each)
-        estimate, _, half = self._contrasts.found(contrasts, check_fraction("level", level))
-        sides = np.exp((estimate + np.outer([0, -1, 1], half)) * days / self.counts.period)
+        found = self._contrasts.found(contrasts, check_fraction("level", level))
+        sides = np.exp(np.array(found.band()) * days / self.counts.period)
         table = values.merge(self._others, "cross").assign(
             reference=self.reference,
             **dict(zip(("advantage", "lower", "upper"), sides, strict=True)),
-            status=np.where(np.isnan(half), "separated", "ok"),
+            status=np.where(np.isnan(found.se), "separated", "ok"),
         )
         what = f"Advantage over {self.reference!r} per {unit} (1 = none)"
         return self._described(table, level, what, per=unit)
