@@ -2,12 +2,15 @@
 
 import io
 import os
+import pickle
+import re
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from pathlib import Path
 
+import accelerator
 import jax
 import numpy as np
 import pandas as pd
@@ -15,15 +18,10 @@ import pytest
 
 import vgrowth as vg
 from vgrowth import _compile
-from vgrowth._core import general, laplace, pairs, pooled, small_sample
-from vgrowth._core.designs.curves import Curves
-from vgrowth._core.maximise import Settings
-from vgrowth._core.observations.overdispersed import Discounted
-from vgrowth._core.tree import Tree
-from vgrowth._core.variant_curves import Prior
 from vgrowth._mle import shapes
-from vgrowth._nowcast import window
 
+ON_THE_HOST = "python_[cg]pu_callback|lapack|outfeed"
+QUICKLY = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 PROGRAM = """
 import sys, jax, numpy as np, pandas as pd, vgrowth as vg
 if len(sys.argv) > 1:
@@ -86,74 +84,37 @@ def test_two_processes_give_the_same_tables(alone):
             pd.testing.assert_frame_equal(table, alone, rtol=1e-9)
 
 
-def kernels():
-    def f(*shape):
-        return jax.ShapeDtypeStruct(shape, float)
-
-    def i(*shape):
-        return jax.ShapeDtypeStruct(shape, int)
-
-    def b(*shape):
-        return jax.ShapeDtypeStruct(shape, bool)
-
-    plain, other = (
-        Settings("newton", False, "auto", "parzen", 4),
-        Settings("optax", True, "hac", "bartlett", 16),
-    )
-    block = f(5, 32, 3), f(5, 32), b(5, 3)
-    curves = Prior(
-        f(4, 2, 2), i(4), f(4), f(4), f(4, 4), f(4, 6), Tree(i(6), i(6), i(6)), f(6), f(2), f(3)
-    )
-    careful = plain._replace(cov="small-sample")
-    pooling = block[0], f(32), pooled.Slopes(f(5, 3, 3), f(5, 2, 2), b(2)), f()
-    prior = laplace.Prior(f(4, 2, 2), b(4), f(4), f(4), f(3))
-    return {
-        "pairs": (partial(pairs.fit_pairs, settings=plain), f(5, 32, 2), f(1, 32), b(5), f()),
-        "general": (partial(general.fit_general, settings=plain), *block, b(5, 3), f()),
-        "optax": (partial(general.fit_general, settings=other), *block, b(5, 3), f()),
-        "pooled": (
-            partial(pooled.fit_pooled, settings=plain),
-            *pooling,
-        ),
-        "pooled small-sample": (partial(pooled.fit_pooled, settings=careful), *pooling),
-        "small-sample": (
-            partial(small_sample.small_sample, settings=careful),
-            *block,
-            f(5, 4),
-            f(5, 4, 4),
-            f(),
-        ),
-        "laplace": (
-            lambda y, basis, active, prior: laplace.find_mode(
-                laplace.Locations(Curves(basis, active), Discounted, y), prior, 0.01
-            ),
-            block[0],
-            f(32, 2),
-            b(3),
-            prior,
-        ),
-        "nowcast": (
-            partial(window.solve, of_shares=False),
-            block[0],
-            i(64),
-            f(32, 2),
-            b(3),
-            curves,
-        ),
+@pytest.fixture(scope="module")
+def both(tmp_path_factory):
+    """Each estimator's tables on a CPU; and as on an accelerator, with its programs for CUDA."""
+    path = tmp_path_factory.mktemp("accelerator") / "results.pickle"
+    environment = {
+        **os.environ,
+        "JAX_PLATFORMS": "cpu",
+        "PYTHONPATH": str(Path(vg.__file__).parents[1]),
+        "XLA_FLAGS": QUICKLY,
+        # An accelerator's batched linear algebra can deadlock a small pool of a CPU's threads.
+        "PJRT_NPROC": "16",
     }
+    with subprocess.Popen([sys.executable, accelerator.__file__, path], env=environment) as process:
+        try:
+            on_cpu = {name: estimator() for name, estimator in accelerator.ESTIMATORS.items()}
+            assert process.wait(timeout=400) == 0
+        finally:
+            process.kill()
+    return on_cpu, pickle.loads(path.read_bytes())
 
 
-@pytest.mark.parametrize("name", kernels())
-def test_kernels_lower_for_cuda_without_the_host(name):
-    with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
-        function, *arguments = kernels()[name]
-        flat = jax.jit(lambda *given: jax.tree.leaves(function(*given)))
-        module = jax.export.export(flat, platforms=["cuda"])(*arguments).mlir_module()
-    assert "f64" in module
-    assert not any(
-        word in module
-        for word in ("python_cpu_callback", "python_gpu_callback", "lapack", "outfeed")
-    )
+def test_an_accelerator_s_branches_give_the_same_tables_and_export_for_cuda(both):
+    """This is one test so that parallel workers do not each compile everything."""
+    on_cpu, (tables, modules) = both
+    for name in on_cpu:
+        for table, expected in zip(tables[name], on_cpu[name], strict=True):
+            pd.testing.assert_frame_equal(table, expected, rtol=1e-6, obj=name)
+    for name, programs in modules.items():
+        assert programs, name
+        for module in programs:
+            assert "f64" in module and not re.search(ON_THE_HOST, module), name
 
 
 def test_one_more_week_or_region_reuses_the_compilation(caplog):

@@ -10,6 +10,8 @@ from typing import Any
 
 import jax
 
+from ._core import backend
+
 # These compile about three times as fast, and the code runs up to five times as slowly.
 _QUICK = (
     ("xla_backend_optimization_level", 0),
@@ -36,7 +38,7 @@ def jitted(
 @cache
 def _offered(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     """Options for a CPU only save time, so a version of XLA that lacks one goes without it."""
-    if not options or jax.default_backend() != "cpu":
+    if not options or not backend.is_cpu():
         return {}
     try:
         jax.jit(lambda: None, compiler_options=dict(options)).lower().compile()

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from .._core import backend
 from .._progress import progress
 from .._threads import cores, side_by_side
 from .problems import Problems, join
@@ -30,7 +31,7 @@ class Run(NamedTuple):
 
 def batch_size(problems: Problems, lanes: int, cells: int = _CELLS_IN_A_BATCH) -> int:
     """On a CPU, batches stay in the cache and every core gets some."""
-    if jax.default_backend() != "cpu":
+    if not backend.is_cpu():
         return lanes
     most = min(cells // problems.data.x[0].size, lanes // cores())
     return 1 << (max(1, min(most, lanes)).bit_length() - 1)

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from . import backend
+
 Square = Float[Array, "size size"]
 
 # With a unit diagonal, an eigenvalue below this is rounding error.
@@ -26,7 +28,7 @@ def _unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
             one if yes else jnp.broadcast_to(one, (size, *one.shape))
             for one, yes in zip(arguments, is_batched, strict=True)
         ]
-        result = jax.lax.platform_dependent(
+        result = backend.by_platform(
             *stacked,
             cpu=lambda *every: jax.lax.map(lambda each: wrapped(*each), every),
             default=jax.vmap(function),

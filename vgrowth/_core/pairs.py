@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from . import backend
 from .designs import line
 from .likelihood import binomial_loglik
 from .maximise import Estimate, Settings
@@ -102,7 +103,7 @@ def fit_pairs(
     A CPU takes the series a tile at a time, and skips the tiles in which none is `wanted`.
     """
     series, periods, _ = counts.shape
-    size = math.gcd(series, tile_size(periods)) if jax.default_backend() == "cpu" else series
+    size = math.gcd(series, tile_size(periods)) if backend.is_cpu() else series
     no = jnp.zeros(size, bool)
     square = jnp.zeros((size, 2, 2))
     nothing = Estimate(square[:, 0], square, square, no, no[:, None], no, no)

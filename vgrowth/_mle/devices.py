@@ -14,6 +14,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int
 
 from .._compile import jitted
+from .._core import backend
 from .._core.maximise import Settings
 from .._errors import DataError
 from .._threads import cores, side_by_side
@@ -64,7 +65,7 @@ def run_blocks(
     processes, rank = _TEAM.get()
     share = -(-count // processes)
     offset, devices = share * rank, jax.local_device_count()
-    on_cpu = jax.default_backend() == "cpu"
+    on_cpu = backend.is_cpu()
     size = cpu_block
     while not on_cpu and size * devices < share and size < cpu_block * _ACCELERATOR_BLOCKS:
         size *= 4
