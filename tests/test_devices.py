@@ -9,6 +9,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import accelerator
 import jax
@@ -18,12 +19,16 @@ import pytest
 
 import vgrowth as vg
 from vgrowth import _compile
-from vgrowth._mle import shapes
+from vgrowth._bayes import lanes
+from vgrowth._core import backend
+from vgrowth._mle import devices, shapes
 
 ON_THE_HOST = "python_[cg]pu_callback|lapack|outfeed"
 QUICKLY = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 PROGRAM = """
-import sys, jax, numpy as np, pandas as pd, vgrowth as vg
+import dataclasses, sys, jax, numpy as np, pandas as pd, vgrowth as vg
+from vgrowth._mle import devices, fit as entry
+from vgrowth._results.checks import strays
 if len(sys.argv) > 1:
     address, rank = sys.argv[1], int(sys.argv[2])
     jax.distributed.initialize(address, 2, rank, coordinator_bind_address=address)
@@ -39,6 +44,33 @@ if len(sys.argv) > 1:
         vg.fit(vg.simulate(seed=jax.process_index()))
     except vg.DataError as error:
         print(error, file=sys.stderr)
+
+    # Record how many series this process solves in each run of blocks.
+    shares, side_by_side = [], devices.side_by_side
+    devices.side_by_side = lambda f, rows, n: shares.append(rows.stop) or side_by_side(f, rows, n)
+
+    def solved(counts, **options):
+        shares.clear()
+        return vg.fit(counts, **options).checks().kind.tolist().count("stray"), shares
+
+    # Six locations have strays, so the checks refit them; and each fit is then widened.
+    early = vg.simulate(-16, 0.8, periods=24, locations=6, sequences=500)
+    x = early.x.copy()
+    x[:, 0, 1] = 12
+    early = vg.Counts.from_array(x, early.dates, early.variants)
+    assert (found := solved(early, cov="small-sample")) == (6, [3, 3, 3, 3]), found
+
+    # One process's rounding differs, as on another make of CPU.
+    settled = entry.settled
+    entry.settled = lambda *given: dataclasses.replace(
+        data := settled(*given), x=data.x * (1 + rank * 1e-15)
+    )
+    assert (found := solved(early)) == (6, [3, 6]), found
+
+    # One process finds nothing to refit, and the other must not wait for it.
+    if rank:
+        strays.pull = lambda x, *_: np.zeros_like(x[:, 0])
+    assert (found := solved(early)) == ((0, [3]) if rank else (6, [3, 6])), found
 """
 
 
@@ -115,6 +147,45 @@ def test_an_accelerator_s_branches_give_the_same_tables_and_export_for_cuda(both
         assert programs, name
         for module in programs:
             assert "f64" in module and not re.search(ON_THE_HOST, module), name
+
+
+def test_memory_is_the_smallest_device_s_or_else_the_machine_s(monkeypatch):
+    assert backend.memory() > 1e8
+    cards = [SimpleNamespace(memory_stats=lambda n=n: {"bytes_limit": n}) for n in (9000, 5000)]
+    monkeypatch.setattr(jax, "local_devices", lambda: cards)
+    assert backend.memory() == 5000
+
+
+def test_an_accelerator_s_batches_follow_its_memory(monkeypatch):
+    monkeypatch.setattr(backend, "is_cpu", lambda: False)
+    assert [devices._block_size(10, 5000, most) for most in (3, 700, 10**9)] == [3, 640, 10240]
+    data = SimpleNamespace(x=np.zeros((1, 100, 10)))
+    problems, sizes = SimpleNamespace(data=data, places=np.zeros((1, 1))), []
+    for memory in (1e6, 1e9, 1e12):
+        monkeypatch.setattr(backend, "memory", lambda memory=memory: memory)
+        sizes.append(lanes.batch_size(problems, 10_000))
+    assert 1 == sizes[0] < sizes[1] < sizes[2] == 10_000
+
+
+def test_little_memory_gives_the_same_tables_in_smaller_blocks(monkeypatch):
+    counts, steps = vg.simulate(locations=130, periods=53), []
+    expected, side_by_side = vg.fit(counts).params, devices.side_by_side
+
+    def watched(function, items, threads):
+        steps.append(items.step)
+        return side_by_side(function, items, threads)
+
+    monkeypatch.setattr(devices, "side_by_side", watched)
+    monkeypatch.setattr(backend, "memory", lambda: 100_000)
+    pd.testing.assert_frame_equal(vg.fit(counts).params, expected, rtol=1e-9)
+    assert max(steps) < 130
+
+
+@pytest.mark.parametrize("estimator", ["fit", "sample", "nowcast"])
+def test_what_cannot_fit_in_memory_is_refused(estimator, monkeypatch):
+    monkeypatch.setattr(backend, "memory", lambda: 100)
+    with pytest.raises(vg.DataError, match=r"2 variants.* GB of memory"):
+        getattr(vg, estimator)(vg.simulate(locations=130, periods=53))
 
 
 def test_one_more_week_or_region_reuses_the_compilation(caplog):

@@ -1,4 +1,4 @@
-"""Compile a kernel for speed, or quickly where the problem is small.
+"""Compile a kernel for speed, or quickly where the problem is small, and find it room.
 
 XLA's optimisations take seconds, and a small problem's arithmetic takes milliseconds without them.
 The choice rests on the problem's size alone, so the same call always gives the same bits.
@@ -11,6 +11,7 @@ from typing import Any
 import jax
 
 from ._core import backend
+from ._errors import DataError
 
 # These compile about three times as fast, and the code runs up to five times as slowly.
 _QUICK = (
@@ -24,6 +25,8 @@ _ON_ONE_CORE = (
     ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
     ("xla_cpu_prefer_vector_width", 512),
 )
+# Batches fill no more than this, since an allocator cannot pack its memory without gaps.
+_PART_OF_MEMORY = 0.5
 
 
 @cache
@@ -45,3 +48,13 @@ def _offered(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     except jax.errors.JaxRuntimeError:
         return _offered(options[:-1])
     return dict(options)
+
+
+def how_many_fit(needed: float, memory: int, what: str) -> int:
+    """How many of `what`, each of `needed` bytes, to hold at once. Not even one is an error."""
+    if needed > memory:
+        raise DataError(
+            f"{what} needs about {needed / 1e9:,.2f} GB of memory, and the device has "
+            f"{memory / 1e9:,.2f} GB. Lump rare variants, aggregate to weeks, or select less."
+        )
+    return max(1, int(_PART_OF_MEMORY * memory / needed))

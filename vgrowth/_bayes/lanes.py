@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from .._compile import how_many_fit
 from .._core import backend
 from .._progress import progress
 from .._threads import cores, side_by_side
@@ -18,6 +19,8 @@ Tree = dict[str, Any]
 Batch = Int[np.ndarray, "lane"]
 
 _CELLS_IN_A_BATCH = 4096
+# For each cell, and each pair of variants in a location. XLA gave 100 to 240 for HMC on a CPU.
+_BYTES_A_NUMBER = 256
 
 
 class Run(NamedTuple):
@@ -30,11 +33,17 @@ class Run(NamedTuple):
 
 
 def batch_size(problems: Problems, lanes: int, cells: int = _CELLS_IN_A_BATCH) -> int:
-    """On a CPU, batches stay in the cache and every core gets some."""
+    """On a CPU, batches stay in the cache and every core gets some. An accelerator takes as many
+    lanes as it holds, and each core may have a batch there at once.
+    """
+    (rows, variants), places = problems.data.x.shape[1:], problems.places.shape[1]
+    needed = _BYTES_A_NUMBER * variants * (rows + places * variants)
+    what = f"One chain, padded to {rows:,} rows of {variants:,} variants,"
+    held = how_many_fit(needed, backend.memory(), what)
     if not backend.is_cpu():
-        return lanes
-    most = min(cells // problems.data.x[0].size, lanes // cores())
-    return 1 << (max(1, min(most, lanes)).bit_length() - 1)
+        return lanes if lanes <= held else max(1, held // cores())
+    most = min(cells // (rows * variants), min(lanes, held) // cores())
+    return 1 << (max(1, most).bit_length() - 1)
 
 
 def generators(problems: Problems, batch: Batch, run: Run) -> list[np.random.Generator]:

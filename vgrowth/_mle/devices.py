@@ -4,27 +4,29 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
-from threading import Lock
-from typing import Any
+from functools import cache, lru_cache, partial
+from typing import Any, Literal
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int
 
-from .._compile import jitted
+from .._compile import how_many_fit, jitted
 from .._core import backend
 from .._core.maximise import Settings
+from .._data.counts import Counts, origin
 from .._errors import DataError
 from .._threads import cores, side_by_side
 
 Kernel = Callable[..., Sequence[jax.Array]]
 
-# A CPU wants blocks that stay in its cache; an accelerator wants them this many times larger.
-_ACCELERATOR_BLOCKS = 256
-# The number of processes that share the work in hand, and this one's rank.
-_TEAM = ContextVar("team", default=(1, 0))
+# An accelerator's blocks grow by this factor, so that few sizes are ever compiled.
+_GROWTH = 4
+# One thread's copying overlaps the other's arithmetic on the device.
+_FEEDING_THREADS = 2
+# Whether the processes divide the work in hand: "always", "never" or "if the same".
+_SHARING = ContextVar("sharing", default="never")
 
 
 @cache
@@ -62,36 +64,59 @@ def run_blocks(
     Every block has the same size, so it is compiled once; the last repeats a series to fill up.
     Each process takes an equal stretch of the series, and all end with the whole result.
     """
-    processes, rank = _TEAM.get()
-    share = -(-count // processes)
-    offset, devices = share * rank, jax.local_device_count()
-    on_cpu = backend.is_cpu()
-    size = cpu_block
-    while not on_cpu and size * devices < share and size < cpu_block * _ACCELERATOR_BLOCKS:
-        size *= 4
-    size *= devices
+    if _SHARING.get() == "if the same" and not _all_hold(*arguments(np.arange(count))):
+        _SHARING.set("never")
+    alone = _SHARING.get() == "never"
+    processes, rank = (1, 0) if alone else (jax.process_count(), jax.process_index())
+    share, devices = -(-count // processes), jax.local_device_count()
+    threads = cores() if backend.is_cpu() and devices == 1 else _FEEDING_THREADS
 
-    joined: list[np.ndarray] = []
+    @lru_cache(1)  # The first block is compiled for, and then solved.
+    def block(begin: int, size: int) -> Sequence[Any]:
+        return arguments(np.minimum(np.arange(begin, begin + size) + share * rank, count - 1))
+
+    def prepare(size: int) -> tuple[Any, int]:
+        with jax.enable_x64(True):
+            return _outputs_and_bytes(function, *map(jax.typeof, block(0, size)))
+
+    needed, memory = prepare(cpu_block * devices)[1] / cpu_block, backend.memory()
+    if not alone:  # All go by the worst case, so that none is refused while the rest wait for it.
+        needed, memory = _from_all(np.array(needed)).max(), _from_all(np.array(memory)).min()
+    _, periods, variants = block(0, cpu_block * devices)[0].shape
+    what = f"One series, padded to {periods:,} periods of {variants:,} variants,"
+    most = how_many_fit(needed, memory, what)
+    threads = min(threads, most)
+    size = _block_size(cpu_block, -(-share // devices), most // threads) * devices
+    joined = [np.empty((share, *one.shape[1:]), one.dtype) for one in prepare(size)[0]]
 
     def solve(begin: int) -> int:
-        given = arguments(np.minimum(np.arange(begin, begin + size) + offset, count - 1))
         with jax.enable_x64(True):
-            # One thread compiles and allocates while the others wait.
-            with first:
-                if not joined:
-                    shapes = function.lower(*given).compile().out_info
-                    joined.extend(np.empty((share, *one.shape[1:]), one.dtype) for one in shapes)
-            for whole, part in zip(joined, function(*given), strict=True):
+            for whole, part in zip(joined, function(*block(begin, size)), strict=True):
                 whole[begin : begin + size] = np.asarray(part)[: share - begin]
         return min(size, share - begin) * processes
 
-    # Threads overlap one block's copying with another's arithmetic, and use every core.
-    first, threads = Lock(), cores() if on_cpu and devices == 1 else 2
     for done in side_by_side(solve, range(0, share, size), threads):
         advance(done)
-    if processes > 1:
+    if not alone:
         joined = [_from_all(part).reshape(-1, *part.shape[1:])[:count] for part in joined]
     return joined
+
+
+@cache
+def _outputs_and_bytes(function: Any, *types: Any) -> tuple[Any, int]:
+    """Compile for these arguments. The bytes are what one call takes on each device."""
+    program = function.lower(*types).compile()
+    use = program.memory_analysis()
+    needed = use.argument_size_in_bytes + use.temp_size_in_bytes + use.output_size_in_bytes
+    return program.out_info, needed
+
+
+def _block_size(cpu_block: int, series: int, most: int) -> int:
+    """A CPU wants blocks that stay in its cache, and an accelerator the largest that it holds."""
+    size = min(cpu_block, most)
+    while not backend.is_cpu() and size < series and size * _GROWTH <= most:
+        size *= _GROWTH
+    return size
 
 
 def _from_all(part: np.ndarray) -> np.ndarray:
@@ -101,23 +126,38 @@ def _from_all(part: np.ndarray) -> np.ndarray:
         return np.array(process_allgather(part))
 
 
+def _all_hold(*values: Any) -> bool:
+    """Whether every process holds these same values. Every process must ask."""
+    mark = 0
+    for one in map(np.ascontiguousarray, values):
+        mark = zlib.crc32(one.data, zlib.crc32(repr(one.shape).encode(), mark))
+    return not np.ptp(_from_all(np.array([mark])))
+
+
+def check_same_input(counts: Counts, *choices: object) -> None:
+    """Processes that held different data would mix their results.
+
+    Only what was given is compared: what is computed from it differs between CPUs by rounding.
+    """
+    given = counts.x, counts.dates.asi8, *(origin(counts).samples or ())
+    if jax.process_count() > 1 and not _all_hold(*given, repr((counts.period, choices))):
+        raise DataError(
+            "The processes of jax.distributed were given different counts or settings. Give "
+            "every process the same call: vgrowth divides the locations between them."
+        )
+
+
 @contextmanager
-def across_processes(x: np.ndarray, *choices: object) -> Iterator[None]:
+def across_processes(sharing: Literal["always", "if the same"]) -> Iterator[None]:
     """Within this, the processes of `jax.distributed` divide the work. Elsewhere each works alone.
 
-    Processes that held different data would mix their results, so that is refused.
+    Where rounding could send them down different branches, they share only "if the same": they
+    compare each piece of work first, and after any difference each goes on alone.
     """
-    if jax.process_count() > 1:
-        mark = zlib.crc32(
-            np.ascontiguousarray(x).data, zlib.crc32(repr((x.shape, choices)).encode())
-        )
-        if np.ptp(_from_all(np.array([mark]))):
-            raise DataError(
-                "The processes of jax.distributed were given different counts or settings. Give "
-                "every process the same call: vgrowth divides the locations between them."
-            )
-    token = _TEAM.set((jax.process_count(), jax.process_index()))
+    token = _SHARING.set(sharing if jax.process_count() > 1 else "never")
     try:
         yield
+        if _SHARING.get() == "if the same":
+            _all_hold()  # This releases any process that has come to more work than this one.
     finally:
-        _TEAM.reset(token)
+        _SHARING.reset(token)

@@ -9,11 +9,11 @@ from .._data.counts import Counts
 from .._errors import DataError, check_choice, check_number
 from .._model import design_of
 from .._result import Result
-from .._results.checks import warn_of_checks
+from .._results.checks import checks_of, warn_of_checks
 from .._results.fitted import Fitted
 from .._results.setup import set_up
 from .._results.spread import settled
-from .devices import across_processes
+from .devices import across_processes, check_same_input
 from .lines import Lines
 from .options import Options
 from .own import OwnFit
@@ -77,9 +77,12 @@ def fit(
     if model is not None:
         estimate = partial(OwnFit, design=design_of(model, counts, pivot))
     quick = options._replace(cov="fisher") if cov == "small-sample" else options
+    check_same_input(counts, pivot, options, model and model._start.tolist())
     data = settled(counts, lambda data: estimate(counts, data, pivot, generation, quick))
-    with across_processes(data.x, data.dates.asi8.tolist(), data.period, pivot, options):
+    with across_processes("always"):
         lines = estimate(counts, data, pivot, generation, options)
+    with across_processes("if the same"):
+        checks_of(lines)
     warn_of_checks(lines)
     return Fit(lines) if model is None else Result(lines)
 

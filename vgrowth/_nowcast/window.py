@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._compile import jitted
+from .._core import backend
 from .._core.designs.knots import Knots
 from .._core.observations.overdispersed import Discounted
 from .._core.observations.shares import Shares
@@ -22,8 +23,8 @@ from .curves import Curves
 from .family import tree_of
 from .process import Days
 
-# About 6 GB of working memory.
-_MOST_NUMBERS = 60_000_000
+# The working memory of a fit, and the most that it may take of a CPU's, which others share.
+_BYTES_A_NUMBER, _MOST_BYTES_ON_A_CPU = 100, 6e9
 # Below this many curves, compiling is most of the wait.
 _FEW_CURVES = 1000
 # The sequences that a sample of shares stands for, in judging whether a variant is new.
@@ -50,10 +51,12 @@ def _fit_curves(
     small = rows * width < _FEW_CURVES
     length = padded_count(periods, 48) if small and periods > 32 else int(padded_periods(periods))
     shape = rows, length, width
-    if shape[0] * shape[2] * max(len(knots) ** 2, shape[1]) > _MOST_NUMBERS:
+    memory = min(backend.memory(), _MOST_BYTES_ON_A_CPU if backend.is_cpu() else np.inf)
+    if _BYTES_A_NUMBER * rows * width * max(len(knots) ** 2, length) > memory:
         raise DataError(
-            f"{places:,} locations with {variants:,} variants are too many to pool at once. Fold "
-            "or lump rare variants, or nowcast the locations in groups."
+            f"{places:,} locations with {variants:,} variants are too many to pool in "
+            f"{memory / 1e9:,.2f} GB of memory. Fold or lump rare variants, or nowcast the "
+            "locations in groups."
         )
     y = np.pad(x, [(0, whole - part) for whole, part in zip(shape, x.shape, strict=True)])
     filled = np.flatnonzero(y)
