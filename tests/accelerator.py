@@ -35,6 +35,7 @@ def sample():
 
 def nowcast():
     result = vg.nowcast(THREE)
+    # An accelerator has other random numbers; test_nowcast.py holds its draws to the CPU's.
     return result.diagnostics(), result.forecast(7)[["share"]]
 
 

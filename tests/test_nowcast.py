@@ -1,4 +1,5 @@
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from pytest import approx
 from scipy.special import logit, softmax
 
 import vgrowth as vg
+from vgrowth._nowcast import local
 
 ALPHA, BETA = np.array([-4.0, -1, -2]), np.array([0.35, 0.0, -0.1])
 
@@ -69,6 +71,49 @@ def test_draws_are_seeded_trajectories(sparse):
     assert draws.equals(sparse[0].draws(n=200, seed=3))
     assert_allclose(draws.sum("variant"), 1)
     assert np.corrcoef(draws[:, 0, 2, 1], draws[:, 0, 3, 1])[0, 1] > 0.8
+
+
+@pytest.fixture(scope="module")
+def curves():
+    """Nine variants, which are padded to ten on a device."""
+    counts = vg.simulate(np.linspace(0, -4, 8), np.linspace(0, 0.3, 8), periods=14, locations=9)
+    return vg.nowcast(counts)._fitted.window(0).curves
+
+
+def on_device(monkeypatch):
+    monkeypatch.setattr(local, "backend", SimpleNamespace(is_cpu=lambda: False))
+
+
+@pytest.mark.parametrize(("last", "rates"), [(30, True), (0, False)])
+def test_compiled_draws_are_numpy_s_given_the_same_noise(curves, monkeypatch, last, rates):
+    def noise(streams, *shapes):
+        """A number for each position, which padding does not change."""
+        cells = (np.indices(shape) for shape in shapes)
+        drawn = (np.sin(np.tensordot(np.arange(2, 2 + len(at)) ** 0.5, at, 1) ** 2) for at in cells)
+        return [np.repeat(one[None], len(streams), axis=0) for one in drawn]
+
+    monkeypatch.setattr(local, "normal_on_host", noise)
+    monkeypatch.setattr(local, "_normal_on_device", noise)
+    asked = np.arange(9), np.linspace(-40, last, 11), 19, [1], rates
+    expected = curves.draw(*asked)
+    on_device(monkeypatch)
+    for ours, theirs in zip(curves.draw(*asked), expected, strict=True):
+        assert_allclose(ours, theirs, atol=1e-10, strict=True)
+
+
+def test_compiled_draws_are_seeded_and_have_numpy_s_distribution(curves, monkeypatch):
+    def draws(places, seed):
+        return curves.draw(np.array(places), np.array([-10.0, 28]), 4000, [seed], False).log_share
+
+    expected = draws([0, 1], 0).reshape(4000, -1)
+    on_device(monkeypatch)
+    found = draws([0, 1], 0)
+    assert (draws([0, 1], 0) == found).all() and (draws([0, 1], 5) != found).all()
+    assert_allclose(draws([2, 1], 0)[:, 1], found[:, 1])
+    found = found.reshape(4000, -1)
+    assert_allclose((found - expected).mean(axis=0) / expected.std(axis=0), 0, atol=0.08)
+    assert_allclose(found.std(axis=0), expected.std(axis=0), rtol=0.07)
+    assert_allclose(np.corrcoef(found.T), np.corrcoef(expected.T), atol=0.09)
 
 
 def test_it_does_not_depend_on_the_reference(sparse):

@@ -11,6 +11,8 @@ from .._core.variant_curves import LOCAL, ROOT, SHARED, STEP, Prior
 
 Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Days = Float[np.ndarray, "day"]
+# The orders are the logits and then, if they were asked for, their growth rates.
+Extension = tuple[Float[Any, "variant knot order day"], Float[Any, "variant noise order day"]]
 
 # Knots as fractions of the window before its end: close where the forecast starts from.
 KNOTS = np.array([1, 0.75, 0.55, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0])
@@ -127,7 +129,7 @@ def extension(
     knots: Days,
     days: Days,
     rates: bool,
-) -> tuple[Float[np.ndarray, "variant knot value"], Float[np.ndarray, "variant noise value"]]:
+) -> Extension:
     """A curve's values on these days and, if asked, then its growth rates: knots × A + noise × B.
 
     Between knots the value is the line that was fitted. Beyond them the process runs on, so bands
@@ -160,4 +162,5 @@ def extension(
     )
     mean[..., drawn], mean[..., ~drawn] = found, interpolation(days[inside], knots).T
     root[..., drawn] = (vectors * np.sqrt(values.clip(0))[:, None])[..., kept].mT
-    return mean, root
+    shape = 1 + rates, len(days)
+    return mean.reshape(*mean.shape[:2], *shape), root.reshape(*root.shape[:2], *shape)
