@@ -84,6 +84,7 @@ class Exporter:
 if __name__ == "__main__":
     backend.is_cpu = lambda: False
     backend.by_platform = lambda *arguments, cpu, default: default(*arguments)
+    jax.config.update("jax_numpy_rank_promotion", "raise")
     jax.jit = exporter = Exporter()
     tables, modules = {}, {}
     for name, estimator in (ESTIMATORS | ONLY_EXPORTED).items():

@@ -143,6 +143,7 @@ def test_an_accelerator_s_branches_give_the_same_tables_and_export_for_cuda(both
     for name in on_cpu:
         for table, expected in zip(tables[name], on_cpu[name], strict=True):
             pd.testing.assert_frame_equal(table, expected, rtol=1e-6, obj=name)
+    assert any("_paths" in module for module in modules["nowcast"])
     for name, programs in modules.items():
         assert programs, name
         for module in programs:
@@ -168,7 +169,7 @@ def test_an_accelerator_s_batches_follow_its_memory(monkeypatch):
 
 
 def test_little_memory_gives_the_same_tables_in_smaller_blocks(monkeypatch):
-    counts, steps = vg.simulate(locations=130, periods=53), []
+    counts, steps = vg.simulate(locations=20, periods=53), []
     expected, side_by_side = vg.fit(counts).params, devices.side_by_side
 
     def watched(function, items, threads):
@@ -176,9 +177,9 @@ def test_little_memory_gives_the_same_tables_in_smaller_blocks(monkeypatch):
         return side_by_side(function, items, threads)
 
     monkeypatch.setattr(devices, "side_by_side", watched)
-    monkeypatch.setattr(backend, "memory", lambda: 100_000)
+    monkeypatch.setattr(backend, "memory", lambda: 50_000)
     pd.testing.assert_frame_equal(vg.fit(counts).params, expected, rtol=1e-9)
-    assert max(steps) < 130
+    assert max(steps) < 16
 
 
 @pytest.mark.parametrize("estimator", ["fit", "sample", "nowcast"])
