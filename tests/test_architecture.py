@@ -41,7 +41,7 @@ class Duplicated(Observation):
     def loglik(self, logits, y):
         return vg.multinomial_loglik(logits, y / self.copies)
 
-    def worth(self, y):
+    def effective_size(self, y):
         return y.sum(axis=-1) / self.copies
 
 
@@ -66,14 +66,14 @@ def test_their_covariances_match_the_spread_of_their_estimates(shares):
         model = Model(Parabola(), Duplicated(4), y)
         theta, _ = maximise(model)
         bread = jax.vmap(model.curvature(theta).solve)(jnp.eye(6))
-        white = hac(model.scores(theta) @ bread, jnp.array(T), jnp.array(0.0), "parzen", 0)
-        return theta, jnp.diagonal(bread), jnp.diagonal(white)
+        whitened = hac(model.scores(theta) @ bread, jnp.array(T), jnp.array(0.0), "parzen", 0)
+        return theta, jnp.diagonal(bread), jnp.diagonal(whitened)
 
     rng = np.random.default_rng(0)
     y = 4 * Duplicated(4).draw(np.tile(shares, (1500, 1, 1)), np.array(200), rng)
-    theta, fisher, white = fit(y)
+    theta, fisher, whitened = fit(y)
     assert_allclose(fisher.mean(axis=0), theta.var(axis=0), rtol=0.12)
-    assert_allclose(white.mean(axis=0), theta.var(axis=0), rtol=0.4)
+    assert_allclose(whitened.mean(axis=0), theta.var(axis=0), rtol=0.4)
 
 
 def test_they_are_pooled_by_laplace(shares):

@@ -69,13 +69,13 @@ def test_eliminating_locations_gives_the_dense_gaussian():
     with jax.enable_x64(True):
         gaussian = hierarchy.condition(*jax.device_put((np.array(H), h, Q, R)))
 
-        def colour(white):
-            shared, local = gaussian.colour(white[None, :2], white[2:].reshape(3, 1, 2))
+        def unwhiten(whitened):
+            shared, local = gaussian.unwhiten(whitened[None, :2], whitened[2:].reshape(3, 1, 2))
             return jax.numpy.append(shared, local)
 
         zero = jax.numpy.zeros(8)
-        root = np.asarray(jax.jacobian(colour)(zero))
-        assert_allclose(colour(zero), np.linalg.solve(dense, np.r_[0, 0, h.ravel()]), rtol=1e-8)
+        root = np.asarray(jax.jacobian(unwhiten)(zero))
+        assert_allclose(unwhiten(zero), np.linalg.solve(dense, np.r_[0, 0, h.ravel()]), rtol=1e-8)
         assert_allclose(root @ root.T, np.linalg.inv(dense), rtol=1e-8)
         assert_allclose(gaussian.log_jacobian(), np.linalg.slogdet(root)[1])
 
@@ -115,14 +115,14 @@ def test_the_posterior_matches_numerical_integration(overdispersion):
 @pytest.mark.parametrize("overdispersion", [False, True])
 def test_the_map_is_centred_on_the_mode_and_has_its_jacobian(overdispersion):
     counts = vg.simulate([-2, -1], [0.4, 0.1], periods=12, sequences=400, noise=0.3)
-    design = model.form_for(counts, overdispersion, "none", None)
+    design = model.specify(counts, overdispersion, "none", None)
     active = model.active_variants(counts, design)
     (one,) = problems.make_problems(counts.x, model.centred_days(counts), active, design, 7)
     at, data = problems.take((transport.find_transport(one, design, 2), one.data), 0)
     zero, Z = np.zeros(len(at.centre)), contrasts(3)
 
-    def free(white):
-        sites = at.colour(white, design)[0]
+    def free(whitened):
+        sites = at.unwhiten(whitened, design)[0]
         parts = [one[0] @ Z if one.ndim == 2 else one for one in sites.values()]
         return jax.numpy.concatenate(parts)
 
@@ -132,8 +132,8 @@ def test_the_map_is_centred_on_the_mode_and_has_its_jacobian(overdispersion):
         assert_allclose(curvature, np.eye(len(zero)), atol=5e-3)
         jacobian = jax.jit(jax.jacfwd(free))
         gaps = [
-            np.linalg.slogdet(jacobian(white))[1] - at.colour(white, design)[1]
-            for white in np.random.default_rng(0).normal(0, 2, (3, len(zero)))
+            np.linalg.slogdet(jacobian(whitened))[1] - at.unwhiten(whitened, design)[1]
+            for whitened in np.random.default_rng(0).normal(0, 2, (3, len(zero)))
         ]
     assert np.ptp(gaps) < 1e-8
 
@@ -149,9 +149,9 @@ def test_nuts_takes_over_only_where_hmc_falls_short(monkeypatch):
     first, hmc = vg.sample(counts, "v0", overdispersion=False), draw.run_hmc
 
     def stuck(*arguments):
-        white, statistics = hmc(*arguments)
-        white[1, 0] = 3
-        return white, statistics
+        whitened, statistics = hmc(*arguments)
+        whitened[1, 0] = 3
+        return whitened, statistics
 
     monkeypatch.setattr(draw, "run_hmc", stuck)
     second = vg.sample(counts, "v0", overdispersion=False)

@@ -19,7 +19,7 @@ import pytest
 
 import vgrowth as vg
 from vgrowth import _compile
-from vgrowth._bayes import lanes
+from vgrowth._bayes import batches
 from vgrowth._core import backend
 from vgrowth._mle import devices, shapes
 
@@ -164,7 +164,7 @@ def test_an_accelerator_s_batches_follow_its_memory(monkeypatch):
     problems, sizes = SimpleNamespace(data=data, places=np.zeros((1, 1))), []
     for memory in (1e6, 1e9, 1e12):
         monkeypatch.setattr(backend, "memory", lambda memory=memory: memory)
-        sizes.append(lanes.batch_size(problems, 10_000))
+        sizes.append(batches.batch_size(problems, 10_000))
     assert 1 == sizes[0] < sizes[1] < sizes[2] == 10_000
 
 

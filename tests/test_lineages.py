@@ -41,7 +41,7 @@ def test_one_locations_elimination_is_the_dense_gaussian():
         gaussian, found = by_variant.eliminate(
             jnp.array(C[None]), prior, by_variant.Parts(*map(jnp.array, parts))
         )
-        left = by_variant.freedom(gaussian, prior)
+        left = by_variant.degrees_of_freedom(gaussian, prior)
     assert_allclose(np.concatenate([np.ravel(one) for one in found]), cov @ gradient, atol=1e-5)
     assert_allclose(left.steps, 1 / steps - np.diag(step @ cov @ step.T) / steps**2, atol=1e-5)
     for ours, P, rows in ((left.shared, R, drift), (left.local, Q, pick[10:])):

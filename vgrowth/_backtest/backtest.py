@@ -195,8 +195,10 @@ def backtest(
             if (actual := answers.truth(origin, raw, answers is history)) is None:
                 skipped[origin] = "No later counts have the same variants."
                 continue
-            reach = _reach(ahead, known.period)
-            span = (origin + pd.Timedelta(days=step) for step in (-history.lookback(delay), reach))
+            furthest = _furthest(ahead, known.period)
+            span = (
+                origin + pd.Timedelta(days=step) for step in (-history.lookback(delay), furthest)
+            )
             target = align(history.prepared_alike(actual, raw), known, next(span), next(span))
             for name, one in {**results, BASELINE: None}.items():
                 for overall, by_variant in score_origin(one, known, target, level, seed, rng):
@@ -234,7 +236,7 @@ def _fitters(models: Any, options: dict[str, Any]) -> dict[str, Callable[..., Re
     return fitters
 
 
-def _reach(days: float, period: float) -> float:
+def _furthest(days: float, period: float) -> float:
     """Months and years vary in length, and the next is scored however long it is."""
     return max(1, round(days / period)) * period + 2 if days and months_in(period) else days
 

@@ -8,16 +8,16 @@ from jaxtyping import Bool, Float
 from numpyro.infer import Predictive
 
 from .._data.counts import Counts
+from .batches import Run, Tree, batch_size, by_problem, generators
 from .checks import Checks, check
 from .hmc import run_hmc
-from .lanes import Run, Tree, batch_size, by_problem, generators
-from .model import Form, model, observed
+from .model import Specification, model, observed
 from .nuts import run_nuts
 from .pooled import SPREADS
 from .problems import Problems, make_problems, take
 from .transport import Transport, find_transport, parameters, sites_of
 
-_CAREFUL_TARGET = 0.99
+_HIGH_TARGET = 0.99
 # A search for modes alone is many short calls, so it gains from larger batches.
 _CELLS_IN_A_SEARCH = 1 << 15
 _BY_LOCATION = (
@@ -72,11 +72,11 @@ def _check_each(sites: Tree, statistics: Tree, active: np.ndarray) -> Checks:
     return Checks(*np.transpose(rows))
 
 
-def from_prior(counts: Counts, form: Form, size: tuple[int, int], seed: int) -> Sampled:
+def from_prior(counts: Counts, spec: Specification, size: tuple[int, int], seed: int) -> Sampled:
     places, _, variants = counts.x.shape
     data = observed(np.ones((places, 1, variants)), np.zeros(1), np.ones((places, variants), bool))
     with jax.enable_x64(True):
-        drawn = Predictive(model, num_samples=size[0] * size[1])(jax.random.key(seed), data, form)
+        drawn = Predictive(model, num_samples=size[0] * size[1])(jax.random.key(seed), data, spec)
     sites = {
         k: np.reshape(np.asarray(v), (*size, *v.shape[1:]))
         for k, v in drawn.items()
@@ -86,38 +86,40 @@ def from_prior(counts: Counts, form: Form, size: tuple[int, int], seed: int) -> 
     return Sampled(_completed(sites), {}, unchecked, np.zeros(places, bool))
 
 
-def _run(sampler: Any, problems: Problems, transport: Transport, form: Form, run: Run) -> _Drawn:
-    white, statistics = sampler(problems, transport, form, run)
-    sites = sites_of(white, transport, form)
+def _run(
+    sampler: Any, problems: Problems, transport: Transport, spec: Specification, run: Run
+) -> _Drawn:
+    whitened, statistics = sampler(problems, transport, spec, run)
+    sites = sites_of(whitened, transport, spec)
     return _Drawn(sites, statistics, _check_each(sites, statistics, problems.data.active))
 
 
-def _by_chains(problems: Problems, form: Form, method: str, run: Run) -> _Drawn:
+def _by_chains(problems: Problems, spec: Specification, method: str, run: Run) -> _Drawn:
     """Problems whose chains fall short are run again, by NUTS with small steps."""
     size = batch_size(problems, len(problems.places) * run.chains)
-    transport = find_transport(problems, form, size)
-    drawn = _run(run_nuts if method == "nuts" else run_hmc, problems, transport, form, run)
+    transport = find_transport(problems, spec, size)
+    drawn = _run(run_nuts if method == "nuts" else run_hmc, problems, transport, spec, run)
     short = drawn.checks.short_for(run.chains * run.draws)
     # Where a user's model has no mode, its posterior is improper, and no sampler can help.
-    again = np.flatnonzero(short & (transport.converged | (form.design is None)))
-    if len(again) and (method != "nuts" or run.target < _CAREFUL_TARGET):
-        careful = run._replace(target=max(run.target, _CAREFUL_TARGET))
-        redone = _run(run_nuts, take(problems, again), take(transport, again), form, careful)
+    again = np.flatnonzero(short & (transport.converged | (spec.design is None)))
+    if len(again) and (method != "nuts" or run.target < _HIGH_TARGET):
+        small_steps = run._replace(target=max(run.target, _HIGH_TARGET))
+        redone = _run(run_nuts, take(problems, again), take(transport, again), spec, small_steps)
         for whole, part in zip(jax.tree.leaves(drawn), jax.tree.leaves(redone), strict=True):
             whole[again] = part
     return drawn
 
 
-def _by_laplace(problems: Problems, form: Form, run: Run) -> tuple[Tree, np.ndarray]:
+def _by_laplace(problems: Problems, spec: Specification, run: Run) -> tuple[Tree, np.ndarray]:
     """The sample sites, and whether each mode was found."""
-    count, shape = len(problems.places), (run.draws, parameters(problems, form))
-    transport = find_transport(problems, form, batch_size(problems, count, _CELLS_IN_A_SEARCH))
+    count, shape = len(problems.places), (run.draws, parameters(problems, spec))
+    transport = find_transport(problems, spec, batch_size(problems, count, _CELLS_IN_A_SEARCH))
     rngs = generators(problems, np.arange(count * run.chains), run)
-    white = by_problem(np.array([rng.normal(size=shape) for rng in rngs]), run.chains)
-    if form.pooled:
+    whitened = by_problem(np.array([rng.normal(size=shape) for rng in rngs]), run.chains)
+    if spec.pooled:
         # The spreads stay at their mode: their approximate deviation is good only as a scale.
-        white[..., :SPREADS] = 0
-    return sites_of(white, transport, form), np.asarray(transport.converged)
+        whitened[..., :SPREADS] = 0
+    return sites_of(whitened, transport, spec), np.asarray(transport.converged)
 
 
 def from_posterior(
@@ -125,7 +127,7 @@ def from_posterior(
     times: Float[np.ndarray, "period"],
     period: float,
     active: Bool[np.ndarray, "location variant"],
-    form: Form,
+    spec: Specification,
     method: str,
     run: Run,
 ) -> Sampled:
@@ -135,15 +137,15 @@ def from_posterior(
     size = run.chains, run.draws
     sites: Tree = {}
     statistics: list[Tree] = []
-    for problems in make_problems(x, times, active, form, period):
+    for problems in make_problems(x, times, active, spec, period):
         if method == "laplace":
-            drawn, converged = _by_laplace(problems, form, run)
+            drawn, converged = _by_laplace(problems, spec, run)
             failed[problems.places] = ~converged[:, None]
         else:
-            drawn, stats, found = _by_chains(problems, form, method, run)
+            drawn, stats, found = _by_chains(problems, spec, method, run)
             checks[:, problems.places] = np.array(found)[..., None]
             statistics.append(stats)
-        if form.pooled:
+        if spec.pooled:
             sites = take(drawn, 0)
         else:
             for name in drawn.keys() & set(_BY_LOCATION):

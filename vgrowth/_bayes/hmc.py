@@ -1,6 +1,6 @@
 """Hamiltonian Monte Carlo with trajectories of a set duration.
 
-In white coordinates the right duration is known, so nothing has to search for it as NUTS does.
+In whitened coordinates the right duration is known, so nothing has to search for it as NUTS does.
 """
 
 from collections.abc import Callable
@@ -10,8 +10,8 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from .lanes import Batch, Run, Tree, batch_size, by_problem, generators, in_batches
-from .model import Form
+from .batches import Batch, Run, Tree, batch_size, by_problem, generators, in_batches
+from .model import Specification
 from .problems import Problems, join, take
 from .transitions import Chain, Proposal, advance
 from .transport import Transport, parameters
@@ -27,17 +27,17 @@ _DIVERGENT = 1000
 
 
 def run_hmc(
-    problems: Problems, transport: Transport, form: Form, run: Run
+    problems: Problems, transport: Transport, spec: Specification, run: Run
 ) -> tuple[Float[np.ndarray, "problem chain draw parameter"], Tree]:
-    """White draws, and the sampler's statistics. Chains are independent, and start spread out."""
-    count, size = len(problems.places) * run.chains, parameters(problems, form)
+    """Whitened draws, and the sampler's statistics. Chains are independent, and start spread out."""
+    count, size = len(problems.places) * run.chains, parameters(problems, spec)
 
     def work(batch: Batch, tick: Callable[[int], None]) -> Any:
-        given = jax.device_put((*take((transport, problems.data), batch // run.chains), form))
+        given = jax.device_put((*take((transport, problems.data), batch // run.chains), spec))
         return _chains(given, generators(problems, batch, run), size, run, tick)
 
-    lanes = in_batches(work, count, batch_size(problems, count), "Sampling", _WARMUP + run.draws)
-    return by_problem(lanes, run.chains)
+    by_chain = in_batches(work, count, batch_size(problems, count), "Sampling", _WARMUP + run.draws)
+    return by_problem(by_chain, run.chains)
 
 
 def _proposals(rng: np.random.Generator, begin: int, size: int, target: float) -> Proposal:
@@ -54,7 +54,7 @@ def _proposals(rng: np.random.Generator, begin: int, size: int, target: float) -
 
 def _chains(
     given: Any, rngs: list[np.random.Generator], size: int, run: Run, tick: Callable[[int], None]
-) -> tuple[Float[np.ndarray, "lane draw parameter"], Tree]:
+) -> tuple[Float[np.ndarray, "chain draw parameter"], Tree]:
     start = np.array([rng.normal(size=size) for rng in rngs])
     # The first transition leaves so high a potential for a true one, which spares a compilation.
     potential, log_step = np.full((2, len(rngs)), [[1e15], [-np.log(size) / 4]])
@@ -78,7 +78,9 @@ def _chains(
     }
 
 
-def _scales(draws: Float[np.ndarray, "lane draw parameter"]) -> Float[np.ndarray, "lane parameter"]:
+def _scales(
+    draws: Float[np.ndarray, "chain draw parameter"],
+) -> Float[np.ndarray, "chain parameter"]:
     """Standard deviations, shrunk to 1 where so few draws cannot tell them from it."""
     log_sd = np.log(np.maximum(draws.std(axis=1), 0.1))
     return np.exp(log_sd * log_sd**2 / (log_sd**2 + 0.2**2))

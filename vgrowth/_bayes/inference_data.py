@@ -48,7 +48,7 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
     counts, sites, reference = fitted.counts, fitted.sampled.sites, fitted.pivot
     size = next(iter(sites.values())).shape[:2]
     draws = {name: np.arange(length) for name, length in zip(_DRAW, size, strict=True)}
-    design, days = fitted.form.design, centred_days(counts)
+    design, days = fitted.spec.design, centred_days(counts)
     labels = {"location": list(counts.locations)}
     if design is None:
         paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
@@ -57,12 +57,12 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
     else:
         values = {"params": ((*_DRAW, "location", "term"), sites["params"])}
         labels["term"], days = design.terms, fitted.times(fitted.data.dates)
-    if fitted.form.autocorrelation:
+    if fitted.spec.autocorrelation:
         values["noise_sd"] = (*_DRAW, "location"), sites["noise_sd"]
         values["correlation"] = (*_DRAW, "location"), expit(sites["correlation_logit"])
-    if fitted.form.overdispersion:
+    if fitted.spec.overdispersion:
         values["concentration"] = (*_DRAW, "location"), sites["concentration"]
-    if fitted.form.pooled:
+    if fitted.spec.pooled:
         values["pooled_beta"] = (
             (*_DRAW, "variant"),
             against(sites["pooled_growth"], reference) * counts.period,
@@ -97,7 +97,7 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
         return _container({**groups, "observed_data": xr.Dataset(shares, cells)})
     groups["observed_data"] = xr.Dataset({"counts": (("observation", "variant"), data.x)}, cells)
     # Noise that persists makes the periods depend on one another, so none has a term of its own.
-    if log_likelihood and not fitted.form.autocorrelation and stage == "posterior":
+    if log_likelihood and not fitted.spec.autocorrelation and stage == "posterior":
         pointwise = _pointwise(fitted, data).reshape(*size, -1)
         groups["log_likelihood"] = xr.Dataset(
             {"counts": ((*_DRAW, "observation"), pointwise)}, draws | rows
@@ -121,7 +121,7 @@ def _pointwise(fitted: Draws, data: Observed) -> np.ndarray:
     with jax.enable_x64(True):
         values = jax.lax.map(
             lambda one: observation(data, one.get("concentration")).loglik(
-                row_logits(one, data, fitted.form), jnp.asarray(data.x)
+                row_logits(one, data, fitted.spec), jnp.asarray(data.x)
             ),
             _by_location(fitted),
             batch_size=50,
@@ -138,7 +138,7 @@ def _replicate(fitted: Draws, data: Observed) -> np.ndarray:
     for begin in range(0, fitted.size, 100):
         some = take(sites, slice(begin, begin + 100))
         with jax.enable_x64(True):
-            logits = jax.vmap(row_logits, (0, None, None))(some, jax.device_put(data), fitted.form)
+            logits = jax.vmap(row_logits, (0, None, None))(some, jax.device_put(data), fitted.spec)
         noise = observation(data, some["concentration"].T if "concentration" in some else None)
         if "noise_sd" in some:
             noise = LogitNormal(some["noise_sd"].T[data.location, :, None] ** 2 / 2)

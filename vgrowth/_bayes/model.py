@@ -18,7 +18,7 @@ from .._core.observations.overdispersed import DirichletMultinomial
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts, sampling_dates
 from .._errors import DataError, check_choice
-from .._mle.worth import worth_of_shares
+from .._mle.effective_size import effective_sizes
 from .._model import OwnDesign
 from .persistent import Guide, persistent_noise
 from .priors import Priors
@@ -30,7 +30,7 @@ _CORRELATION = 0.5, 1.5
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Form:
+class Specification:
     """The model's form, on which it is compiled, and its priors by name, on which it is not."""
 
     priors: dict[str, Any]
@@ -60,13 +60,13 @@ def centred_days(counts: Counts, dates: Any = None) -> Float[np.ndarray, "date"]
     return (own if dates is None else day_numbers(dates)) - (own[0] + own[-1]) / 2
 
 
-def active_variants(counts: Counts, form: Form) -> np.ndarray:
+def active_variants(counts: Counts, spec: Specification) -> np.ndarray:
     """A variant has a share where it was seen or, with pooling, if it was seen anywhere.
 
     A user's model gives every variant one.
     """
-    seen = (counts.x.max(axis=1) > 0) | (form.design is not None)
-    return np.broadcast_to(seen.any(axis=0), seen.shape) if form.pooled else seen
+    seen = (counts.x.max(axis=1) > 0) | (spec.design is not None)
+    return np.broadcast_to(seen.any(axis=0), seen.shape) if spec.pooled else seen
 
 
 def observed(x: np.ndarray, days: np.ndarray, active: np.ndarray) -> Observed:
@@ -80,8 +80,10 @@ def _by_row(values: Any, data: Observed) -> Any:
     return values if len(values) == 1 else values[data.location]
 
 
-def row_logits(sites: dict[str, Any], data: Observed, form: Form) -> Float[Array, "row variant"]:
-    if (design := form.design) is not None:
+def row_logits(
+    sites: dict[str, Any], data: Observed, spec: Specification
+) -> Float[Array, "row variant"]:
+    if (design := spec.design) is not None:
         if len(sites["params"]) == 1:
             return design(sites["params"][0], data.days)
         return jax.vmap(design)(sites["params"][data.location], data.days[:, None])[:, 0]
@@ -96,8 +98,8 @@ def observation(data: Observed, concentration: Any) -> Observation:
     return DirichletMultinomial(_by_row(concentration, data), jnp.asarray(data.cells))
 
 
-def model(data: Observed, form: Form) -> dict[str, Any]:
-    priors, (places, variants) = form.priors, data.active.shape
+def model(data: Observed, spec: Specification) -> dict[str, Any]:
+    priors, (places, variants) = spec.priors, data.active.shape
     sites: dict[str, Any] = {}
 
     def draw(name: str, family: Any, *parameters: Any) -> Any:
@@ -110,27 +112,27 @@ def model(data: Observed, form: Form) -> dict[str, Any]:
     def flat(name: str, *shape: int) -> Any:
         return numpyro.sample(name, dist.ImproperUniform(dist.constraints.real, (), shape))
 
-    if form.design is not None:
-        sites["params"] = flat("params", 1, len(form.design.start))
-        numpyro.factor("prior", form.design.log_prior(sites["params"][0]))
-    for name in ("level", "growth") if form.design is None else ():
+    if spec.design is not None:
+        sites["params"] = flat("params", 1, len(spec.design.start))
+        numpyro.factor("prior", spec.design.log_prior(sites["params"][0]))
+    for name in ("level", "growth") if spec.design is None else ():
         centre, scale = 0, priors[name]
-        if form.pooled:
+        if spec.pooled:
             centre = sites[f"pooled_{name}"] = per_variant(f"pooled_{name}", scale)
             median = jnp.log(priors[f"{name}_spread"])
             scale = draw(f"{name}_spread", dist.LogNormal, median, priors["spread_sd"])
             sites[f"{name}_spread"] = scale
         with numpyro.plate("location", places):
             sites[name] = centre + per_variant(f"local_{name}", scale)
-    if form.overdispersion:
-        with numpyro.plate("population", 1 if form.pooled else places):
+    if spec.overdispersion:
+        with numpyro.plate("population", 1 if spec.pooled else places):
             around = jnp.log(priors["concentration"]), priors["concentration_sd"]
             typical = draw("typical_log_concentration", dist.Normal, *around)
         with numpyro.plate("location", places):
             spread = priors["concentration_spread"]
             sites["concentration"] = draw("concentration", dist.LogNormal, typical, spread)
-    logits = row_logits(sites, data, form)
-    if form.autocorrelation:
+    logits = row_logits(sites, data, spec)
+    if spec.autocorrelation:
         with numpyro.plate("location", places):
             sd = draw("noise_sd", dist.LogNormal, jnp.log(priors["noise"]), priors["noise_sd"])
             correlation = jax.nn.sigmoid(draw("correlation_logit", dist.Normal, *_CORRELATION))
@@ -146,11 +148,11 @@ def model(data: Observed, form: Form) -> dict[str, Any]:
 
 @jax.jit
 def potential(
-    white: Float[Array, "parameter"], transport: Any, data: Observed, form: Form
+    whitened: Float[Array, "parameter"], transport: Any, data: Observed, spec: Specification
 ) -> Float[Array, ""]:
     """Minus the log posterior, in the coordinates of a map from `transport.py`."""
-    sites, log_jacobian = transport.colour(white, form)
-    return -(log_density(model, (data, form), {}, sites)[0] + log_jacobian)
+    sites, log_jacobian = transport.unwhiten(whitened, spec)
+    return -(log_density(model, (data, spec), {}, sites)[0] + log_jacobian)
 
 
 def against(values: Any, reference: int) -> Any:
@@ -167,14 +169,14 @@ def paper_parameters(level: Any, growth: Any, counts: Counts, reference: int) ->
     }
 
 
-def form_for(
+def specify(
     counts: Counts,
     overdispersion: bool,
     pool: str,
     priors: Priors | None,
     autocorrelation: bool = False,
     design: OwnDesign | None = None,
-) -> Form:
+) -> Specification:
     check_choice("autocorrelation", autocorrelation, (True, False))
     if pool == "partial" and (autocorrelation or design is not None):
         raise DataError(
@@ -191,16 +193,18 @@ def form_for(
         }
     values["level"] = math.hypot(values["level"], values["growth"] * centred_days(counts)[-1])
     dirichlet = overdispersion and counts.kind == "sequences" and not autocorrelation
-    return Form(values, dirichlet, pool == "partial", len(counts.variants), autocorrelation, design)
+    return Specification(
+        values, dirichlet, pool == "partial", len(counts.variants), autocorrelation, design
+    )
 
 
-def model_of_counts(counts: Counts, reference: int, form: Form) -> dict[str, Any]:
-    active = active_variants(counts, form)
+def model_of_counts(counts: Counts, reference: int, spec: Specification) -> dict[str, Any]:
+    active = active_variants(counts, spec)
     x = (
-        counts.x * worth_of_shares(counts, form.pooled)[0][:, None, None]
+        counts.x * effective_sizes(counts, spec.pooled)[0][:, None, None]
         if counts.kind == "shares"
         else counts.x
     )
-    sites = model(observed(x, centred_days(counts), active), form)
+    sites = model(observed(x, centred_days(counts), active), spec)
     paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
     return {**sites, **{name: numpyro.deterministic(name, value) for name, value in paper.items()}}

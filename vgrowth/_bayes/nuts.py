@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpyro.infer import NUTS
 
-from .lanes import Batch, Run, Tree, batch_size, by_problem, generators, in_batches
-from .model import Form, Observed, potential
+from .batches import Batch, Run, Tree, batch_size, by_problem, generators, in_batches
+from .model import Observed, Specification, potential
 from .problems import Problems, join, take
 from .transport import Transport, parameters
 
@@ -30,15 +30,15 @@ def _begin(key: Array, start: Float[Array, "parameter"]) -> Any:
 
     Its energy is so high that the first step of warm-up leaves it for a true one.
     """
-    return _kernel(lambda white: 1e15 + (white**2).sum() / 2, 0.8).init(key, _WARMUP, start)
+    return _kernel(lambda whitened: 1e15 + (whitened**2).sum() / 2, 0.8).init(key, _WARMUP, start)
 
 
 @jax.jit
 @partial(jax.vmap, in_axes=(0, 0, 0, None, None))
 def _advance(
-    state: Any, transport: Transport, data: Observed, form: Form, target: Array
+    state: Any, transport: Transport, data: Observed, spec: Specification, target: Array
 ) -> tuple[Any, tuple[Array, Tree]]:
-    kernel = _kernel(lambda white: potential(white, transport, data, form), target)
+    kernel = _kernel(lambda whitened: potential(whitened, transport, data, spec), target)
     kernel.init(state.rng_key, _WARMUP, state.z)  # This sets up the kernel's adaptation.
 
     def step(state: Any, _: None) -> Any:
@@ -57,14 +57,14 @@ def _advance(
 
 
 def run_nuts(
-    problems: Problems, transport: Transport, form: Form, run: Run
+    problems: Problems, transport: Transport, spec: Specification, run: Run
 ) -> tuple[Float[np.ndarray, "problem chain draw parameter"], Tree]:
-    """White draws, and the sampler's statistics. Chains are independent, and start spread out."""
-    count, size = len(problems.places) * run.chains, parameters(problems, form)
+    """Whitened draws, and the sampler's statistics. Chains are independent, and start spread out."""
+    count, size = len(problems.places) * run.chains, parameters(problems, spec)
     segments = -(-(_WARMUP + run.draws) // _SEGMENT)
 
     def work(batch: Batch, tick: Callable[[int], None]) -> Any:
-        given = jax.device_put((*take((transport, problems.data), batch // run.chains), form))
+        given = jax.device_put((*take((transport, problems.data), batch // run.chains), spec))
         rngs = generators(problems, batch, run)
         keys = np.array([rng.integers(1 << 32, size=2, dtype=np.uint32) for rng in rngs])
         # States pass through NumPy, so that their types are the same at every call.
@@ -76,5 +76,5 @@ def run_nuts(
             tick(_SEGMENT)
         return take(join(parts, axis=1), np.s_[:, _WARMUP : _WARMUP + run.draws])
 
-    lanes = in_batches(work, count, batch_size(problems, count), "NUTS", segments * _SEGMENT)
-    return by_problem(lanes, run.chains)
+    by_chain = in_batches(work, count, batch_size(problems, count), "NUTS", segments * _SEGMENT)
+    return by_problem(by_chain, run.chains)

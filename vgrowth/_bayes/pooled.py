@@ -20,10 +20,10 @@ from .._core.laplace import Locations, Prior
 from .._core.model import Model
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
-from .model import Form
+from .model import Specification
 from .problems import Panel
 
-# The spreads are the first of the white values.
+# The spreads are the first of the whitened values.
 SPREADS = 2
 
 
@@ -37,18 +37,18 @@ class Pooled(NamedTuple):
     concentration: Hierarchy
     converged: Bool[Array, ""]
 
-    def colour(
-        self, white: Float[Array, "parameter"], form: Form
+    def unwhiten(
+        self, whitened: Float[Array, "parameter"], spec: Specification
     ) -> tuple[dict[str, Array], Float[Array, ""]]:
         """The model's sample sites, and the log Jacobian up to a constant."""
         places, size = self.h.shape
-        shapes = _shapes(places, size // 2 + 1, form)
+        shapes = _shapes(places, size // 2 + 1, spec)
         ends = np.cumsum([math.prod(shape) for shape in shapes])
         spread, shared, local, *noise = (
             part.reshape(shape)
-            for part, shape in zip(jnp.split(white, ends[:-1]), shapes, strict=True)
+            for part, shape in zip(jnp.split(whitened, ends[:-1]), shapes, strict=True)
         )
-        prior, log_spread = _prior(form), self.log_spread + self.spread_sd * spread
+        prior, log_spread = _prior(spec), self.log_spread + self.spread_sd * spread
         gaussian = laplace.posterior(self.H, self.h, prior, prior.centre.at[2:].set(log_spread))
         shared, local = _one_draw(gaussian, shared, local)
         sites, Z = {}, contrasts(size // 2 + 1)
@@ -57,7 +57,7 @@ class Pooled(NamedTuple):
             sites[f"{kind}_level"], sites[f"{kind}_growth"] = level @ Z.T, growth @ Z.T
         sites["level_spread"], sites["growth_spread"] = jnp.exp(log_spread) * 2**0.5
         log_jacobian = gaussian.log_jacobian() + log_spread.sum()
-        if form.overdispersion:
+        if spec.overdispersion:
             typical, own = _one_draw(self.concentration, *noise)
             sites["typical_log_concentration"] = prior.concentration[0] + typical
             sites["concentration"] = jnp.exp(prior.concentration[0] + own[:, 0])
@@ -65,25 +65,25 @@ class Pooled(NamedTuple):
         return sites, log_jacobian
 
 
-def _shapes(places: int, variants: int, form: Form) -> list[tuple[int, ...]]:
+def _shapes(places: int, variants: int, spec: Specification) -> list[tuple[int, ...]]:
     """Those of the spreads, the shared and local curves, and the typical and local log φ."""
     size = 2 * (variants - 1)
-    noise: list[tuple[int, ...]] = [(1,), (places, 1)] if form.overdispersion else []
+    noise: list[tuple[int, ...]] = [(1,), (places, 1)] if spec.overdispersion else []
     return [(SPREADS,), (size,), (places, size), *noise]
 
 
-def parameters(places: int, variants: int, form: Form) -> int:
-    return sum(math.prod(shape) for shape in _shapes(places, variants, form))
+def parameters(places: int, variants: int, spec: Specification) -> int:
+    return sum(math.prod(shape) for shape in _shapes(places, variants, spec))
 
 
 def _one_draw(gaussian: Hierarchy, shared: Array, local: Array) -> tuple[Array, Array]:
-    shared, local = gaussian.colour(shared[None], local[:, None])
+    shared, local = gaussian.unwhiten(shared[None], local[:, None])
     return shared[0], local[:, 0]
 
 
-def _prior(form: Form) -> Prior:
+def _prior(spec: Specification) -> Prior:
     """The model's prior, for the basis (1, days): two shared components, then two local."""
-    priors = form.priors
+    priors = spec.priors
     whole = jnp.array([priors["level"], priors["growth"]]) / 2**0.5
     spreads = jnp.array([priors["level_spread"], priors["growth_spread"]]) / 2**0.5
     noise = (
@@ -101,12 +101,12 @@ def _prior(form: Form) -> Prior:
 
 
 @jax.jit
-def approximate(panel: Panel, form: Form) -> Pooled:
-    family = DirichletMultinomial if form.overdispersion else lambda _: Multinomial()
-    prior, locations = _prior(form), Locations(Curves(panel.basis, panel.active), family, panel.x)
+def approximate(panel: Panel, spec: Specification) -> Pooled:
+    family = DirichletMultinomial if spec.overdispersion else lambda _: Multinomial()
+    prior, locations = _prior(spec), Locations(Curves(panel.basis, panel.active), family, panel.x)
     theta, converged, scales = laplace.find_mode(locations, prior, 1e-3)
     H, h = locations.quadratic(theta, scales.log_phi(prior))
-    if form.overdispersion:
+    if spec.overdispersion:
         # The exact curvature serves wherever it leaves the posterior proper.
         variances = jnp.exp(2 * scales.log_scale)
         precision = jnp.diag(jnp.repeat(1 / (variances[:2] + variances[2:]), h.shape[1] // 2))

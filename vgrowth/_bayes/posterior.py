@@ -16,15 +16,15 @@ from .._core.observations.shares import Shares
 from .._data.counts import Counts
 from .._data.sightings import label_groups
 from .._errors import listing
-from .._mle.worth import worth_of_shares
+from .._mle.effective_size import effective_sizes
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
 from .._results.paths import Band, Paths, Rates, log_softmax, pooled_label, quantile_band
 from .._results.status import Status, reasons
 from . import draw
-from .lanes import Run
-from .model import Form, active_variants, centred_days, paper_parameters
+from .batches import Run
+from .model import Specification, active_variants, centred_days, paper_parameters
 
 _DRAWS_FOR_A_MEAN = 200
 _REMEDY = "Try more draws, target_accept=0.99, lumping rare variants, or a shorter span of dates."
@@ -39,31 +39,31 @@ class Draws(Fitted):
         data: Counts,
         pivot: int,
         generation: float,
-        form: Form,
+        spec: Specification,
         method: str,
         run: Run,
     ) -> None:
         super().__init__(counts, data, pivot, generation)
-        self.form, self.method, self.pools, self._run = form, method, form.pooled, run
+        self.spec, self.method, self.pools, self._run = spec, method, spec.pooled, run
         self._noise = None
         if data.kind == "shares":
-            worth, self._noise = worth_of_shares(data, form.pooled)
-            worth = 1 + self._noise if form.autocorrelation else worth
-            data = replace(data, x=data.x * worth[:, None, None])
-        self.active = active_variants(counts, form) | (method == "prior")
+            effective_size, self._noise = effective_sizes(data, spec.pooled)
+            effective_size = 1 + self._noise if spec.autocorrelation else effective_size
+            data = replace(data, x=data.x * effective_size[:, None, None])
+        self.active = active_variants(counts, spec) | (method == "prior")
         times, period = centred_days(data), data.period
-        if form.design is not None:
+        if spec.design is not None:
             times, period = self.times(data.dates), 1
         if method == "prior":
-            self.sampled = draw.from_prior(data, form, (run.chains, run.draws), run.seed)
+            self.sampled = draw.from_prior(data, spec, (run.chains, run.draws), run.seed)
         else:
             self.sampled = draw.from_posterior(
-                data.x, times, period, self.active, form, method, run
+                data.x, times, period, self.active, spec, method, run
             )
         self.size = run.chains * run.draws
         self.band_draws = max(2000, self.size)
         periods = self.sightings.periods
-        if form.pooled:
+        if spec.pooled:
             periods = np.full_like(periods, counts.x.any(axis=(0, 2)).sum())
         self._enough = (periods > 1) | (method == "prior")
 
@@ -77,17 +77,17 @@ class Draws(Fitted):
 
     def title(self) -> str:
         kind = {"laplace": "Laplace approximation", "prior": "Prior"}
-        noise = "overdispersed" if self.form.overdispersion else "no overdispersion"
+        noise = "overdispersed" if self.spec.overdispersion else "no overdispersion"
         noise = noise if self._noise is None else "noise from the residuals"
-        noise = "AR(1) noise" if self.form.autocorrelation else noise
-        own = ", own model" * (self.form.design is not None)
+        noise = "AR(1) noise" if self.spec.autocorrelation else noise
+        own = ", own model" * (self.spec.design is not None)
         return f"{kind.get(self.method, 'Posterior')}{own}, {noise}{', partly pooled' * self.pools}"
 
     def interval(self) -> str:
         return {"laplace": "approximate ", "prior": "prior "}.get(self.method, "") + "credible"
 
     def refit(self, data: Counts) -> "Draws":
-        given = data, data, self.pivot, self.generation_time, self.form
+        given = data, data, self.pivot, self.generation_time, self.spec
         return type(self)(*given, "laplace", self._run)
 
     def parameters(self) -> tuple[list[str], Float[np.ndarray, "draw location term"]]:
@@ -119,12 +119,12 @@ class Draws(Fitted):
 
     def own_checks(self) -> Iterator[Check]:
         yield from (Check("sampling", None, None, note) for note in self._sampling_notes())
-        if self.method == "prior" or self.form.design is not None:
+        if self.method == "prior" or self.spec.design is not None:
             return
         labels = label_groups(self.sightings)
         apart = (labels != labels[:, [self.pivot]]) & (not self.pools)
         yield from prior_checks(
-            self, self.form.priors["growth"], "priors=Priors(growth=...)", apart
+            self, self.spec.priors["growth"], "priors=Priors(growth=...)", apart
         )
 
     def _sampling_notes(self) -> list[str]:
@@ -156,7 +156,7 @@ class Draws(Fitted):
             self._status(reference),
             self.counts.locations,
         )
-        if self.form.pooled:
+        if self.spec.pooled:
             growth = np.concatenate([growth, self.flat("pooled_growth")[:, None]], axis=1)
             status, places = (
                 np.concatenate([status, status[:1]]),
@@ -165,7 +165,7 @@ class Draws(Fitted):
         return Rates.of_draws(places, status, growth - growth[..., [reference]])
 
     def pooled_rates(self) -> Rates | None:
-        return self.rates(self.pivot).last() if self.form.pooled else None
+        return self.rates(self.pivot).last() if self.spec.pooled else None
 
     def paths(
         self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
@@ -181,9 +181,9 @@ class Draws(Fitted):
         if self._noise is not None:
             return Shares(self._noise[rows, None])
         chosen = self._chosen(len(paths.log_share), seed)
-        if self.form.autocorrelation:
+        if self.spec.autocorrelation:
             return LogitNormal(self.flat("noise_sd")[chosen, rows, None, None] ** 2 / 2)
-        if not self.form.overdispersion:
+        if not self.spec.overdispersion:
             return Multinomial()
         return DirichletMultinomial(self.flat("concentration")[chosen, rows, None])
 
@@ -194,15 +194,15 @@ class OwnDraws(Draws):
     drifts = True
 
     def parameters(self) -> tuple[list[str], Float[np.ndarray, "draw location term"]]:
-        assert self.form.design is not None
+        assert self.spec.design is not None
         known = self._enough & ~self.sampled.failed
-        return self.form.design.terms, np.where(known[:, None], self.flat("params"), np.nan)
+        return self.spec.design.terms, np.where(known[:, None], self.flat("params"), np.nan)
 
     def _paths(self, chosen: np.ndarray, rows: Any, dates: pd.DatetimeIndex) -> Paths:
-        assert self.form.design is not None
+        assert self.spec.design is not None
         theta = self.flat("params")[chosen][:, rows]
         known = (self._enough & ~self.sampled.failed)[rows, None, None]
-        logits, slopes = np.where(known, self.form.design.curves(theta, self.times(dates)), np.nan)
+        logits, slopes = np.where(known, self.spec.design.curves(theta, self.times(dates)), np.nan)
         return Paths(log_softmax(logits), slopes / self.counts.period)
 
     def paths(

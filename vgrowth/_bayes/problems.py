@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from .._core.padding import padded_periods
-from .model import Form, Observed, observed
+from .model import Observed, Specification, observed
 from .persistent import Guide
 
 
@@ -58,12 +58,12 @@ def make_problems(
     x: Float[np.ndarray, "location period variant"],
     days: Float[np.ndarray, "period"],
     active: Bool[np.ndarray, "location variant"],
-    form: Form,
+    spec: Specification,
     period: float,
 ) -> Iterator[Problems]:
     """`period` is in the unit of `days`."""
     rows, cells = (x.max(axis=2) > 0).sum(axis=1), np.count_nonzero(x, axis=(1, 2))
-    if form.pooled:
+    if spec.pooled:
         periods = int(padded_periods(len(days)))
         basis = _pad(np.column_stack([np.ones_like(days), days]), periods)
         panel = Panel(_pad(x, periods, 1), basis, active[0])
@@ -76,6 +76,6 @@ def make_problems(
         places = np.flatnonzero(size == step)
         most = rows[places].max(), cells[places].max()
         each = [_padded(observed(x[[i]], days, active[[i]]), *most) for i in places]
-        if form.autocorrelation:
+        if spec.autocorrelation:
             each = [d._replace(guide=Guide.of(d.x, d.days / period, d.active[0])) for d in each]
         yield Problems(places[:, None], None, join(take(each, None)))

@@ -7,7 +7,7 @@ from .._errors import DataError, check_choice, check_fraction, check_whole
 from .._model import design_of
 from .._results.checks import warn_of_checks
 from .._results.setup import as_counts, reference_index, set_up
-from .._results.spread import settled
+from .._results.spread import on_sampling_dates
 from .extra import require
 from .priors import Priors
 
@@ -57,8 +57,8 @@ def sample(
         model: A `Model` of your own, in place of the line, with its `log_prior`.
     """
     require("numpyro")
-    from .lanes import Run
-    from .model import form_for
+    from .batches import Run
+    from .model import specify
     from .posterior import Draws, OwnDraws
     from .result import Posterior
     from .single import parameters
@@ -70,9 +70,9 @@ def sample(
     if model is not None and method == "prior":
         raise DataError("A log_prior is only a density, so method='prior' cannot draw from it.")
     design = None if model is None else design_of(model, data, pivot)
-    form = form_for(data, overdispersion, pool, priors, autocorrelation, design)
+    spec = specify(data, overdispersion, pool, priors, autocorrelation, design)
     places, periods, variants = data.x.shape
-    each = parameters(periods, form)
+    each = parameters(periods, spec)
     if places * each * (chains * draws + each) > _MOST_NUMBERS or (
         autocorrelation and each > _MOST_PARAMETERS
     ):
@@ -81,8 +81,8 @@ def sample(
             "not fit in memory. Lump rare variants, aggregate the dates, or select fewer locations."
         )
     kind, run = Draws if design is None else OwnDraws, Run(*size, seed, target)
-    fit = partial(kind, data, pivot=pivot, generation=generation, form=form, run=run)
-    moved = data if method == "prior" else settled(data, partial(fit, method="laplace"))
+    fit = partial(kind, data, pivot=pivot, generation=generation, spec=spec, run=run)
+    moved = data if method == "prior" else on_sampling_dates(data, partial(fit, method="laplace"))
     fitted = fit(moved, method=method)
     warn_of_checks(fitted)
     return Posterior(fitted)
@@ -104,8 +104,8 @@ def numpyro_model(
     is the factor "counts". Run it in float64, inside `with jax.enable_x64(True)`.
     """
     require("numpyro")
-    from .model import form_for, model_of_counts
+    from .model import model_of_counts, specify
 
     data = as_counts(counts)
-    form = form_for(data, overdispersion, pool, priors)
-    return model_of_counts(data, reference_index(data, reference), form)
+    spec = specify(data, overdispersion, pool, priors)
+    return model_of_counts(data, reference_index(data, reference), spec)

@@ -19,11 +19,11 @@ from jaxtyping import Array, Bool, Float
 
 from .._core.designs.curves import contrasts
 from .._core.newton import Point, newton
-from .model import Form, Observed, potential
+from .model import Observed, Specification, potential
 
-Lanes = Float[np.ndarray, "lane parameter"]
-# For a map, the potential, its gradient and its Hessian, where the white values are zero.
-Derivatives = Callable[["Single"], tuple[np.ndarray, Lanes, np.ndarray]]
+Vectors = Float[np.ndarray, "chain parameter"]
+# For a map, the potential, its gradient and its Hessian, where the whitened values are zero.
+Derivatives = Callable[["Single"], tuple[np.ndarray, Vectors, np.ndarray]]
 
 # These two are in posterior standard deviations.
 _DIFFERENCE = 1e-4
@@ -40,86 +40,86 @@ class Single(NamedTuple):
     `noise_share` is the part of its variance that is overdispersion at `log_phi`.
     """
 
-    centre: Float[Any, "*lane parameter"]
-    root: Float[Any, "*lane parameter parameter"]
-    anchor: Float[Any, "*lane curve"]
-    basis: Float[Any, "*lane curve curve"]
-    noise_share: Float[Any, "*lane curve"]
-    log_phi: Float[Any, "*lane 1"]
-    converged: Bool[Any, "*lane"]
+    centre: Float[Any, "*chain parameter"]
+    root: Float[Any, "*chain parameter parameter"]
+    anchor: Float[Any, "*chain curve"]
+    basis: Float[Any, "*chain curve curve"]
+    noise_share: Float[Any, "*chain curve"]
+    log_phi: Float[Any, "*chain 1"]
+    converged: Bool[Any, "*chain"]
 
-    def colour(self, white: Any, form: Form) -> tuple[dict[str, Any], Any]:
+    def unwhiten(self, whitened: Any, spec: Specification) -> tuple[dict[str, Any], Any]:
         """The model's sample sites, and the log Jacobian up to a constant.
 
-        `white` is a JAX or a NumPy array, with parameters on its last axis.
+        `whitened` is a JAX or a NumPy array, with parameters on its last axis.
         """
-        xp, size, lead = white.__array_namespace__(), len(self.anchor), white.shape[:-1]
-        variants = form.variants
+        xp, size, lead = whitened.__array_namespace__(), len(self.anchor), whitened.shape[:-1]
+        variants = spec.variants
 
         def spread(values: Any) -> Any:
             return values[(None,) * len(lead)]
 
-        values = spread(self.centre) + white @ self.root.T
+        values = spread(self.centre) + whitened @ self.root.T
         curves, sites, log_jacobian = values[..., :size], {}, 0
-        if form.overdispersion or form.autocorrelation:
+        if spec.overdispersion or spec.autocorrelation:
             own = values[..., -1:]
             # The effect levels off: at the sampling error above, and at the prior below.
             fall = 2 * xp.tanh((spread(self.log_phi) - own) / 2)
             log_sd = spread(self.noise_share) * fall / 2
             curves = curves * xp.exp(log_sd)
             first, log_jacobian = values[..., -2:-1], log_sd.sum(axis=-1)
-            if form.overdispersion:
+            if spec.overdispersion:
                 sites = {"typical_log_concentration": first, "concentration": xp.exp(own)}
             else:
                 sites = {"correlation_logit": first, "noise_sd": xp.exp(-own / 2)}
-            log_jacobian += own[..., 0] * (1 if form.overdispersion else -1 / 2)
-        theta, count = spread(self.anchor) + curves @ self.basis.T, own_parameters(form)
-        if form.autocorrelation:
+            log_jacobian += own[..., 0] * (1 if spec.overdispersion else -1 / 2)
+        theta, count = spread(self.anchor) + curves @ self.basis.T, own_parameters(spec)
+        if spec.autocorrelation:
             sites["local_noise"] = theta[..., count:].reshape(*lead, -1, variants - 1)
-        if form.design is not None:
+        if spec.design is not None:
             return {**sites, "params": theta[..., None, :count]}, log_jacobian
         both = theta[..., :count].reshape(*lead, 2, -1) @ contrasts(variants).T
         sites |= {"local_level": both[..., :1, :], "local_growth": both[..., 1:, :]}
         return sites, log_jacobian
 
 
-def own_parameters(form: Form) -> int:
-    return 2 * (form.variants - 1) if form.design is None else len(form.design.start)
+def own_parameters(spec: Specification) -> int:
+    return 2 * (spec.variants - 1) if spec.design is None else len(spec.design.start)
 
 
-def parameters(rows: int, form: Form) -> int:
-    noise = 2 + rows * (form.variants - 1) if form.autocorrelation else 2 * form.overdispersion
-    return own_parameters(form) + noise
+def parameters(rows: int, spec: Specification) -> int:
+    noise = 2 + rows * (spec.variants - 1) if spec.autocorrelation else 2 * spec.overdispersion
+    return own_parameters(spec) + noise
 
 
 @jax.jit
 @partial(jax.vmap, in_axes=(0, 0, None))
-def derivatives(at: "Single", data: Observed, form: Form) -> tuple[Array, Array, Array]:
+def derivatives(at: "Single", data: Observed, spec: Specification) -> tuple[Array, Array, Array]:
     size = len(at.centre)
     points = _DIFFERENCE * jnp.eye(size + 1, size, -1)
     values, slopes = jax.lax.map(
-        lambda one: jax.value_and_grad(potential)(one, at, data, form), points
+        lambda one: jax.value_and_grad(potential)(one, at, data, spec), points
     )
     hessian = jnp.nan_to_num((slopes[1:] - slopes[:1]) / _DIFFERENCE)
     return values[0], slopes[0], (hessian + hessian.T) / 2
 
 
-def approximate(density: Derivatives, data: Observed, form: Form) -> Single:
-    """The map for each lane of `data`. No lane's result depends on the others."""
-    lanes, rows, _ = data.x.shape
-    size, count = parameters(rows, form), own_parameters(form)
-    curves = size - 2 * (form.overdispersion or form.autocorrelation)
-    identity, zero = np.tile(np.eye(size), (lanes, 1, 1)), np.zeros((lanes, curves))
-    centre, anchor = np.zeros((lanes, size)), zero.copy()
-    noise = 0, -2 * np.log(form.priors["noise"])
-    centre[:, curves:] = noise if form.autocorrelation else np.log(form.priors["concentration"])
+def approximate(density: Derivatives, data: Observed, spec: Specification) -> Single:
+    """The map for each problem in `data`. No one's result depends on the others."""
+    problems, rows, _ = data.x.shape
+    size, count = parameters(rows, spec), own_parameters(spec)
+    curves = size - 2 * (spec.overdispersion or spec.autocorrelation)
+    identity, zero = np.tile(np.eye(size), (problems, 1, 1)), np.zeros((problems, curves))
+    centre, anchor = np.zeros((problems, size)), zero.copy()
+    noise = 0, -2 * np.log(spec.priors["noise"])
+    centre[:, curves:] = noise if spec.autocorrelation else np.log(spec.priors["concentration"])
     basis = identity[:, :curves, :curves].copy()
-    if form.design is None:
+    if spec.design is None:
         # At first a unit is one of log odds, at the furthest date.
         basis[:, count // 2 : count] /= np.maximum(np.abs(data.days).max(axis=1), 1)[:, None, None]
     else:
-        anchor[:, :count] = form.design.start
-    start = Single(centre, identity, anchor, basis, zero, centre[:, -1:], np.zeros(lanes, bool))
+        anchor[:, :count] = spec.design.start
+    start = Single(centre, identity, anchor, basis, zero, centre[:, -1:], np.zeros(problems, bool))
     found = _centred(density, start)
     if curves == size:
         return found
@@ -139,7 +139,7 @@ def approximate(density: Derivatives, data: Observed, form: Form) -> Single:
     return _centred(density, again._replace(basis=again.basis @ axes, noise_share=share))
 
 
-def _times(matrix: Float[np.ndarray, "lane parameter parameter"], vector: Lanes) -> Lanes:
+def _times(matrix: Float[np.ndarray, "chain parameter parameter"], vector: Vectors) -> Vectors:
     return (matrix @ vector[..., None])[..., 0]
 
 
@@ -152,10 +152,10 @@ def _centred(density: Derivatives, at: Single) -> Single:
         curvature, axes = np.linalg.eigh(hessian)
         # Taking sizes turns a step towards a saddle into one away from it.
         whiten = axes / np.sqrt(np.maximum(np.abs(curvature), 1e-4))[:, None]
-        white, whiter = -_times(whiten.mT, gradient), here.root @ whiten
-        unsettled = np.maximum(np.abs(white), 2 * _TOLERANCE * np.abs(curvature - 1)).max(axis=1)
+        whitened, next_root = -_times(whiten.mT, gradient), here.root @ whiten
+        remaining = np.maximum(np.abs(whitened), 2 * _TOLERANCE * np.abs(curvature - 1)).max(axis=1)
         uphill = -np.linalg.solve(here.root.mT, gradient[..., None])[..., 0]
-        return Point(-value, uphill.T, _times(whiter, white).T, whiter.T, unsettled)
+        return Point(-value, uphill.T, _times(next_root, whitened).T, next_root.T, remaining)
 
     with np.errstate(all="ignore"):
         centre, converged, root = newton(

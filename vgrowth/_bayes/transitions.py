@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .model import Form, Observed, potential
+from .model import Observed, Specification, potential
 
 _MOST_STEPS = 64
-Vector = Float[Any, "*lane parameter"]
-Scalar = Float[Any, "*lane"]
+Vector = Float[Any, "*chain parameter"]
+Scalar = Float[Any, "*chain"]
 
 
 class Chain(NamedTuple):
@@ -51,7 +51,7 @@ def advance(
     scale: Float[Array, "parameter"],
     transport: Any,
     data: Observed,
-    form: Form,
+    spec: Specification,
 ) -> tuple[Chain, Record]:
     def transition(old: Chain, proposal: Proposal) -> tuple[Chain, Record]:
         longest = jnp.exp(old.log_step)
@@ -63,7 +63,7 @@ def advance(
             at, momentum = state
             momentum -= size / 2 * at.gradient
             position = at.position + size * momentum
-            value, gradient = jax.value_and_grad(potential)(position, transport, data, form)
+            value, gradient = jax.value_and_grad(potential)(position, transport, data, spec)
             return Chain(position, value, gradient, at.log_step), momentum - size / 2 * gradient
 
         new, momentum = jax.lax.fori_loop(0, steps.astype(int), leapfrog, (old, proposal.momentum))

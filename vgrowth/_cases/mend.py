@@ -45,12 +45,12 @@ class Series(NamedTuple):
     mended: Int[np.ndarray, "step"]
 
 
-def around(values: Steps, reach: int, fill: float = np.nan) -> Float[np.ndarray, "step near"]:
-    return sliding_window_view(np.pad(values, reach, constant_values=fill), 2 * reach + 1)
+def around(values: Steps, extent: int, fill: float = np.nan) -> Float[np.ndarray, "step near"]:
+    return sliding_window_view(np.pad(values, extent, constant_values=fill), 2 * extent + 1)
 
 
-def _median_around(values: Steps, reach: int) -> Steps:
-    ordered = np.sort(around(values, reach), axis=1)
+def _median_around(values: Steps, extent: int) -> Steps:
+    ordered = np.sort(around(values, extent), axis=1)
     middle = (np.isfinite(ordered).sum(axis=1) - 1) // 2
     return ordered[np.arange(len(values)), middle]
 
@@ -72,9 +72,9 @@ def _false_zeros(reported: Steps, cycle: int) -> Bool[np.ndarray, "step"]:
     zero = reported == 0
     if not zero.any():
         return zero
-    run, reach = np.cumsum(~zero), 2 * cycle
+    run, extent = np.cumsum(~zero), 2 * cycle
     length = np.bincount(run, zero)[run]
-    before = around(reported.clip(0), reach)[:, :reach]
+    before = around(reported.clip(0), extent)[:, :extent]
     usual = np.nansum(before, axis=1) / np.maximum(np.isfinite(before).sum(axis=1), 1)
     at_start = usual[np.minimum(np.searchsorted(run, run) + (run > 0), len(run) - 1)]
     false = zero & (at_start * np.minimum(length, 7) >= _MISSED)

@@ -29,19 +29,21 @@ class Noise(NamedTuple):
 
     poisson: Pairs
     excess: Pairs
-    freedom: Pairs
+    degrees_of_freedom: Pairs
 
     def draw(self, n: int, rng: np.random.Generator) -> Float[np.ndarray, "draw pair"]:
         from scipy.special import ndtri
 
         normal = rng.permutation(ndtri((np.arange(n) + 0.5) / n))[:, None]
-        unsure = self.freedom / rng.chisquare(self.freedom, (n, len(self.freedom)))
+        unsure = self.degrees_of_freedom / rng.chisquare(
+            self.degrees_of_freedom, (n, len(self.degrees_of_freedom))
+        )
         return np.asarray(normal * np.sqrt(self.poisson + self.excess * unsure))
 
 
-def _excess(squares: Steps, poisson: Steps, reach: int) -> tuple[Steps, Steps]:
+def _excess(squares: Steps, poisson: Steps, extent: int) -> tuple[Steps, Steps]:
     """The mean of `squares` beyond `poisson` about each step, and how many squares it rests on."""
-    squares, poisson = around(squares, reach), around(poisson, reach)
+    squares, poisson = around(squares, extent), around(poisson, extent)
     known = np.isfinite(squares + poisson)
     beyond, poisson = np.where(known, squares - poisson, 0), np.where(known, poisson, 1)
     excess = np.full(len(squares), _PRIOR_SD**2)
@@ -69,14 +71,16 @@ def noise_of(course: Course, growth: Growth, foreseen: Pairs | float = 0) -> Noi
     expected = np.full(steps, np.nan)
     expected[growth.now] = poisson[growth.now] + poisson[growth.before] + 2 * inverse[growth.before]
     seen, count = _excess(surprise**2 / 6, expected / 6, _REACH * course.cycle)
-    worth = count * _CHANGE_WORTH / course.cycle
+    effective_size = count * _CHANGE_WORTH / course.cycle
     if course.cycle > 1:
         days = around(course.cases, 6)[:, :7]
         effective = (days**2).sum(axis=1) * inverse**2
-        prior, prior_worth = daily_excess(course) * effective, _DAILY_WORTH
+        prior, prior_size = daily_excess(course) * effective, _DAILY_WORTH
         floor = prior
     else:
-        prior, prior_worth, floor = np.full(steps, _PRIOR_SD**2), _PRIOR_WORTH, np.zeros(steps)
-    excess = np.fmax((prior * prior_worth + seen * worth) / (prior_worth + worth), floor)
-    freedom = np.maximum(prior_worth + worth, 3)
-    return Noise(poisson[growth.now], 2 * excess[growth.now], freedom[growth.now])
+        prior, prior_size, floor = np.full(steps, _PRIOR_SD**2), _PRIOR_WORTH, np.zeros(steps)
+    excess = np.fmax(
+        (prior * prior_size + seen * effective_size) / (prior_size + effective_size), floor
+    )
+    degrees_of_freedom = np.maximum(prior_size + effective_size, 3)
+    return Noise(poisson[growth.now], 2 * excess[growth.now], degrees_of_freedom[growth.now])

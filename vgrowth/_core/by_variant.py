@@ -43,19 +43,19 @@ class Gaussian(NamedTuple):
     """The posterior about its mode, as a chain of conditionals, from the first to the last:
 
     the common normaliser c has covariance `common`; g follows it by the `tree`; μ_v − c has
-    covariance `shared`, and moves by `follow` (line × g_v − c); c_l has covariance `normaliser`,
-    and moves by it times Σ_v `weight` μ_v; δ_lv has covariance `local`, and moves by
-    −`pull` (μ_v − c_l).
+    covariance `shared`, and moves by `sensitivity` (line × g_v − c); c_l has covariance
+    `normaliser`, and moves by it times Σ_v `weight` μ_v; δ_lv has covariance `local`, and moves by
+    −`regression` (μ_v − c_l).
     """
 
     common: Float[Array, "knot knot"]
     tree: Solved
     shared: ByVariant
-    follow: ByVariant
+    sensitivity: ByVariant
     normaliser: Float[Array, "location knot knot"]
     weight: ByCell
     local: ByCell
-    pull: ByCell
+    regression: ByCell
 
 
 def _times(matrix: Array, vector: Array) -> Array:
@@ -66,17 +66,17 @@ def eliminate(blocks: ByCell, prior: Precisions, gradient: Parts) -> tuple[Gauss
     """The Gaussian, and Newton's step."""
     variants, knots = gradient.shared.shape
     local = linalg.small_inverses(blocks + prior.local[None])
-    pull = local @ blocks
-    weight = prior.local[None] @ pull
+    regression = local @ blocks
+    weight = prior.local[None] @ regression
     normaliser = linalg.small_inverses(weight.sum(axis=1) + _RIDGE * jnp.eye(knots)[None])
-    passed = _times(pull.mT, gradient.local)
+    passed = _times(regression.mT, gradient.local)
     moved = _times(normaliser, passed.sum(axis=1))
     target = gradient.shared - (passed - _times(weight, moved[:, None])).sum(axis=0)
 
     total = weight.sum(axis=0)
     shared = linalg.small_inverses(total + prior.shared)
-    follow = shared @ prior.shared
-    between, alone = total @ follow, _times(shared, target)
+    sensitivity = shared @ prior.shared
+    between, alone = total @ sensitivity, _times(shared, target)
     link = between @ prior.line
 
     def on_nodes(values: Array) -> Array:
@@ -98,17 +98,24 @@ def eliminate(blocks: ByCell, prior: Precisions, gradient: Parts) -> tuple[Gauss
     curve = (
         alone
         + centre[None]
-        + _times(follow, jnp.outer(growth[:variants], prior.line) - centre[None])
+        + _times(sensitivity, jnp.outer(growth[:variants], prior.line) - centre[None])
     )
     moved += _times(normaliser, _times(weight, curve[None]).sum(axis=1))
-    deviation = _times(local, gradient.local) - _times(pull, curve[None] - moved[:, None])
+    deviation = _times(local, gradient.local) - _times(regression, curve[None] - moved[:, None])
     gaussian = Gaussian(
-        common, tree._replace(mean=slope), shared, follow, normaliser, weight, local, pull
+        common,
+        tree._replace(mean=slope),
+        shared,
+        sensitivity,
+        normaliser,
+        weight,
+        local,
+        regression,
     )
     return gaussian, Parts(growth, curve, deviation)
 
 
-class Freedom(NamedTuple):
+class DegreesOfFreedom(NamedTuple):
     """What the data have taken from each prior: its precision P, less P × posterior variance × P.
 
     `effective` is each location's number of parameters.
@@ -120,8 +127,8 @@ class Freedom(NamedTuple):
     effective: Float[Array, "location"]
 
 
-def freedom(gaussian: Gaussian, prior: Precisions) -> Freedom:
-    common, tree, shared, follow, normaliser, weight, _, pull = gaussian
+def degrees_of_freedom(gaussian: Gaussian, prior: Precisions) -> DegreesOfFreedom:
+    common, tree, shared, sensitivity, normaliser, weight, _, regression = gaussian
     variants, knots, _ = shared.shape
     total, identity = weight.sum(axis=0), jnp.eye(knots)[None]
     step = tree.mean - prior.tree.above(tree.mean)
@@ -132,13 +139,13 @@ def freedom(gaussian: Gaussian, prior: Precisions) -> Freedom:
     lever = prior.line[None, :, None] * tree.mean[:variants, None] - identity
     trend = tree.variance[:variants, None, None] * jnp.outer(prior.line, prior.line)[None]
     trend += lever @ common[None] @ lever.mT
-    centred = shared + follow @ trend @ follow.mT
+    centred = shared + sensitivity @ trend @ sensitivity.mT
     centred -= linalg.small_inverses(total.sum(axis=0) + _RIDGE * identity[0])[None]
     reached = weight @ (normaliser[:, None] + centred[None])
-    between = total @ follow
-    effective = (pull * (identity[None] - reached)).sum(axis=(1, 2, 3))
+    between = total @ sensitivity
+    effective = (regression * (identity[None] - reached)).sum(axis=(1, 2, 3))
     effective += jnp.einsum("lvaa->l", reached) - (normaliser * weight.sum(axis=1)).sum(axis=(1, 2))
-    return Freedom(
+    return DegreesOfFreedom(
         (1 - unknown / prior.step_variance) / prior.step_variance,
         between - between @ trend @ between.mT,
         total - jnp.einsum("lvab,lvbc->vac", reached, weight),

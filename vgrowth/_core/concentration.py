@@ -32,8 +32,8 @@ def learn(
 
     def restricted(log_phi: Array) -> Array:
         # Residuals understate the noise by the degrees of freedom that the curves took.
-        evidence, worth = measure(jnp.exp(log_phi))
-        return (evidence - effective * jnp.log(worth + 1e-9) / 2).sum()
+        evidence, effective_size = measure(jnp.exp(log_phi))
+        return (evidence - effective * jnp.log(effective_size + 1e-9) / 2).sum()
 
     (mean, width, spread), now = prior, noise.local[:, 0]
     slope, bend = jax.jvp(jax.grad(restricted), (mean + now,), (jnp.ones_like(now),))

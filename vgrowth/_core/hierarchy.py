@@ -24,17 +24,17 @@ class Hierarchy(NamedTuple):
     root: Float[Array, "location parameter parameter"]
     precision: Square
 
-    def colour(self, shared: Any, local: Any) -> tuple[Any, Any]:
+    def unwhiten(self, shared: Any, local: Any) -> tuple[Any, Any]:
         """The μ and θ that independent standard normals stand for, as JAX or NumPy arrays.
 
         Both are given and returned as `[draw, parameter]` and `[location, draw, parameter]`.
         """
         shift = shared @ self.shared_root.T
-        white = local + (shift @ self.precision)[None] @ self.root
-        return self.shared[None] + shift, self.local[:, None] + white @ self.root.mT
+        whitened = local + (shift @ self.precision)[None] @ self.root
+        return self.shared[None] + shift, self.local[:, None] + whitened @ self.root.mT
 
     def log_jacobian(self) -> Float[Array, ""]:
-        """That of `colour`."""
+        """That of `unwhiten`."""
         return -linalg.half_logdet(self.root).sum() - linalg.half_logdet(self.shared_root)
 
 

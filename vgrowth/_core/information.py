@@ -40,7 +40,7 @@ class Curvature(NamedTuple):
     Whichever parts go unused are never computed.
     """
 
-    colour: Callable[[Array], Array]
+    unwhiten: Callable[[Array], Array]
     solve: Callable[[Array], Array]
     half_logdet: Float[Array, ""]
 

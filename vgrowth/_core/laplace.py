@@ -76,7 +76,7 @@ class Locations(NamedTuple):
         observation = self.family(phi[:, None])
         assert isinstance(observation, Discounted)
         evidence = observation.evidence(jax.vmap(self.design.logits)(theta), self.y)
-        return evidence.sum(axis=1), observation.worth(self.y).sum(axis=1)
+        return evidence.sum(axis=1), observation.effective_size(self.y).sum(axis=1)
 
     def quadratic(
         self, theta: Coefficients, log_phi: Float[Array, "location"]
@@ -118,8 +118,8 @@ def _learn_scales(
         return a.reshape(len(a), functions, -1) @ b.reshape(len(b), functions, -1).mT
 
     inverse = gaussian.root @ gaussian.root.mT
-    follow = inverse @ (gaussian.precision @ gaussian.shared_root)
-    lag = follow - gaussian.shared_root[None]
+    sensitivity = inverse @ (gaussian.precision @ gaussian.shared_root)
+    lag = sensitivity - gaussian.shared_root[None]
     within = jnp.einsum("laibi->lab", inverse.reshape(places, functions, free, functions, free))
     deviation, shared = gaussian.local - gaussian.shared[None], gaussian.shared[None]
     root = gaussian.shared_root[None]
@@ -131,15 +131,15 @@ def _learn_scales(
         seen = jnp.einsum("cab,lab->c", weight, across(mean, mean))
         return jnp.stack([seen, room - jnp.einsum("cab,lab->c", weight, variance)])
 
-    seen, freedom = jnp.where(
+    seen, degrees_of_freedom = jnp.where(
         prior.is_shared[None],
         evidence(common, shared, across(root, root), free),
         evidence(own, deviation, within + across(lag, lag), places * free),
     )
-    pull = 1 / jnp.where(prior.width > 0, prior.width, 1) ** 2
-    curvature = seen + jnp.maximum(freedom, 0) + pull
-    step = (seen - freedom - pull * (log_scale - prior.centre)) / curvature
-    effective = size - jnp.einsum("ab,lab->l", own, within + across(follow, lag))
+    regression = 1 / jnp.where(prior.width > 0, prior.width, 1) ** 2
+    curvature = seen + jnp.maximum(degrees_of_freedom, 0) + regression
+    step = (seen - degrees_of_freedom - regression * (log_scale - prior.centre)) / curvature
+    effective = size - jnp.einsum("ab,lab->l", own, within + across(sensitivity, lag))
     return jnp.where(prior.width > 0, step, 0), curvature**-0.5, effective
 
 
@@ -153,8 +153,8 @@ def find_mode(
     def split(theta: Array) -> tuple[Array, Array]:
         return theta[:size], theta[size:].reshape(places, size)
 
-    def reach(step: Array) -> Array:
-        return jax.vmap(locations.design.reach)(split(step)[1]).max() + 0 * step.sum()
+    def step_length(step: Array) -> Array:
+        return jax.vmap(locations.design.step_length)(split(step)[1]).max() + 0 * step.sum()
 
     def evaluate(theta: Array, scales: Scales) -> Point:
         log_phi, (own, common) = scales.log_phi(prior), precisions(prior, scales.log_scale)
@@ -170,9 +170,9 @@ def find_mode(
             *locations.quadratic(split(theta)[1], log_phi), prior, scales.log_scale
         )
         step = jnp.append(gaussian.shared, gaussian.local) - theta
-        ready = (scales.rounds >= _FIRST_ROUNDS) & (reach(step) < _MOST_REACH)
+        ready = (scales.rounds >= _FIRST_ROUNDS) & (step_length(step) < _MOST_REACH)
         change, sd, effective = _learn_scales(gaussian, prior, scales.log_scale)
-        noise, unsettled = scales.noise, jnp.abs(change).max()
+        noise, remaining = scales.noise, jnp.abs(change).max()
         if noisy:
             # Sparse counts can make the plain iteration swing, so it is damped more as it goes.
             damping = jnp.where(ready, 1 / (1 + scales.rounds / 40), 0)
@@ -180,12 +180,12 @@ def find_mode(
             noise, shift = concentration.learn(
                 noise, measure, effective, prior.concentration, damping
             )
-            unsettled = jnp.maximum(unsettled, shift)
+            remaining = jnp.maximum(remaining, shift)
         moved = Scales(scales.log_scale + jnp.where(ready, change, 0), sd, noise, scales.rounds + 1)
-        return Point(*jax.value_and_grad(objective)(theta), step, moved, unsettled)
+        return Point(*jax.value_and_grad(objective)(theta), step, moved, remaining)
 
     first = Scales(prior.centre, prior.width, concentration.unknown(places), jnp.asarray(0))
     theta, converged, scales = newton(
-        evaluate, jnp.zeros((places + 1) * size), reach, carried=first, tolerance=tolerance
+        evaluate, jnp.zeros((places + 1) * size), step_length, carried=first, tolerance=tolerance
     )
     return split(theta)[1], converged, scales

@@ -52,7 +52,7 @@ def maximise(
     model: Model, method: str = "newton", firth: bool = False
 ) -> tuple[Theta, Bool[Array, ""]]:
     """The maximum, and whether it was reached."""
-    start, reach = model.design.start(model.y), model.design.reach
+    start, step_length = model.design.start(model.y), model.design.step_length
 
     def objective(theta: Array) -> Array:
         return (
@@ -67,14 +67,16 @@ def maximise(
 
     if method == "newton" and firth:
         tight = _PENALISED_TOLERANCE
-        return newton(evaluate, start, reach, concave=False, tolerance=tight, max_steps=1000)[:2]
+        return newton(evaluate, start, step_length, concave=False, tolerance=tight, max_steps=1000)[
+            :2
+        ]
     if method == "newton":
         tolerance = _TOLERANCE if start.dtype == jnp.float64 else _FLOAT32_TOLERANCE
-        return newton(evaluate, start, reach, tolerance=tolerance)[:2]
+        return newton(evaluate, start, step_length, tolerance=tolerance)[:2]
 
     def restart(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        theta = _lbfgs(objective, model.curvature(state[0]), state[0], reach)
-        return theta, reach(evaluate(theta).step), state[2] + 1
+        theta = _lbfgs(objective, model.curvature(state[0]), state[0], step_length)
+        return theta, step_length(evaluate(theta).step), state[2] + 1
 
     theta, remaining, _ = jax.lax.while_loop(
         lambda state: (state[1] >= _LBFGS_TOLERANCE) & (state[2] < _LBFGS_ROUNDS),
@@ -88,7 +90,7 @@ def _lbfgs(
     objective: Callable[[Array], Array],
     curvature: Curvature,
     origin: Theta,
-    reach: Callable[[Array], Array],
+    step_length: Callable[[Array], Array],
 ) -> Theta:
     """A few steps of optax's L-BFGS, in coordinates that are white at `origin`.
 
@@ -97,24 +99,24 @@ def _lbfgs(
     """
     import optax
 
-    def loss(white: Array) -> Array:
-        return -objective(origin + curvature.colour(white))
+    def loss(whitened: Array) -> Array:
+        return -objective(origin + curvature.unwhiten(whitened))
 
     solver = optax.lbfgs(scale_init_precond=False)
 
     def step(carry: tuple[Array, Any, Array, Array]) -> tuple[Array, Any, Array, Array]:
-        white, state, _, count = carry
-        value, gradient = jax.value_and_grad(loss)(white)
+        whitened, state, _, count = carry
+        value, gradient = jax.value_and_grad(loss)(whitened)
         update, state = solver.update(
-            gradient, state, white, value=value, grad=gradient, value_fn=loss
+            gradient, state, whitened, value=value, grad=gradient, value_fn=loss
         )
-        moved = reach(curvature.colour(update))
-        return jnp.where(jnp.isfinite(moved), white + update, white), state, moved, count + 1
+        moved = step_length(curvature.unwhiten(update))
+        return jnp.where(jnp.isfinite(moved), whitened + update, whitened), state, moved, count + 1
 
     zero = jnp.zeros_like(origin)
-    white, *_ = jax.lax.while_loop(
+    whitened, *_ = jax.lax.while_loop(
         lambda carry: (carry[2] > _LBFGS_TOLERANCE / 10) & (carry[3] < _LBFGS_STEPS),
         step,
         (zero, solver.init(zero), jnp.asarray(jnp.inf, zero.dtype), jnp.asarray(0)),
     )
-    return origin + curvature.colour(white)
+    return origin + curvature.unwhiten(whitened)

@@ -34,7 +34,7 @@ class Design(ABC):
     def start(self, y: Cells) -> Theta:
         return jnp.zeros(self.size)
 
-    def reach(self, step: Theta) -> Float[Array, ""]:
+    def step_length(self, step: Theta) -> Float[Array, ""]:
         """A bound on how far a step moves the log odds of any two variants; NaN if it has one."""
         return 2 * jnp.abs(jnp.nan_to_num(self.logits(step), neginf=0)).max() + 0 * step.sum()
 
@@ -59,12 +59,12 @@ class Observation(ABC):
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]: ...
 
     @abstractmethod
-    def worth(self, y: Cells) -> Float[Array, "*row"]:
+    def effective_size(self, y: Cells) -> Float[Array, "*row"]:
         """The number of independent sequences that would carry a row's information."""
 
     def information(self, logits: Cells, y: Cells) -> Information:
         shares = jax.nn.softmax(logits, axis=-1)
-        return Information(self.worth(y)[..., None] * shares, shares)
+        return Information(self.effective_size(y)[..., None] * shares, shares)
 
     def scatter(self, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Weights from which each row is sampled. They stray from λ if there is noise."""

@@ -12,10 +12,10 @@ from jaxtyping import Bool, Float
 
 Parameters = Float[Any, "parameter *batch"]
 
-# A step's reach is the most that it moves any log odds.
-# The third derivative of these likelihoods is at most the second times the reach, so a Newton
-# step of reach below 1.79 cannot go downhill.
-_SAFE_REACH = 1.5
+# A step's length is the most that it moves any log odds.
+# The third derivative of these likelihoods is at most the second times the length, so a Newton
+# step of length below 1.79 cannot go downhill.
+_SAFE_LENGTH = 1.5
 _FIRST_RADIUS = 30.0
 
 
@@ -23,14 +23,14 @@ class Point(NamedTuple):
     """What Newton needs at a point. `value` may be NaN where it is not worth computing.
 
     `carried` is whatever is learned along the way, such as a prior's scales. The next evaluation
-    gets it, and `unsettled` says how far it is from its own limit.
+    gets it, and `remaining` says how far it is from its own limit.
     """
 
     value: Float[Any, "*batch"]
     gradient: Parameters
     step: Parameters
     carried: Any = None
-    unsettled: Any = None
+    remaining: Any = None
 
 
 class _State(NamedTuple):
@@ -45,7 +45,7 @@ class _State(NamedTuple):
 def newton(
     evaluate: Callable[[Any, Any], Point],
     start: Parameters,
-    reach: Callable[[Any], Any],
+    step_length: Callable[[Any], Any],
     *,
     carried: Any = None,
     concave: bool = True,
@@ -66,25 +66,25 @@ def newton(
 
     def advance(state: _State) -> _State:
         old = state.point
-        full = reach(old.step)
+        full = step_length(old.step)
         scale = xp.where(full > state.radius, state.radius / full, 1.0)
         trial = state.theta + scale[None] * old.step
         new = evaluate(trial, old.carried)
         slope = (new.gradient * old.step).sum(axis=0)
         if concave:
-            uphill = (scale * full <= _SAFE_REACH) | (slope >= 0) | (new.value > old.value)
+            uphill = (scale * full <= _SAFE_LENGTH) | (slope >= 0) | (new.value > old.value)
         else:
             not_lower = new.value >= old.value - 1e-10 * (1 + xp.abs(old.value))
             uphill = not_lower & (slope >= -0.5 * (old.gradient * old.step).sum(axis=0))
-        left = reach(new.step)
-        left = left if new.unsettled is None else xp.maximum(left, new.unsettled)
+        left = step_length(new.step)
+        left = left if new.remaining is None else xp.maximum(left, new.remaining)
         accept = (uphill | ~state.started) & xp.isfinite(left) & ~state.converged
         finish = accept & (left < tolerance)
         grown = xp.where(state.started, xp.maximum(state.radius, 3 * scale * full), _FIRST_RADIUS)
         return _State(
             theta=where(accept, trial + where(finish, new.step, 0), state.theta),
             point=jax.tree.map(
-                lambda *both: where(accept, *both), new._replace(unsettled=None), old
+                lambda *both: where(accept, *both), new._replace(remaining=None), old
             ),
             radius=xp.where(accept, grown, scale * full / 2),
             started=state.started | accept,

@@ -86,10 +86,10 @@ class Evidence(NamedTuple):
 
     logdet: Grid
     squares: Grid
-    freedom: Float[Array, "*series 1 1 variant"]
+    degrees_of_freedom: Float[Array, "*series 1 1 variant"]
 
 
-def weigh(
+def restricted_likelihood(
     value: Cells, variance: Cells, weight: Cells, load: Cells, t: Array, deviation: np.ndarray
 ) -> Evidence:
     """A Kalman filter over the residual, the constant and the trend, for the whole grid at once.
@@ -120,9 +120,9 @@ def weigh(
     (_, _, S, logdet), _ = jax.lax.scan(step, start, inputs)
     determinant = S[1, 1] * S[2, 2] - S[1, 2] ** 2
     explained = S[2, 2] * S[0, 1] ** 2 - 2 * S[1, 2] * S[0, 1] * S[0, 2] + S[1, 1] * S[0, 2] ** 2
-    freedom = known.sum(axis=0)[None, None] - 2.0
-    sound = (freedom > 0) & (determinant > 0).all(axis=(0, 1), keepdims=True)
-    parts = logdet + jnp.log(determinant), S[0, 0] - explained / determinant, freedom
+    degrees_of_freedom = known.sum(axis=0)[None, None] - 2.0
+    sound = (degrees_of_freedom > 0) & (determinant > 0).all(axis=(0, 1), keepdims=True)
+    parts = logdet + jnp.log(determinant), S[0, 0] - explained / determinant, degrees_of_freedom
     return Evidence(*(jnp.where(sound, part, 0) for part in parts))
 
 
@@ -134,7 +134,7 @@ def in_logits(evidence: Evidence, scale: float = SCALE) -> Variance:
     joint = prior - deviance[None] / 2
     means = jnp.einsum("prfv,f->prv", jax.nn.softmax(joint, axis=(1, 2)), FINE_DEVIATION**2)
     # One variant's residuals follow from the others', so they are no further evidence.
-    variants = jnp.maximum((evidence.freedom > 0).sum(), 2)
+    variants = jnp.maximum((evidence.degrees_of_freedom > 0).sum(), 2)
     marginal = jax.nn.logsumexp(joint, axis=(1, 2)).sum(axis=1) * (1 - 1 / variants)
     chance = jax.nn.softmax(marginal + np.log([1 - QUIET_CHANCE, QUIET_CHANCE]))
     return jnp.tensordot(chance, means, 1)
@@ -142,14 +142,16 @@ def in_logits(evidence: Evidence, scale: float = SCALE) -> Variance:
 
 def in_shares(evidence: Evidence) -> tuple[Variance, Float[Array, "variant"]]:
     """The same, and the white noise's variance. With no residuals, a sample is one draw."""
-    logdet, squares, freedom = evidence
-    squares, freedom = (
-        jnp.where(freedom > 0, jnp.maximum(squares, 1e-12), 0.25),
-        jnp.maximum(freedom, 1),
+    logdet, squares, degrees_of_freedom = evidence
+    squares, degrees_of_freedom = (
+        jnp.where(degrees_of_freedom > 0, jnp.maximum(squares, 1e-12), 0.25),
+        jnp.maximum(degrees_of_freedom, 1),
     )
     prior = np.log(CORRELATION_PRIOR_IN_SHARES)[:, None, None]
-    posterior = jax.nn.softmax(prior - (logdet + freedom * jnp.log(squares)) / 2, axis=(0, 1))
-    white = posterior * squares / jnp.maximum(freedom - 2, freedom / 4)
+    posterior = jax.nn.softmax(
+        prior - (logdet + degrees_of_freedom * jnp.log(squares)) / 2, axis=(0, 1)
+    )
+    white = posterior * squares / jnp.maximum(degrees_of_freedom - 2, degrees_of_freedom / 4)
     return (white * RELATIVE_DEVIATION[None, :, None] ** 2).sum(axis=1), white.sum(axis=(0, 1))
 
 

@@ -83,7 +83,7 @@ def _solve(
     def evaluate(theta: Array, _: None) -> Point:
         return _newton_point(*_derivatives(theta, new, n, u), u)
 
-    return newton(evaluate, start, line.reach, **limits)[:2]
+    return newton(evaluate, start, line.step_length, **limits)[:2]
 
 
 def tile_size(periods: int) -> int:

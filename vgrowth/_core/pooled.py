@@ -48,21 +48,21 @@ def fit_pooled(
     arrow = design.factor(model.by_row(theta))
     cov = fisher = arrow.shared_root @ arrow.shared_root.T
     # How each series' (α, β) moves with the shared β, and its covariance given β.
-    follow = jnp.concatenate([-arrow.pull @ contrast, contrast], axis=1)
+    sensitivity = jnp.concatenate([-arrow.regression @ contrast, contrast], axis=1)
     own = jnp.pad(arrow.root @ arrow.root.mT, ((0, 0), (0, free), (0, free)))
-    covs = fishers = own + follow @ fisher @ follow.mT
+    covs = fishers = own + sensitivity @ fisher @ sensitivity.mT
     fallback, noise = jnp.zeros(size, bool), jnp.zeros(member.shape[:2])
     if settings.cov == "small-sample":
         meats, meat, noise = pooled_small_sample(
-            x, design, theta, member, follow, t / bandwidth, settings.of_shares
+            x, design, theta, member, sensitivity, t / bandwidth, settings.of_shares
         )
         sampling = 0 if settings.of_shares else 1
         cov = sampling * fisher + fisher @ meat @ fisher
-        covs = sampling * own + own @ meats @ own + follow @ cov @ follow.mT
+        covs = sampling * own + own @ meats @ own + sensitivity @ cov @ sensitivity.mT
     elif settings.cov != "fisher":
         score = design.each(line.Line.scores, model.residuals(theta))
-        on_beta = jnp.einsum("stp,spq->tq", score, follow) @ fisher
-        on_series = score @ own + jnp.einsum("tq,spq->stp", on_beta, follow)
+        on_beta = jnp.einsum("stp,spq->tq", score, sensitivity) @ fisher
+        on_series = score @ own + jnp.einsum("tq,spq->stp", on_beta, sensitivity)
         sandwich = partial(
             hac, t=t, bandwidth=bandwidth, kernel=settings.kernel, lags=settings.lags
         )

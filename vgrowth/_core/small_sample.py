@@ -22,9 +22,9 @@ Square = Float[Array, "parameter parameter"]
 _COMMON_SCALE = 0.08
 
 
-def _weigh(residuals: Residuals, t: Array, of_shares: bool) -> Evidence:
+def _evidence(residuals: Residuals, t: Array, of_shares: bool) -> Evidence:
     value, weight, load, *_ = residuals
-    return noise.weigh(
+    return noise.restricted_likelihood(
         value, weight, weight, load, t, RELATIVE_DEVIATION if of_shares else DEVIATION
     )
 
@@ -50,8 +50,10 @@ def _meat(
         return total + noise.meat(
             white[None], moved / samples**0.5, shares, line, t, CORRELATION[:1]
         )
-    pull = line.scores(residuals.stray - shares * residuals.stray.sum(axis=1, keepdims=True)).sum(0)
-    return total + jnp.outer(pull, pull)
+    influence = line.scores(
+        residuals.stray - shares * residuals.stray.sum(axis=1, keepdims=True)
+    ).sum(0)
+    return total + jnp.outer(influence, influence)
 
 
 def small_sample(
@@ -69,7 +71,7 @@ def small_sample(
     def one(x: Array, t: Array, active: Array, theta: Array, fisher: Array) -> tuple[Array, Array]:
         line = Line(t, active)
         residuals = Residuals.of(x, line.logits(theta), of_shares)
-        lasting, white = _variances(_weigh(residuals, t / unit, of_shares), residuals, of_shares)
+        lasting, white = _variances(_evidence(residuals, t / unit, of_shares), residuals, of_shares)
         extra = fisher @ _meat(lasting, white, residuals, line, t / unit, of_shares) @ fisher
         return extra if of_shares else fisher + extra, lasting.sum(axis=0) + white
 
@@ -83,18 +85,18 @@ def pooled_small_sample(
     design: PooledLine,
     theta: Float[Array, "all"],
     member: Float[Array, "series slot variant"],
-    follow: Float[Array, "series parameter slope"],
+    sensitivity: Float[Array, "series parameter slope"],
     t: Float[Array, "period"],
     of_shares: bool,
 ) -> tuple[Float[Array, "series parameter parameter"], Float[Array, "slope slope"], Array]:
     """The meat of each series' own score and of the shared slopes', and each slot's noise.
 
     The series have noise of one size, and beside it noise that is common to them all. `member`
-    says which variant each slot holds, and `follow` how a series' θ moves with the slopes.
+    says which variant each slot holds, and `sensitivity` how a series' θ moves with the slopes.
     """
     by_slot = Residuals.of(x, design.logits(theta), of_shares)
     by_variant = Residuals(*(one @ member for one in by_slot))
-    evidence = jax.lax.map(partial(_weigh, t=t, of_shares=of_shares), by_variant, batch_size=16)
+    evidence = jax.lax.map(partial(_evidence, t=t, of_shares=of_shares), by_variant, batch_size=16)
     evidence = Evidence(*(one.sum(axis=0) for one in evidence))
     lasting, white = _variances(evidence, by_variant, of_shares)
     common = _common(by_variant, evidence, t, of_shares) * (len(x) > 1)
@@ -109,15 +111,15 @@ def pooled_small_sample(
 
     # How common noise in each variant and period moves the slopes' score.
     free = x.shape[2] - 1
-    pivoted = jnp.pad(follow.reshape(len(x), 2, free, -1), ((0, 0), (0, 0), (1, 0), (0, 0)))
-    reach = jnp.einsum("ta,sakq->stkq", Line(design.t, design.active[0]).basis, pivoted)
-    reach -= jnp.einsum("stk,stkq->stq", by_slot.shares, reach)[:, :, None]
-    push = jnp.einsum("stkq,skv->tvq", by_slot.moved[..., None] * reach, member)
+    pivoted = jnp.pad(sensitivity.reshape(len(x), 2, free, -1), ((0, 0), (0, 0), (1, 0), (0, 0)))
+    loading = jnp.einsum("ta,sakq->stkq", Line(design.t, design.active[0]).basis, pivoted)
+    loading -= jnp.einsum("stk,stkq->stq", by_slot.shares, loading)[:, :, None]
+    push = jnp.einsum("stkq,skv->tvq", by_slot.moved[..., None] * loading, member)
     correlation = CORRELATION[:, None, None] ** jnp.abs(t[:, None] - t[None])[None]
     together = jnp.einsum(
         "tvp,vtu,uvq->pq", push, jnp.einsum("rv,rtu->vtu", common, correlation), push
     )
-    apart = jnp.einsum("spa,spb->ab", follow, meats(lasting) @ follow)
+    apart = jnp.einsum("spa,spb->ab", sensitivity, meats(lasting) @ sensitivity)
     return meats(lasting + common), apart + together, member @ ((lasting + common).sum(0) + white)
 
 
@@ -132,6 +134,8 @@ def _common(residuals: Residuals, evidence: Evidence, t: Array, of_shares: bool)
     # In shares, the noise is measured in units of a sample's own.
     unit = jnp.sqrt(white + lasting.sum(axis=0)) * 5 if of_shares else jnp.ones_like(white)
     sums = [one.sum(axis=0) for one in (jnp.where(weight > 0, value, 0), variance, weight, load)]
-    summed = noise.weigh(sums[0], sums[1], sums[2], sums[3] * unit[None], t, DEVIATION)
+    summed = noise.restricted_likelihood(
+        sums[0], sums[1], sums[2], sums[3] * unit[None], t, DEVIATION
+    )
     total = noise.in_logits(summed, _COMMON_SCALE) * unit[None] ** 2
     return total * noise.own_fraction(total.sum(axis=0), residuals)[None]

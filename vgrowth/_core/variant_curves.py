@@ -14,7 +14,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
 from . import concentration, linalg
-from .by_variant import Freedom, Gaussian, Parts, Precisions, eliminate, freedom
+from .by_variant import DegreesOfFreedom, Gaussian, Parts, Precisions, degrees_of_freedom, eliminate
 from .designs.knots import Knots
 from .hierarchy import Hierarchy
 from .model import Model
@@ -101,7 +101,7 @@ def _weighted(shocks: Parts, precisions: Precisions) -> Parts:
 
 
 def _scale_steps(
-    weighted: Parts, left: Freedom, prior: Prior, learned: Learned
+    weighted: Parts, left: DegreesOfFreedom, prior: Prior, learned: Learned
 ) -> tuple[Float[Array, "component"], ByNode]:
     def by_node(steps: Array, shared: Array, local: Array) -> ByNode:
         curves = jnp.einsum("cab,pvab->pcv", prior.kernels, jnp.stack([shared, local]))
@@ -122,11 +122,13 @@ def _scale_steps(
     tie = linalg.small_inverses(prior.spread + 1e-8 * identity)
     inverse = linalg.small_inverses(bend[:, None] * identity[None] + tie[None])
     own = jnp.einsum("nab,nb->na", inverse, slope - learned.log_multiplier.T @ tie)
-    follow, pull = inverse * bend[:, None], 1 / jnp.maximum(prior.width, 1e-6) ** 2
-    curvature = (bend[:, :, None] * (identity[None] - follow)).sum(axis=0) + jnp.diag(pull)
-    target = (slope - bend * own).sum(axis=0) - pull * (learned.log_scale - prior.centre)
+    sensitivity, regression = inverse * bend[:, None], 1 / jnp.maximum(prior.width, 1e-6) ** 2
+    curvature = (bend[:, :, None] * (identity[None] - sensitivity)).sum(axis=0) + jnp.diag(
+        regression
+    )
+    target = (slope - bend * own).sum(axis=0) - regression * (learned.log_scale - prior.centre)
     common = linalg.small_inverses(curvature) @ target
-    return common.clip(-1, 1), (own - follow @ common).T.clip(-1, 1)
+    return common.clip(-1, 1), (own - sensitivity @ common).T.clip(-1, 1)
 
 
 def find_mode(
@@ -148,7 +150,7 @@ def find_mode(
     def curves(at: Parts) -> Array:
         return (at.shared[None] + at.local).ravel()
 
-    def reach(step: Array) -> Array:
+    def step_length(step: Array) -> Array:
         """Knots count where they are near data."""
         near = (y.sum(axis=2) @ design.basis > 0)[:, None] & design.active[None, :, None]
         return jnp.abs(curves(unravel(step)) * near.ravel()).max() + 0 * step.sum()
@@ -169,9 +171,11 @@ def find_mode(
 
     def evaluate(theta: Array, learned: Learned) -> Point:
         point, gaussian, precisions = approximate(theta, learned)
-        at, left = unravel(theta + point.step), freedom(gaussian, precisions)
+        at, left = unravel(theta + point.step), degrees_of_freedom(gaussian, precisions)
         learning = learned.rounds < _LAST_ROUND
-        ready = learning & (learned.rounds >= _FIRST_ROUND) & (reach(point.step) < _MOST_REACH)
+        ready = (
+            learning & (learned.rounds >= _FIRST_ROUND) & (step_length(point.step) < _MOST_REACH)
+        )
         common, own = _scale_steps(
             _weighted(_shocks(at, prior, learned), precisions), left, prior, learned
         )
@@ -179,7 +183,7 @@ def find_mode(
         def measure(phi: Array) -> tuple[Array, Array]:
             observation = family(phi[:, None])
             evidence = observation.evidence(design.logits(curves(at)), y)
-            return evidence.sum(axis=1), observation.worth(y).sum(axis=1)
+            return evidence.sum(axis=1), observation.effective_size(y).sum(axis=1)
 
         # Sparse counts can make the plain iteration swing, so it is damped more as it goes.
         damping = jnp.where(ready, 1 / (1 + learned.rounds / 40), 0)
@@ -194,8 +198,8 @@ def find_mode(
             noise,
             learned.rounds + 1,
         )
-        unsettled = jnp.maximum(jnp.abs(common[:, None] + own).max(), shift)
-        return point._replace(carried=moved, unsettled=jnp.where(learning, unsettled, 0))
+        remaining = jnp.maximum(jnp.abs(common[:, None] + own).max(), shift)
+        return point._replace(carried=moved, remaining=jnp.where(learning, remaining, 0))
 
     # Steps start large, or drift, which is not inherited, would take a large one for its own.
     head_start = (3 * jnp.diag(prior.spread) ** 0.5 * (prior.part == STEP))[:, None]
@@ -207,7 +211,7 @@ def find_mode(
         jnp.asarray(0),
     )
     theta, converged, learned = newton(
-        evaluate, start, reach, carried=nothing, tolerance=_TOLERANCE
+        evaluate, start, step_length, carried=nothing, tolerance=_TOLERANCE
     )
     return Mode(
         unravel(theta), approximate(theta, learned)[1], learned, learned.variances(prior), converged

@@ -31,7 +31,7 @@ from .tables import merge_rows, tidy
 ALL = "all"
 OTHER = "other"
 # The sequences that a sample of shares is roughly worth, for a caution that needs a size.
-_SAMPLE_WORTH = 20
+_SAMPLE_SIZE = 20
 MOST_CELLS = 500_000_000
 _SHOWN_DATES, _SHOWN_VARIANTS = 5, 10
 
@@ -225,9 +225,9 @@ class Counts:
         report = self.report
         day = day_numbers(self.dates) - day_numbers(self.dates)[0]
         spans = span_of(day, day[-1] + 1)[:, None] == np.arange(SPANS)
-        worth = _SAMPLE_WORTH if self.kind == "shares" else 1
+        effective_size = _SAMPLE_SIZE if self.kind == "shares" else 1
         if len(self.x) > 1 and summing_misleads(
-            spans.T @ self.x * worth, np.zeros(len(self.x), int)
+            spans.T @ self.x * effective_size, np.zeros(len(self.x), int)
         ):
             report = report.cautioning(
                 "Summing the locations changes the advantage, because their mix shifts over time "

@@ -12,7 +12,7 @@ from .._result import Result
 from .._results.checks import checks_of, warn_of_checks
 from .._results.fitted import Fitted
 from .._results.setup import set_up
-from .._results.spread import settled
+from .._results.spread import on_sampling_dates
 from .devices import across_processes, check_same_input
 from .lines import Lines
 from .options import Options
@@ -78,7 +78,7 @@ def fit(
         estimate = partial(OwnFit, design=design_of(model, counts, pivot))
     quick = options._replace(cov="fisher") if cov == "small-sample" else options
     check_same_input(counts, pivot, options, model and model._start.tolist())
-    data = settled(counts, lambda data: estimate(counts, data, pivot, generation, quick))
+    data = on_sampling_dates(counts, lambda data: estimate(counts, data, pivot, generation, quick))
     with across_processes("always"):
         lines = estimate(counts, data, pivot, generation, options)
     with across_processes("if the same"):

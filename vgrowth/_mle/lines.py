@@ -16,7 +16,7 @@ from .._results.check import Check
 from .._results.fitted import Fitted
 from .._results.paths import Band, MeanRates, Paths, Rates, normal_band
 from . import diagnostics
-from .options import Options, solve, worth
+from .options import Options, effective_size, solve
 from .projection import Projection
 from .solution import Solution
 
@@ -44,11 +44,13 @@ class Lines(Fitted):
         self.solution, self.sightings = self._unscaled, self._unscaled.sightings
         if data.kind == "shares" and options.cov == "fisher":
             self.solution = self.solution.scaled(
-                worth(data, options) * diagnostics.dispersion(self, self.solution)
+                effective_size(data, options) * diagnostics.dispersion(self, self.solution)
             )
 
-    def with_cov(self, cov: str, bandwidth: float = 0, reach: float = 0) -> "Lines":
-        options = self.options._replace(cov=cov, bandwidth=float(bandwidth), reach=reach)
+    def with_cov(self, cov: str, bandwidth: float = 0, widest_bandwidth: float = 0) -> "Lines":
+        options = self.options._replace(
+            cov=cov, bandwidth=float(bandwidth), widest_bandwidth=widest_bandwidth
+        )
         fisher = self._unscaled.by_fisher()
         return Lines(self.counts, self.data, self.pivot, self.generation_time, options, fisher)
 
@@ -107,7 +109,7 @@ class Lines(Fitted):
             return self
         return self.with_cov("small-sample")
 
-    def careful(self) -> "Lines":
+    def with_small_sample_cov(self) -> "Lines":
         return self._small_sample
 
     def predictive(self) -> "Lines":

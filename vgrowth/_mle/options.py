@@ -21,7 +21,7 @@ class Options(NamedTuple):
     penalty: str | None
     pool: str
     # Fits with any bandwidth up to this one share a compilation.
-    reach: float = 0
+    widest_bandwidth: float = 0
     overdispersion: bool = False
 
     def settings(self, t: Float[np.ndarray, "period"], of_shares: bool) -> Settings:
@@ -45,7 +45,7 @@ def solve(
     """`fisher` is the solution with Fisher's covariance, if it is known already."""
     cov, of_shares = options.cov, data.kind == "shares"
     settings = options.settings(t, of_shares)
-    x = data.x * worth(data, options) if of_shares else data.x
+    x = data.x * effective_size(data, options) if of_shares else data.x
     scale = _usual_gap(data, t) if cov == "small-sample" else options.bandwidth
     if fisher and cov == "fisher":
         solution = fisher
@@ -59,7 +59,7 @@ def solve(
     return solution._replace(floored=options.cov == "auto")
 
 
-def worth(data: Counts, options: Options) -> float:
+def effective_size(data: Counts, options: Options) -> float:
     """Firth's penalty is half a sequence, so it must take a sample of shares to be worth some."""
     return 100 if data.kind == "shares" and options.penalty else 1
 
@@ -77,7 +77,7 @@ def _lags(t: Float[np.ndarray, "period"], options: Options) -> int:
     """The most rows apart that two dates with any weight can be, rounded up to spare compiling."""
     if options.kernel == "quadratic-spectral":
         return 1 << 30
-    within = np.searchsorted(t, t + max(options.bandwidth, options.reach) + 1 - 1e-9) - np.arange(
-        len(t)
-    )
+    within = np.searchsorted(
+        t, t + max(options.bandwidth, options.widest_bandwidth) + 1 - 1e-9
+    ) - np.arange(len(t))
     return max(MOST_UNROLLED_LAGS // 2, 1 << (int(within.max()) - 2).bit_length())

@@ -149,8 +149,8 @@ class Projection:
             common = normal_draws(shared.cov[None], n, np.random.default_rng([seed, 0, 2]))[:, 0]
             slopes = common[:, block.variants] - common[:, block.variants[:, :1]]
             gap = (slopes - errors[:, :, 1]) * (block.variants >= 0)
-            follow = cov[:, 0, :, 1] @ np.linalg.pinv(cov[:, 1, :, 1], hermitian=True)
-            errors += np.stack([np.einsum("sab,nsb->nsa", follow, gap), gap], axis=2)
+            sensitivity = cov[:, 0, :, 1] @ np.linalg.pinv(cov[:, 1, :, 1], hermitian=True)
+            errors += np.stack([np.einsum("sab,nsb->nsa", sensitivity, gap), gap], axis=2)
         return errors
 
 
@@ -166,10 +166,10 @@ def _variance(
     """For every slot j, the variance of own · θ_j − common · θ."""
     count, times, _, slots = common.shape
     flat = common.reshape(count, times, -1) @ cov.reshape(count, 2 * slots, 2 * slots)
-    pulled = flat.reshape(common.shape)
+    product = flat.reshape(common.shape)
     alone = np.einsum(
         "sabj,tab->stj", np.einsum("sajbj->sabj", cov), own[:, :, None] * own[:, None]
     )
-    between = np.einsum("staj,ta->stj", pulled, own)
-    together = np.einsum("staj,staj->st", pulled, common)[..., None]
+    between = np.einsum("staj,ta->stj", product, own)
+    together = np.einsum("staj,staj->st", product, common)[..., None]
     return np.maximum(alone - 2 * between + together, 0)

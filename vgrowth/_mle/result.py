@@ -72,7 +72,9 @@ class Fit(Result):
         choices = [("fisher", 0), ("white", 0), *(("hac", lags) for lags in range(1, 7))]
         tables = []
         for cov, bandwidth in choices:
-            table = Fit(self._fitted.with_cov(cov, bandwidth, reach=6)).summary(per, level)
+            table = Fit(self._fitted.with_cov(cov, bandwidth, widest_bandwidth=6)).summary(
+                per, level
+            )
             table.insert(0, "bandwidth", np.nan if cov == "fisher" else bandwidth)
             table.insert(0, "cov", cov)
             tables.append(table)

@@ -74,7 +74,7 @@ class Curves:
             growth[at] += tree.keep[at, None] * growth[self.tree.parent[at]]
         growth = (growth[real] + tree.mean[real] @ centre.T)[..., None]
         line = process.line(self.knots)
-        moved = centre + (growth * line - centre) @ gaussian.follow[real].mT
+        moved = centre + (growth * line - centre) @ gaussian.sensitivity[real].mT
         moved += of_curve[0] @ _root(gaussian.shared[real], seed).mT
 
         growth = growth + parts.growth[real, None, None]
@@ -105,7 +105,7 @@ class Curves:
             at = places, slice(self.variants)
             roots = _root(gaussian.local[at], seed), _root(gaussian.normaliser[places], seed)
             own = local.Local(
-                self.mode.parts.local[at], gaussian.weight[at], gaussian.pull[at], *roots
+                self.mode.parts.local[at], gaussian.weight[at], gaussian.regression[at], *roots
             )
             drawn = local.draw([_stream(seed, 1, place) for place in places], shared, own)
         log_share, *rate = drawn[:, :, :, : len(days)].transpose(2, 4, 0, 3, 1)

@@ -48,7 +48,7 @@ class Local(NamedTuple):
 
     mode: Float[Any, "location variant knot"]
     weight: Float[Any, "location variant knot knot"]
-    pull: Float[Any, "location variant knot knot"]
+    regression: Float[Any, "location variant knot knot"]
     root: Float[Any, "location variant knot knot"]
     normaliser_root: Float[Any, "location knot knot"]
 
@@ -105,7 +105,7 @@ def _paths(normal: Normal, shared: Shared, local: Local) -> Values:
     flat, root = shared.moved.transpose(1, 0, 2).reshape(1, n, -1), local.normaliser_root
     centre = (flat @ local.weight.reshape(len(root), -1, knots) @ root + of_centre) @ root.mT
     own = of_own @ local.root.mT
-    own -= (shared.moved[None] - centre[:, None]) @ local.pull.mT
+    own -= (shared.moved[None] - centre[:, None]) @ local.regression.mT
     own += local.mode[:, :, None]
     values = extended(own, beyond, shared.extension)
     values += shared.values

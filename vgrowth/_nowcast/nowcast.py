@@ -9,7 +9,7 @@ import pandas as pd
 from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.setup import reference_index, set_up
-from .._results.spread import settled
+from .._results.spread import on_sampling_dates
 from .family import read_family
 from .process import COMPONENTS
 from .windows import Windows
@@ -42,7 +42,7 @@ def nowcast(
     data, index, generation = set_up(counts, reference, generation_time)
     family = read_family(aliases, parents, list(data.variants))
     fit = partial(Windows, data, pivot=index, generation=generation, family=family)
-    fitted = fit(settled(data, fit))
+    fitted = fit(on_sampling_dates(data, fit))
     if reference is None:
         fitted.pivot = reference_index(data.select(start=data.dates[fitted.periods(0)][0]), None)
     warn_of_checks(fitted)

@@ -28,7 +28,7 @@ _BYTES_A_NUMBER, _MOST_BYTES_ON_A_CPU = 100, 6e9
 # Below this many curves, compiling is most of the wait.
 _FEW_CURVES = 1000
 # The sequences that a sample of shares stands for, in judging whether a variant is new.
-_SAMPLE_WORTH = 20
+_SAMPLE_SIZE = 20
 
 
 def solve(
@@ -63,7 +63,7 @@ def _fit_curves(
     room = min(y.size, 4 ** int(np.ceil(np.log(max(len(filled), 5000)) / np.log(4))))
     cells = np.pad(filled, (0, room - len(filled)), constant_values=y.size)
     tree = tree_of(family, names, shape[2], lambda n: padded_count(n + 1, 32))
-    new = process.newness(x.sum(axis=0) * (_SAMPLE_WORTH if kind == "shares" else 1), days)
+    new = process.newness(x.sum(axis=0) * (_SAMPLE_SIZE if kind == "shares" else 1), days)
     prior = process.prior(knots, tree, np.pad(new, (0, len(tree.depth) - variants)), kind)
     basis = np.pad(process.interpolation(days, knots), ((0, shape[1] - periods), (0, 0)))
     with jax.enable_x64(True):

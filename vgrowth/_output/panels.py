@@ -136,11 +136,11 @@ def log_odds(fitted: Fitted, styles: Styles, *, days: float = 0, level: float = 
         for j in shown:
             curves(ax, dates, band, j, styles.line(j))
             ax.plot(fitted.data.dates, seen[:, j], "o", color=styles.color(j), markersize=3.5)
-        if np.abs(ax.get_ylim()).max() > reach:
-            ax.set_ylim(*np.clip(ax.get_ylim(), -reach, reach))
+        if np.abs(ax.get_ylim()).max() > extent:
+            ax.set_ylim(*np.clip(ax.get_ylim(), -extent, extent))
         date_axis(ax)
 
-    reach = np.log(counts.x.max() + 1) + (4 if counts.kind == "sequences" else 7)
+    extent = np.log(counts.x.max() + 1) + (4 if counts.kind == "sequences" else 7)
     title = f"Observed log odds, and the fit with {_bands(fitted, level)}"
     return Drawing(
         panel, title, ("", f"Log odds against “{fitted.reference}”"), styles.entries(shown, False)

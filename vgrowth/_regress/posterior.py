@@ -25,9 +25,9 @@ def draw_coefficients(
 ) -> tuple[Float[np.ndarray, "draw parameter"], list[Check]]:
     """Counts are Dirichlet-multinomial by row. Shares in `y` must be scaled to their precision."""
     require("numpyro")
+    from .._bayes.batches import Run
     from .._bayes.draw import from_posterior
-    from .._bayes.lanes import Run
-    from .._bayes.model import form_for
+    from .._bayes.model import specify
 
     if len(y) * len(estimate.theta) > _MOST_NUMBERS:
         raise DataError(
@@ -41,9 +41,9 @@ def draw_coefficients(
 
     start = estimate.theta.clip(-2 * _PRIOR_SD, 2 * _PRIOR_SD)
     model = Model(log_odds, start, lambda theta: -(theta @ theta) / (2 * _PRIOR_SD**2))
-    form = form_for(counts, True, "none", None, design=OwnDesign(model, 0))
+    spec = specify(counts, True, "none", None, design=OwnDesign(model, 0))
     run, every = Run(_CHAINS, _DRAWS, seed, _TARGET_ACCEPT), np.ones((1, y.shape[1]), bool)
-    sampled = from_posterior(y[None], np.arange(len(y)), 1, every, form, "auto", run)
+    sampled = from_posterior(y[None], np.arange(len(y)), 1, every, spec, "auto", run)
     figures = (
         f"R-hat is {sampled.checks.r_hat[0]:.3f}, and the ESS {sampled.checks.ess_bulk[0]:.0f}"
     )

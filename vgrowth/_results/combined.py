@@ -226,8 +226,8 @@ class Combined(Fitted):
     def short_advantages(self) -> np.ndarray:
         return np.asarray(self.base.short_advantages().any(axis=0, keepdims=True))
 
-    def careful(self) -> Fitted:
-        return Combined(self.base.careful(), self.weights)
+    def with_small_sample_cov(self) -> Fitted:
+        return Combined(self.base.with_small_sample_cov(), self.weights)
 
     def predictive(self) -> Fitted:
         return Combined(self.base.predictive(), self.weights)

@@ -101,10 +101,10 @@ def _verdicts(fitted: Fitted, summary: pd.DataFrame) -> pd.DataFrame:
     return rows[np.array(sound, bool)]
 
 
-def _overturned(fitted: Fitted, verdicts: pd.DataFrame, careful: pd.DataFrame) -> list[str]:
+def _overturned(fitted: Fitted, verdicts: pd.DataFrame, small_sample: pd.DataFrame) -> list[str]:
     """The caution, if a small-sample interval includes 1 where the one asked for does not."""
     keys = ["location", "variant"]
-    rows = careful.merge(verdicts[keys], on=keys).dropna(subset="lower")
+    rows = small_sample.merge(verdicts[keys], on=keys).dropna(subset="lower")
     rows = rows[~_excludes_one(rows)]
     if rows.empty:
         return []
@@ -133,7 +133,9 @@ def short_series(fitted: Fitted, level: float = 0.95) -> list[str]:
         margin = ((upper + lower).abs() / (upper - lower)).groupby(verdicts["location"]).min()
         places = list(margin.nsmallest(_MOST_COMPARED).index)
         compared = fitted.refit(fitted.data.select(locations=places))
-    return _overturned(fitted, verdicts, Questions(compared.careful()).summary(level=level))
+    return _overturned(
+        fitted, verdicts, Questions(compared.with_small_sample_cov()).summary(level=level)
+    )
 
 
 def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -> View:
@@ -167,9 +169,11 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
     if fitted.is_short():
-        careful = Questions(fitted.careful()).summary(per, level).loc[shown.index]
-        table["small-sample"] = interval(careful)
-        cautions += _overturned(fitted, _verdicts(fitted, shown), careful)
+        small_sample = (
+            Questions(fitted.with_small_sample_cov()).summary(per, level).loc[shown.index]
+        )
+        table["small-sample"] = interval(small_sample)
+        cautions += _overturned(fitted, _verdicts(fitted, shown), small_sample)
     return View(heading(fitted, summary), table.assign(status=shown["status"]), cautions + notes)
 
 

@@ -154,7 +154,7 @@ class Fitted(ABC):
     def is_short(self) -> bool:
         return bool(self.short_advantages().any())
 
-    def careful(self) -> "Fitted":
+    def with_small_sample_cov(self) -> "Fitted":
         """The same estimates, with intervals that hold in a short series."""
         return self
 

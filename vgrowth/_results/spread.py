@@ -47,7 +47,7 @@ def mean_log_shares(fitted: Fitted) -> Float[np.ndarray, "location period varian
     return np.where(np.isfinite(mean) & np.isfinite(result), mean, result)
 
 
-def settled(counts: Counts, estimate: Callable[[Counts], Fitted]) -> Counts:
+def on_sampling_dates(counts: Counts, estimate: Callable[[Counts], Fitted]) -> Counts:
     """The data to fit in place of these counts."""
     if not is_spread(counts):
         return counts

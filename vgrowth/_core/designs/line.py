@@ -54,11 +54,11 @@ class Line(Design):
         target = self.scores(working).sum(axis=0)
         return linalg.solve(self.information(Information(x, shares)), target)
 
-    def reach(self, step: Theta) -> Float[Array, ""]:
-        return reach(step)
+    def step_length(self, step: Theta) -> Float[Array, ""]:
+        return step_length(step)
 
 
-def reach(step: Float[Array, "parameter *batch"]) -> Float[Array, "*batch"]:
+def step_length(step: Float[Array, "parameter *batch"]) -> Float[Array, "*batch"]:
     """A bound on how far a step moves the log odds of any two variants, for |t| ≤ 1."""
     free = len(step) // 2
     largest = (jnp.abs(step[:free]) + jnp.abs(step[free:])).max(axis=0)

@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float
 from .. import linalg
 from ..information import Curvature, Information
 from ..model import Design, Theta
-from .line import Line, reach
+from .line import Line, step_length
 
 Cube = Float[Array, "series period variant"]
 
@@ -24,7 +24,7 @@ class Arrow(NamedTuple):
     """The information, factored. Given β, α has covariance root root' and moves by −pull β."""
 
     root: Float[Array, "series free free"]
-    pull: Float[Array, "series free free"]
+    regression: Float[Array, "series free free"]
     shared_root: Float[Array, "slope slope"]
 
 
@@ -60,8 +60,8 @@ class PooledLine(Design):
         flat = jnp.where(self.active[:, 1:], totals[:, 1:] - totals[:, :1], 0)
         return jnp.append(flat, jnp.zeros(self.contrast.shape[2]))
 
-    def reach(self, step: Theta) -> Float[Array, ""]:
-        return reach(self.local(step).T).max() + 0 * step.sum()
+    def step_length(self, step: Theta) -> Float[Array, ""]:
+        return step_length(self.local(step).T).max() + 0 * step.sum()
 
     def factor(self, by_row: Information) -> Arrow:
         blocks, free = self.each(Line.information, by_row), self.contrast.shape[1]
@@ -74,14 +74,16 @@ class PooledLine(Design):
     def curvature(self, by_row: Information) -> Curvature:
         arrow = self.factor(by_row)
 
-        def colour(white: Array) -> Array:
-            own, common = self._split(white)
+        def unwhiten(whitened: Array) -> Array:
+            own, common = self._split(whitened)
             beta = arrow.shared_root @ common
-            alpha = arrow.root @ own[..., None] - arrow.pull @ (self.contrast @ beta)[..., None]
+            alpha = (
+                arrow.root @ own[..., None] - arrow.regression @ (self.contrast @ beta)[..., None]
+            )
             return jnp.append(alpha, beta)
 
         def solve(gradient: Array) -> Array:
-            return colour(*jax.linear_transpose(colour, gradient)(gradient))
+            return unwhiten(*jax.linear_transpose(unwhiten, gradient)(gradient))
 
         half_logdet = linalg.half_logdet(arrow.root).sum() + linalg.half_logdet(arrow.shared_root)
-        return Curvature(colour, solve, half_logdet)
+        return Curvature(unwhiten, solve, half_logdet)

@@ -10,5 +10,5 @@ class Multinomial(Observation):
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         return loglik(logits, y)
 
-    def worth(self, y: Cells) -> Float[Array, "*row"]:
+    def effective_size(self, y: Cells) -> Float[Array, "*row"]:
         return y.sum(axis=-1)

@@ -27,7 +27,7 @@ class Discounted(Observation):
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         return self._discount(y) * loglik(logits, y)
 
-    def worth(self, y: Cells) -> Float[Array, "*row"]:
+    def effective_size(self, y: Cells) -> Float[Array, "*row"]:
         return self._discount(y) * y.sum(axis=-1)
 
     def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
@@ -46,7 +46,7 @@ class DirichletMultinomial(Discounted):
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         return self.evidence(logits, y)
 
-    def worth(self, y: Cells) -> Float[Array, "*row"]:
+    def effective_size(self, y: Cells) -> Float[Array, "*row"]:
         """This bounds the curvature from above."""
         n, phi = y.sum(axis=-1), self.concentration
         return jnp.minimum(n, 1) + phi * jnp.log1p(jnp.maximum(n - 1, 0) / (phi + 0.5))

@@ -26,7 +26,7 @@ class Shares(Discounted):
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         return (1 + self.concentration) * loglik(logits, y)
 
-    def worth(self, y: Cells) -> Float[Array, "*row"]:
+    def effective_size(self, y: Cells) -> Float[Array, "*row"]:
         return (1 + self.concentration) * y.sum(axis=-1)
 
     def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
@@ -34,8 +34,11 @@ class Shares(Discounted):
         shares, n = jax.nn.softmax(logits, axis=-1), y.sum(axis=-1, keepdims=True)
         weight = (n > 0) * (1 - shares) / (shares * (1 - shares) + _FLOOR)
         squares = (weight * (y - n * shares) ** 2 / jnp.maximum(n, 1e-300)).sum(axis=-1)
-        freedom, precision = (weight * shares * (1 - shares)).sum(axis=-1), 1 + self.concentration
-        return (freedom * jnp.log(precision) - squares * precision) / 2
+        degrees_of_freedom, precision = (
+            (weight * shares * (1 - shares)).sum(axis=-1),
+            1 + self.concentration,
+        )
+        return (degrees_of_freedom * jnp.log(precision) - squares * precision) / 2
 
     def draw(self, shares: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The sum of `size` samples, whose noise is taken to be the same."""

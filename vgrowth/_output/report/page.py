@@ -60,7 +60,10 @@ def _sections(
     """The sections in order, with the warnings' still to be filled; the problems so far, worst
     first; and the estimates that are missing.
     """
-    fitted, checks = given.careful() if given.is_short() else given, briefly(checks_of(given))
+    fitted, checks = (
+        given.with_small_sample_cov() if given.is_short() else given,
+        briefly(checks_of(given)),
+    )
     members, problems = fitted.members(), [one.message for one in checks]
     many, styles = len(members.counts.locations) > 1, Styles(members.counts)
     whole = Combined(members, by_recent_data(members)) if many and fitted is members else fitted

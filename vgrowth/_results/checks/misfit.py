@@ -103,10 +103,10 @@ def _long_enough(
     """A short rise takes in the dates before it, where the line still holds; failing those, the
     dates after it.
     """
-    reach = _LEAST_DAYS - period
-    early_enough = int(np.searchsorted(days, days[end] - reach, side="right")) - 1
+    extent = _LEAST_DAYS - period
+    early_enough = int(np.searchsorted(days, days[end] - extent, side="right")) - 1
     begin = max(0, min(begin, early_enough, end + 1 - _LEAST_PERIODS))
-    late_enough = int(np.searchsorted(days, days[begin] + reach))
+    late_enough = int(np.searchsorted(days, days[begin] + extent))
     return begin, min(len(days) - 1, max(end, late_enough, begin + _LEAST_PERIODS - 1))
 
 

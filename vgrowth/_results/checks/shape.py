@@ -40,7 +40,7 @@ def misfits_and_strays(fitted: Fitted) -> Iterator[Check]:
         bad[rows] = misfit.find_misfits(Blocks.of(x, expected), of_shares)
         if not of_shares:
             found = strays.find_strays(x, expected, strays.SUSPICIOUS)
-            odd[rows] = found & (strays.pull(x * found, expected, days) > 0.4)[:, None]
+            odd[rows] = found & (strays.influence(x * found, expected, days) > 0.4)[:, None]
     if (again := odd.any(axis=(1, 2))).any():
         named, bad[again] = _without_strays(fitted, suspects[again], odd[again], bad[again])
         yield from named

@@ -26,7 +26,9 @@ def find_strays(
     return tail(x, expected) | tail(x[:, ::-1], expected[:, ::-1])[:, ::-1]
 
 
-def pull(strays: Cube, expected: Cube, days: np.ndarray) -> Float[np.ndarray, "location variant"]:
+def influence(
+    strays: Cube, expected: Cube, days: np.ndarray
+) -> Float[np.ndarray, "location variant"]:
     """Roughly how many standard errors they move each variant's growth."""
     weight = expected * (1 - expected / np.maximum(expected.sum(axis=2, keepdims=True), 1e-300))
     middle = np.einsum("ltv,t->lv", weight, days) / np.maximum(weight.sum(axis=1), 1e-300)

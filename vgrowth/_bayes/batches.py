@@ -1,4 +1,4 @@
-"""Chains as the lanes of vectorised calls, a batch of them at a time on each core."""
+"""Chains in vectorised calls, a batch of them at a time on each core."""
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -16,7 +16,7 @@ from .._threads import cores, side_by_side
 from .problems import Problems, join
 
 Tree = dict[str, Any]
-Batch = Int[np.ndarray, "lane"]
+Batch = Int[np.ndarray, "chain"]
 
 _CELLS_IN_A_BATCH = 4096
 # For each cell, and each pair of variants in a location. XLA gave 100 to 240 for HMC on a CPU.
@@ -32,22 +32,22 @@ class Run(NamedTuple):
     target: float
 
 
-def batch_size(problems: Problems, lanes: int, cells: int = _CELLS_IN_A_BATCH) -> int:
+def batch_size(problems: Problems, chains_in_all: int, cells: int = _CELLS_IN_A_BATCH) -> int:
     """On a CPU, batches stay in the cache and every core gets some. An accelerator takes as many
-    lanes as it holds, and each core may have a batch there at once.
+    chains as it holds, and each core may have a batch there at once.
     """
     (rows, variants), places = problems.data.x.shape[1:], problems.places.shape[1]
     needed = _BYTES_A_NUMBER * variants * (rows + places * variants)
     what = f"One chain, padded to {rows:,} rows of {variants:,} variants,"
     held = how_many_fit(needed, backend.memory(), what)
     if not backend.is_cpu():
-        return lanes if lanes <= held else max(1, held // cores())
-    most = min(cells // (rows * variants), min(lanes, held) // cores())
+        return chains_in_all if chains_in_all <= held else max(1, held // cores())
+    most = min(cells // (rows * variants), min(chains_in_all, held) // cores())
     return 1 << (max(1, most).bit_length() - 1)
 
 
 def generators(problems: Problems, batch: Batch, run: Run) -> list[np.random.Generator]:
-    """Each lane's own, so that its draws do not depend on the batch that it falls in."""
+    """Each chain's own, so that its draws do not depend on the batch that it falls in."""
     places, chains = problems.places[batch // run.chains, 0], batch % run.chains
     return [np.random.default_rng([run.seed, *pair]) for pair in zip(places, chains, strict=True)]
 
@@ -59,9 +59,9 @@ def in_batches(
     label: str,
     steps: int,
 ) -> Any:
-    """Join `work(batch, tick)` over `range(count)`; the last batch repeats a lane to fill up.
+    """Join `work(batch, tick)` over `range(count)`; the last batch repeats a chain to fill up.
 
-    Each lane takes `steps`. `tick` reports those just taken, and raises if the run has been
+    Each chain takes `steps`. `tick` reports those just taken, and raises if the run has been
     stopped.
     """
     stopped = Event()
@@ -84,5 +84,5 @@ def in_batches(
 
 
 def by_problem(tree: Any, chains: int) -> Any:
-    """Split the first axis, of lanes, into problems and chains."""
+    """Split the first axis, of chains, into problems and chains."""
     return jax.tree.map(lambda leaf: leaf.reshape(-1, chains, *leaf.shape[1:]), tree)

@@ -11,7 +11,7 @@ from .options import Options
 _RARE, _UNMEASURED = 0.02, 5.0
 
 
-def worth_of_shares(
+def effective_sizes(
     data: Counts, pooled: bool
 ) -> tuple[Float[np.ndarray, "location"], Float[np.ndarray, "location"]]:
     """The independent sequences that would pin the growth down as well as a sample does, and the
@@ -32,7 +32,7 @@ def worth_of_shares(
         np.fmax.at(variance, place, (block.noise * counted).sum(axis=1) / counted.sum(axis=1))
     if pooled:
         ratio[:], variance[:] = ratio.max(), variance.max()
-    worth, precision = (
+    effective_size, precision = (
         np.where(one > 0, 1 / one.clip(1e-7), _UNMEASURED) for one in (ratio, variance)
     )
-    return worth, np.maximum(precision - 1, 0.1)
+    return effective_size, np.maximum(precision - 1, 0.1)
