@@ -29,7 +29,7 @@ _DIVERGENT = 1000
 def run_hmc(
     problems: Problems, transport: Transport, spec: Specification, run: Run
 ) -> tuple[Float[np.ndarray, "problem chain draw parameter"], Tree]:
-    """Whitened draws, and the sampler's statistics. Chains are independent, and start spread out."""
+    """Whitened draws, and the sampler's statistics. Chains are independent, and start apart."""
     count, size = len(problems.places) * run.chains, parameters(problems, spec)
 
     def work(batch: Batch, tick: Callable[[int], None]) -> Any:

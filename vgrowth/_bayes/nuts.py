@@ -59,7 +59,7 @@ def _advance(
 def run_nuts(
     problems: Problems, transport: Transport, spec: Specification, run: Run
 ) -> tuple[Float[np.ndarray, "problem chain draw parameter"], Tree]:
-    """Whitened draws, and the sampler's statistics. Chains are independent, and start spread out."""
+    """Whitened draws, and the sampler's statistics. Chains are independent, and start apart."""
     count, size = len(problems.places) * run.chains, parameters(problems, spec)
     segments = -(-(_WARMUP + run.draws) // _SEGMENT)
 

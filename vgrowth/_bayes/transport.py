@@ -1,4 +1,4 @@
-"""Maps from whitened coordinates, in which a posterior is nearly a standard normal, to the model."""
+"""Maps from whitened coordinates, in which a posterior is nearly standard normal, to the model."""
 
 from collections.abc import Callable
 from typing import Any
