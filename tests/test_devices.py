@@ -61,15 +61,15 @@ if len(sys.argv) > 1:
     assert (found := solved(early, cov="small-sample")) == (6, [3, 3, 3, 3]), found
 
     # One process's rounding differs, as on another make of CPU.
-    settled = entry.settled
-    entry.settled = lambda *given: dataclasses.replace(
-        data := settled(*given), x=data.x * (1 + rank * 1e-15)
+    dated = entry.on_sampling_dates
+    entry.on_sampling_dates = lambda *given: dataclasses.replace(
+        data := dated(*given), x=data.x * (1 + rank * 1e-15)
     )
     assert (found := solved(early)) == (6, [3, 6]), found
 
     # One process finds nothing to refit, and the other must not wait for it.
     if rank:
-        strays.pull = lambda x, *_: np.zeros_like(x[:, 0])
+        strays.influence = lambda x, *_: np.zeros_like(x[:, 0])
     assert (found := solved(early)) == ((0, [3]) if rank else (6, [3, 6])), found
 """
 

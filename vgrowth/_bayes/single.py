@@ -150,8 +150,9 @@ def _centred(density: Derivatives, at: Single) -> Single:
         here = at._replace(centre=centre.T, root=root.T)
         value, gradient, hessian = density(here)
         curvature, axes = np.linalg.eigh(hessian)
-        # Taking sizes turns a step towards a saddle into one away from it.
-        whiten = axes / np.sqrt(np.maximum(np.abs(curvature), 1e-4))[:, None]
+        # Taking sizes turns a step towards a saddle into one away from it. The root is the
+        # symmetric one, since near the identity the axes themselves turn with rounding error.
+        whiten = axes / np.sqrt(np.maximum(np.abs(curvature), 1e-4))[:, None] @ axes.mT
         whitened, next_root = -_times(whiten.mT, gradient), here.root @ whiten
         remaining = np.maximum(np.abs(whitened), 2 * _TOLERANCE * np.abs(curvature - 1)).max(axis=1)
         uphill = -np.linalg.solve(here.root.mT, gradient[..., None])[..., 0]
