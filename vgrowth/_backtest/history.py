@@ -10,6 +10,7 @@ import pandas as pd
 from .._data.calendar import as_dates
 from .._data.counts import Counts, other_among, sampling_dates
 from .._data.counts import origin as origin_of
+from .._data.labels import carried
 from .._data.ledger import Ledger
 from .._errors import DataError
 from .._read import reader
@@ -128,7 +129,8 @@ def _with_variants(counts: Counts, variants: pd.Index) -> Counts:
     at, known = counts.variants.get_indexer(variants), origin_of(counts)
     samples = known.samples and known.samples._replace(y=known.samples.y[:, at] * (at >= 0))
     x = counts.x[:, :, at] * (at >= 0)
-    return replace(counts, x=x, variants=variants, _origin=replace(known, samples=samples))
+    wider = replace(counts, x=x, variants=variants, _origin=replace(known, samples=samples))
+    return carried(counts, wider, variants=variants.get_indexer(counts.variants))
 
 
 def align(truth: Counts, known: Counts, first: pd.Timestamp, last: pd.Timestamp) -> Target:

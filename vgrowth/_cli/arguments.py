@@ -88,6 +88,9 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
 
 
 def _preparation(group: Any) -> None:
+    for flag, side in {"--first-reported": "before", "--last-reported": "after"}.items():
+        about = f"{side} DATE, LABEL was counted as WITHIN ('other')"
+        _list(group, flag, about, "LABEL=DATE[:WITHIN]")
     _list(
         group, "--rename-locations", "rename locations, as --rename does variants", "OLD=NEW|FILE"
     )

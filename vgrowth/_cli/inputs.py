@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sys
 from argparse import Namespace
 from contextlib import suppress
@@ -103,7 +104,18 @@ def _renaming(items: list[str], flag: str) -> dict[str, str]:
         ) from None
 
 
+def _reported(item: str, method: str) -> dict[str, Any]:
+    """The date parts the two labels, so that either may hold a colon or an equals sign."""
+    if found := re.fullmatch(r"(?P<label>.+?)=(?P<date>\d{4}-\d\d-\d\d)(:(?P<within>.+))?", item):
+        return found.groupdict()
+    flag = method.replace("_", "-")
+    raise DataError(f"Write --{flag} as LABEL=YYYY-MM-DD or LABEL=YYYY-MM-DD:WITHIN, not {item!r}.")
+
+
 def prepare(counts: Counts, arguments: Namespace) -> Counts:
+    for method in ("first_reported", "last_reported"):
+        for item in getattr(arguments, method) or ():
+            counts = getattr(counts, method)(**_reported(item, method))
     if arguments.rename_locations:
         counts = counts.rename_locations(
             _renaming(arguments.rename_locations, "--rename-locations")

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from .._errors import DataError, check_choice, check_number, listing, unknown
-from . import pango
+from . import labels, pango
 from .axes import as_labels, as_names, check_axis, positions
 from .calendar import (
     MONTH,
@@ -136,17 +136,21 @@ class Counts:
     def to_frame(self) -> pd.DataFrame:
         """A row for each location, date and variant, with its `count`. Zeros are included.
 
-        Shares have a `share` instead, and rows for each sample.
+        Shares have a `share` instead, and rows for each sample. Where a variant was not counted
+        under its own label, the value is NaN.
         """
+        history = labels.counted_as(self)
+        hidden = np.broadcast_to(history is not None and labels.hidden(history), self.x.shape)
         if self.kind == "shares" and (samples := self._origin.samples):
             rows = {"sample": pd.RangeIndex(len(samples.y)), "variant": self.variants}
-            table = tidy(rows, {"share": samples.y})
+            y = np.where(hidden[samples.location, samples.period], np.nan, samples.y)
+            table = tidy(rows, {"share": y})
             at = table.pop("sample")
             table.insert(0, "date", self.dates[samples.period[at]])
             table.insert(0, "location", self.locations[samples.location[at]])
             return table
         axes = {"location": self.locations, "date": self.dates, "variant": self.variants}
-        return tidy(axes, {"count": self.x})
+        return tidy(axes, {"count": np.where(hidden, np.nan, self.x)})
 
     def select(
         self,
@@ -181,7 +185,7 @@ class Counts:
         known = self._origin
         if names and _matters(self.x[np.ix_(rows, keep)].sum(axis=(0, 2)), x.sum(axis=(0, 2))):
             known = replace(known, lacks_variants=True)
-        return replace(self, _origin=known)._after(
+        chosen = replace(self, _origin=known)._after(
             Step("select", {"variants": names, "locations": places, "start": start, "end": end}),
             f"The selection leaves out {amount(self, self.x.sum() - x.sum())}."
             if x.size < self.x.size
@@ -193,6 +197,23 @@ class Counts:
             variants=self.variants[columns],
             cases=cases,
         )
+        kept = rows, np.flatnonzero(keep), columns
+        return labels.carried(self, chosen, *map(labels.new_positions, kept, self.x.shape))
+
+    def first_reported(self, label: str, date: Any, *, within: str | None = None) -> "Counts":
+        """Say that before `date`, the sequences of `label` were counted as `within`.
+
+        The estimators then take `within` on those dates for the sum of the two, and any sequences
+        that `label` has there are moved into it. `within` is "other" by default.
+        """
+        return labels.declare(self, "first_reported", label, date, within)
+
+    def last_reported(self, label: str, date: Any, *, within: str | None = None) -> "Counts":
+        """Say that after `date`, the sequences of `label` were counted as `within`.
+
+        It is the mirror of `first_reported`, for a label that was retired or merged.
+        """
+        return labels.declare(self, "last_reported", label, date, within)
 
     def aggregate(self, period: str = "week") -> "Counts":
         """Sum to weeks, dated by their Monday, or to months, dated by their first day.
@@ -207,14 +228,16 @@ class Counts:
         starts = as_dates(self.dates.to_period(unit).start_time)
         first = np.flatnonzero(~starts.duplicated())
         samples = self._origin.samples or Samples.of(self.x, day_numbers(self.dates))
-        return self._after(
+        codes = starts.factorize()[0]
+        summed = self._after(
             Step("aggregate", {"period": period}),
             f"Summed to {period}s, each dated by its first day.",
-            samples._replace(period=starts.factorize()[0][samples.period]),
+            samples._replace(period=codes[samples.period]),
             x=np.add.reduceat(self.x, first, axis=1),
             dates=starts[first],
             period=days,
         )
+        return labels.carried(self, summed, periods=codes)
 
     def sum_locations(self) -> "Counts":
         """Sum all locations into one, "all".
@@ -283,7 +306,8 @@ class Counts:
         new = dict(zip(self.locations, places[codes], strict=True))
         first = self._origin.merged or dict(zip(new, new, strict=True))
         merged = {old: new[now] for old, now in first.items() if now in new}
-        return replace(self, _origin=replace(self._origin, with_wholes=None, merged=merged))._after(
+        known = replace(self._origin, with_wholes=None, merged=merged)
+        summed = replace(self, _origin=known)._after(
             step,
             note,
             samples and samples._replace(location=codes[samples.location]),
@@ -291,6 +315,7 @@ class Counts:
             locations=places,
             cases=None if self.cases is None else merge_rows(self.cases, new),
         )
+        return labels.carried(self, summed, locations=codes)
 
     def lump(self, min_count: float | None = None, *, keep: Iterable[str] | str = ()) -> "Counts":
         """Sum into "other" the variants with fewer than `min_count` sequences in all.
@@ -331,13 +356,14 @@ class Counts:
         order = np.argsort(codes, kind="stable")
         first = np.searchsorted(codes[order], np.arange(len(variants)))
         samples = self._origin.samples
-        return self._after(
+        summed = self._after(
             Step("rename", {"mapping": dict(zip(self.variants, names, strict=True))}),
             f"{verb}: {listing(changed)}.{extra}",
             samples and samples._replace(y=np.add.reduceat(samples.y[:, order], first, axis=1)),
             x=np.add.reduceat(np.take(self.x, order, axis=2), first, axis=2),
             variants=variants,
         )
+        return labels.carried(self, summed, variants=codes)
 
     def _after(self, step: Step, note: str, samples: Samples | None, **changes: Any) -> "Counts":
         known = replace(self._origin, samples=samples, steps=(*self._origin.steps, step))
@@ -352,7 +378,7 @@ class Counts:
             f"Locations ({places:,}): {listing(self.locations)}",
             f"Variants ({variants:,}): {listing(self.variants)}",
         ]
-        return "\n".join([*lines, *self.report.lines()])
+        return "\n".join([*lines, *labels.describe(self), *self.report.lines()])
 
     def _repr_html_(self) -> str:
         """The first dates of the first location, with its commonest variants, and the reading."""

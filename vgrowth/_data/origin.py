@@ -57,6 +57,7 @@ class Origin:
         dated, cases_dated: "first" or "last" if the table said which day of a period dates it.
         merged: After locations were renamed or summed, each one's name from its first.
         bounds: The first and last dates asked for in reading, which bound R and incidence too.
+        counted_as: The history of the labels; see `labels.py`.
         reading: The options of `read_counts` that read them, with nothing left to guess.
     """
 
@@ -70,4 +71,5 @@ class Origin:
     cases_dated: str = ""
     merged: dict[str, str] | None = None
     bounds: tuple[pd.Timestamp, pd.Timestamp] = ALL_TIME
+    counted_as: Int[np.ndarray, "#location period variant"] | None = None
     reading: dict[str, Any] = field(default_factory=dict)
