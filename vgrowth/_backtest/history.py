@@ -10,7 +10,7 @@ import pandas as pd
 from .._data.calendar import as_dates
 from .._data.counts import Counts, other_among, sampling_dates
 from .._data.counts import origin as origin_of
-from .._data.labels import carried
+from .._data.labels import NOWHERE, carried, counted_as, hidden, holders, joined, moved
 from .._data.ledger import Ledger
 from .._errors import DataError
 from .._read import reader
@@ -143,8 +143,33 @@ def align(truth: Counts, known: Counts, first: pd.Timestamp, last: pd.Timestamp)
     lumps = other in known.variants
     names = [other if lumps and name not in known.variants else name for name in truth.variants]
     variants = known.variants.append(pd.Index(names).difference(known.variants))
-    rows = truth.locations.get_indexer(known.locations)
-    chosen = truth.x[np.ix_(rows, truth.dates.get_indexer(dates))] * (rows >= 0)[:, None, None]
+    rows, periods = truth.locations.get_indexer(known.locations), truth.dates.get_indexer(dates)
+    chosen = truth.x[np.ix_(rows, periods)] * (rows >= 0)[:, None, None]
     x = np.zeros((*chosen.shape[:2], len(variants)))
     np.add.at(x.T, variants.get_indexer(names), chosen.T)
-    return Target(x, dates, sampling_dates(truth)[truth.dates.isin(dates)], variants)
+    history = _told_apart(truth, known, (rows, periods, variants.get_indexer(names)), x.shape)
+    x = x if history is None else moved(x, history)
+    return Target(x, dates, sampling_dates(truth)[truth.dates.isin(dates)], variants, history)
+
+
+def _told_apart(
+    truth: Counts, known: Counts, at: tuple[np.ndarray, ...], shape: tuple[int, ...]
+) -> np.ndarray | None:
+    """The history of the labels that are scored: those that both sides count apart.
+
+    `at` has the target's locations and dates in the truth, and the truth's variants in the target.
+    """
+    hosts = np.zeros(shape, int) + np.arange(shape[2])
+    # What was yet to be reported was forecast as a part of the label that held it.
+    seen = known.x.sum(axis=(0, 1)) > 0
+    for label, host in holders(known, among=seen).items():
+        if not seen[known.variants.get_loc(label)]:
+            hosts[..., known.variants.get_loc(label)] = known.variants.get_loc(host)
+    links = [(*np.nonzero(hidden(hosts)), hosts[hidden(hosts)])]
+    if (history := counted_as(truth)) is not None:
+        own = np.broadcast_to(history, truth.x.shape)[np.ix_(*at[:2])]
+        place, day, variant = np.nonzero(hidden(own))
+        column = np.append(at[2], NOWHERE)
+        links.append((place, day, column[variant], column[own[place, day, variant]]))
+    *cells, within = map(np.concatenate, zip(*links, strict=True))
+    return joined(shape, tuple(cells), within)

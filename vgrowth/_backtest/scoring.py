@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from .._core.observations.counts import Multinomial
 from .._core.observations.shares import Shares
 from .._data.counts import Counts, last_sampled, rows_word
+from .._data.labels import moved
 from .._results.fitted import Fitted, chunks
 from .._results.observation import count_band
 from .._results.paths import expit
@@ -26,6 +27,7 @@ class Target(NamedTuple):
     dates: pd.DatetimeIndex
     sampled: pd.DatetimeIndex
     variants: pd.Index
+    counted_as: Int[np.ndarray, "location date variant"] | None = None
 
 
 class Scored(NamedTuple):
@@ -69,6 +71,16 @@ def score(
     )
 
 
+def _as_counted(
+    forecast: Float[np.ndarray, "*draw cell variant"], hosts: Int[np.ndarray, "cell variant"]
+) -> Float[np.ndarray, "*draw cell variant"]:
+    """Summed as the true counts' labels were, and with the same total."""
+    forecast = np.nan_to_num(forecast)
+    counted = moved(forecast, np.broadcast_to(hosts, forecast.shape))
+    before, after = (one.sum(axis=-1, keepdims=True) for one in (forecast, counted))
+    return counted * before / np.maximum(after, 1e-300)
+
+
 def recent_average(counts: Counts) -> Float[np.ndarray, "location variant"]:
     """The baseline, as Dirichlet parameters: a location's last 14 days of sequences.
 
@@ -88,7 +100,7 @@ def score_origin(
     rng: np.random.Generator,
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """The tables of scores, a stretch of locations at a time. No model means the baseline."""
-    y, dates, sampled, variants = target
+    y, dates, sampled, variants, counted_as = target
     if not len(dates):
         return
     average = recent_average(known)
@@ -117,6 +129,9 @@ def score_origin(
         drawn, mean, point = (
             np.pad(one, [*[(0, 0)] * (one.ndim - 1), unknown]) for one in forecast
         )
+        if counted_as is not None:
+            hosts = counted_as[rows][place, day]
+            drawn, mean, point = (_as_counted(one, hosts) for one in (drawn, mean, point))
         by_variant, overall = score(drawn, mean, point, counts, alive, level, rng)
         cells = pd.DataFrame(
             {"location": known.locations[rows][place], "date": dates[day], rows_word(known): n}

@@ -320,7 +320,8 @@ class Counts:
     def lump(self, min_count: float | None = None, *, keep: Iterable[str] | str = ()) -> "Counts":
         """Sum into "other" the variants with fewer than `min_count` sequences in all.
 
-        Variants in `keep` always stay; without `min_count`, only they do.
+        Variants in `keep` always stay; without `min_count`, only they do. A rare one that was
+        counted within a label that stays joins that label, which then has one meaning throughout.
         """
         stay = self.variants.isin(self._kept(keep))
         if min_count is not None:
@@ -329,7 +330,12 @@ class Counts:
             raise DataError("Say what to lump: give min_count, or the variants to keep.")
         other = other_among(self.variants)
         names = [name if own else other for name, own in zip(self.variants, stay, strict=True)]
-        return self._regroup(names, f"Lumped into {other!r}")
+        extra = ""
+        for label, host in labels.holders(self, among=stay & (self.variants != other)).items():
+            if not stay[self.variants.get_loc(label)]:
+                names[self.variants.get_loc(label)] = host
+                extra += f" But {label!r} joined {host!r}, within which it had been counted."
+        return self._regroup(names, f"Lumped into {other!r}", extra)
 
     def fold_lineages(
         self, min_count: float, aliases: Any = None, *, keep: Iterable[str] | str = ()

@@ -40,6 +40,17 @@ def hidden(history: History) -> Bool[np.ndarray, "#location period variant"]:
     return history != np.arange(history.shape[2])
 
 
+def holders(counts: "Counts", among: Bool[np.ndarray, "variant"]) -> dict[str, str]:
+    """For each variant that lay within one of these labels, the one that held it most often."""
+    if (history := counted_as(counts)) is None:
+        return {}
+    inside, names = hidden(history) & np.append(among, False)[history], counts.variants
+    return {
+        names[one]: names[np.bincount(history[..., one][inside[..., one]]).argmax()]
+        for one in np.flatnonzero(inside.any(axis=(0, 1)))
+    }
+
+
 def joined(
     shape: tuple[int, ...], cells: tuple[Int[np.ndarray, "link"], ...], hosts: np.ndarray
 ) -> History | None:
@@ -82,20 +93,21 @@ def with_history(counts: "Counts", history: History | None) -> "Counts":
     history.flags.writeable = False
     every, samples = np.broadcast_to(history, counts.x.shape), counts._origin.samples
     if samples:
-        y = _moved(samples.y, every[samples.location, samples.period])
+        y = moved(samples.y, every[samples.location, samples.period])
         samples = Samples(*(one[y.any(axis=1)] for one in samples._replace(y=y)))
     known = replace(counts._origin, counted_as=history, samples=samples)
-    return replace(counts, x=_moved(counts.x, every), _origin=known)
+    return replace(counts, x=moved(counts.x, every), _origin=known)
 
 
-def _moved(
+def moved(
     x: Float[np.ndarray, "*row variant"], hosts: Int[np.ndarray, "*row variant"]
 ) -> Float[np.ndarray, "*row variant"]:
+    """The numbers as they are counted under these labels."""
     inside = hosts != np.arange(x.shape[-1])
-    moved = np.where(inside, 0.0, x)
+    kept = np.where(inside, 0.0, x)
     cells = np.nonzero(inside & (x > 0) & (hosts != NOWHERE))
-    np.add.at(moved, (*cells[:-1], hosts[cells]), x[cells])
-    return moved
+    np.add.at(kept, (*cells[:-1], hosts[cells]), x[cells])
+    return kept
 
 
 def declare(counts: "Counts", method: str, label: str, date: Any, within: str | None) -> "Counts":

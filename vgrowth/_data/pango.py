@@ -49,6 +49,14 @@ def parents_by_name(source: Any) -> Callable[[str], list[str]]:
     return parents
 
 
+def ancestors_among(name: str, labels: Collection[str]) -> list[str]:
+    """Those that its name alone puts above it, nearest first: K.1, K.1* or K.1.X above K.1.2."""
+    parts = name.removesuffix(".X").rstrip(".*").split(".")
+    stems = (".".join(parts[:n]) for n in range(len(parts), 0, -1))
+    above = (stem + ending for stem in stems for ending in ("", "*", ".*", ".X"))
+    return [one for one in above if one in labels and one != name]
+
+
 def _ancestry(name: str, aliases: dict[str, str], short: dict[str, str]) -> list[str]:
     """The lineage's parent, grandparent and so on, under their usual names."""
     line: list[str] = []

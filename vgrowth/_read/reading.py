@@ -67,9 +67,10 @@ class Reading:
     exact_labels: bool = False
     ignore: Sequence[str] | None = None
     guess: bool = True
-    # These are no arguments of `read_counts`: the columns of a regression's covariates, and whether
-    # `as_of` goes by a hub's `nowcast_date`, as a backtest does.
+    # These are no arguments of `read_counts`: the columns of a regression's covariates, whether
+    # it is for one, and whether `as_of` goes by a hub's `nowcast_date`, as a backtest does.
     covariates: tuple[str, ...] = ()
+    for_regression: bool = False
     by_round: bool = False
 
     @classmethod
@@ -146,7 +147,8 @@ class Reading:
 
     @classmethod
     def arguments(cls) -> list[str]:
-        return [one.name for one in fields(cls) if one.name not in ("covariates", "by_round")]
+        private = ("covariates", "for_regression", "by_round")
+        return [one.name for one in fields(cls) if one.name not in private]
 
     def roles(self, table: Table) -> list[tuple[str, str]]:
         """Each column that is read, and what it is in the words of a report."""

@@ -10,6 +10,8 @@ from jaxtyping import Float
 
 from .._data.calendar import from_day_numbers
 from .._data.counts import Counts, origin
+from .._data.labels import counted_as, hidden
+from .._data.origin import Samples
 from .._errors import DataError
 from .apply.rows import Rows
 from .cells.numerals import mostly_numbers
@@ -31,7 +33,7 @@ def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Un
     """`names` are the covariates' columns; "date" and "location" serve for those roles."""
     if isinstance(source, Counts):
         options = {"period": source.period, "exact_labels": True, **options}
-    asked = Reading.of({**options, "covariates": tuple(names)})
+    asked = Reading.of({**options, "covariates": tuple(names), "for_regression": True})
     counts, sheet, table, reading, *_ = read(
         _by_day(source) if isinstance(source, Counts) else source, asked
     )
@@ -39,6 +41,9 @@ def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Un
         was = origin(source)
         known = replace(origin(counts), dated=was.dated, cases_dated=was.cases_dated)
         counts = replace(counts, cases=source.cases, _origin=known)
+    if isinstance(source, Counts) and counted_as(source) is not None:
+        caution = "Dates on which a label lay within another were left out of the regression."
+        counts = replace(counts, report=counts.report.cautioning(caution))
     rows = sheet.rows
     kept = sheet.sample[rows.keep]
     units, first = np.unique(kept, return_index=True)
@@ -55,9 +60,12 @@ def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Un
 
 
 def _by_day(counts: Counts) -> pd.DataFrame:
-    """After `aggregate`, with the days of sampling."""
+    """After `aggregate`, with the days of sampling. Only where every label was counted apart."""
+    history = counted_as(counts)
+    apart = np.broadcast_to(history is None or ~hidden(history).any(axis=2), counts.x.shape[:2])
     if (samples := origin(counts).samples) is None:
-        return counts.to_frame()
+        return counts.to_frame()[apart.repeat(len(counts.variants))]
+    samples = Samples(*(one[apart[samples.location, samples.period]] for one in samples))
     at = np.repeat(np.arange(len(samples.y)), len(counts.variants))
     return pd.DataFrame(
         {

@@ -21,6 +21,7 @@ from .rows import Rows
 from .running import differences
 from .sheet import NOT_CHOSEN, Sheet
 from .totals import settle
+from .untracked import with_untracked
 
 # Ranges of dates that are this many times as long as the step between them overlap.
 _OVERLAPPING = 1.5
@@ -77,7 +78,7 @@ def apply(table: Table, reading: Reading, remarks: Remarks, cases: Cases | None)
     axes = sheet.locations, sheet.dates, pd.Index(sheet.labels)
     report, kind = rows.ledger(sheet.merged()), "shares" if sheet.of_shares else "sequences"
     counts = Counts(x, *axes, period, placed(beside.table, sheet.locations), report, kind, origin)
-    return Applied(counts, sheet)
+    return Applied(with_untracked(counts, sheet), sheet)
 
 
 def _drop_without_covariates(rows: Rows) -> None:

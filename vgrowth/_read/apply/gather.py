@@ -48,9 +48,10 @@ def _sheet(rows: Rows, labels: list[str], label: Column | None) -> Sheet:
         sample, cells = (seen.cumsum(dtype=np.int32) - 1)[cell], np.flatnonzero(seen)
     by_row = np.full(len(rows.keep), -1, np.int32)
     by_row[rows.keep] = sample
-    x, blank = np.zeros((len(cells), len(labels))), np.zeros(len(cells), bool)
+    x, full = np.zeros((len(cells), len(labels))), np.zeros(len(cells), bool)
+    blank = np.zeros(x.shape, bool)
     place, day = np.divmod(cells.astype(np.int64), len(dates))
-    return Sheet(rows, x, labels, None, blank, place, day, locations, dates, by_row, label)
+    return Sheet(rows, x, labels, None, blank, full, place, day, locations, dates, by_row, label)
 
 
 def _wide(rows: Rows) -> Sheet:
@@ -59,10 +60,10 @@ def _wide(rows: Rows) -> Sheet:
     x = np.column_stack(values[: len(labels)])
     if usual := rows.usual_spellings(labels, np.nansum(x, axis=0)):
         codes, distinct = pd.factorize(np.array([usual.get(one, one) for one in labels], object))
-        x = np.column_stack([x[:, codes == code].sum(axis=1) for code in range(len(distinct))])
+        x = pd.DataFrame(x.T).groupby(codes).sum(min_count=1).to_numpy().T
         labels = list(distinct)
     sheet = _sheet(rows, labels, None)
-    sheet.x, sheet.blank = np.nan_to_num(x), np.isnan(x).any(axis=1)
+    sheet.x, sheet.blank = np.nan_to_num(x), np.isnan(x)
     sheet.total, sheet.parents = values[-1] if total else None, _parents_by_name(labels)
     return sheet
 
@@ -88,7 +89,10 @@ def _long(rows: Rows, variant: str) -> Sheet:
     np.add.at(sheet.x.reshape(-1), flat, np.nan_to_num(values))
     # Without totals, the sequences whose variant is not known take no part.
     optional = [summary] if reading.total else rows.unknowns(found, "variant")
-    sheet.blank[sample[np.isnan(values) & ~found.isin(optional)[code]]] = True
+    sheet.blank.flat[flat[np.isnan(values) & ~found.isin(optional)[code]]] = True
+    if sheet.blank.any():
+        sheet.written = np.zeros_like(sheet.blank)
+        sheet.written.flat[flat[~np.isnan(values)]] = True
     if totals:
         sheet.total = _one_total_each(sheet, sample, totals[0])
     elif summary in found:

@@ -21,10 +21,12 @@ class Sheet:
 
     Attributes:
         x, labels, total: The numbers. A total is NaN where it is not given.
-        blank: The samples that have an empty cell, which is 0 in `x`.
+        blank: The empty cells, which are 0 in `x`.
+        full: The samples whose numbers make up their total, and leave nothing for a blank.
         place, day: Each sample's position among the `locations` and the `dates`.
         sample: The sample that each of the table's rows went to, or -1.
         label: Each row's label. A row of a wide table has them all, and this is None.
+        written: In a long table with empty cells, those that have a number. Some have neither.
         parents: For each label that may be counted within another, that other.
         slack: The fraction by which rounding may take the numbers over their total.
         remainder: Whether "other" was made from the totals.
@@ -35,13 +37,15 @@ class Sheet:
     x: Float[np.ndarray, "sample label"]
     labels: list[str]
     total: Float[np.ndarray, "sample"] | None
-    blank: Bool[np.ndarray, "sample"]
+    blank: Bool[np.ndarray, "sample label"]
+    full: Bool[np.ndarray, "sample"]
     place: Int[np.ndarray, "sample"]
     day: Int[np.ndarray, "sample"]
     locations: pd.Index
     dates: pd.DatetimeIndex
     sample: Int[np.ndarray, "row"]
     label: Column | None
+    written: Bool[np.ndarray, "sample label"] | None = None
     parents: dict[str, str] = field(default_factory=dict)
     slack: float = 1e-9
     remainder: bool = False
@@ -72,7 +76,8 @@ class Sheet:
         self.rows.drop(self.rows_of(samples), why)
         stay = ~samples
         self.sample = np.append(np.where(stay, stay.cumsum() - 1, -1), -1)[self.sample]
-        self.x, self.blank = self.x[stay], self.blank[stay]
+        self.x, self.blank, self.full = self.x[stay], self.blank[stay], self.full[stay]
+        self.written = None if self.written is None else self.written[stay]
         self.total = None if self.total is None else self.total[stay]
         places, self.place = np.unique(self.place[stay], return_inverse=True)
         days, self.day = np.unique(self.day[stay], return_inverse=True)
@@ -81,6 +86,8 @@ class Sheet:
     def leave_out(self, labels: list[str]) -> None:
         if (out := self.among(labels)).any():
             self.x, self.labels = self.x[:, ~out], [n for n in self.labels if n not in labels]
+            self.blank = self.blank[:, ~out]
+            self.written = None if self.written is None else self.written[:, ~out]
 
     def cube(self) -> Float[np.ndarray, "location date variant"]:
         shape = len(self.locations), len(self.dates), len(self.labels)

@@ -16,6 +16,7 @@ from ..reading import remedy
 from .checks import check_unlabelled
 from .percent import implied_total
 from .sheet import UNCHOSEN, Sheet
+from .untracked import untracked
 
 # Deconvolution leaves a sample's shares this far from 1, on either side.
 DECONVOLUTION_ERROR = 0.1
@@ -102,11 +103,22 @@ def _imply_totals(sheet: Sheet, pairs: Mapping[str, str]) -> None:
 
 
 def _drop_blanks(sheet: Sheet) -> None:
-    """An empty cell is zero where the other numbers make up the whole. Elsewhere it is unknown."""
-    blank, total = sheet.blank, sheet.total
+    """An empty cell is unknown, unless the other numbers make up the whole or it is untracked.
+
+    Only the untracked ones stay marked as blank.
+    """
+    empty, total = sheet.blank, sheet.total
+    sheet.blank = untracked(sheet) if _may_be_untracked(sheet) else np.zeros_like(empty)
+    if sheet.rows.reading.nested:
+        sheet.blank[:, list(children_of(sheet))] = False
+    if sheet.blank.any():
+        # A sample that is left with nothing to compare says nothing.
+        sheet.blank[(~empty).sum(axis=1) + (total is not None) < 2] = False
+    blank = (empty & ~sheet.blank).any(axis=1)
     if total is not None:
         slack = DECONVOLUTION_ERROR if sheet.of_shares else sheet.slack
-        blank = blank & ~((sheet.sums >= (1 - slack) * total) & (total > 0))
+        sheet.full = (sheet.sums >= (1 - slack) * total) & (total > 0)
+        blank &= ~sheet.full
         blank |= np.isnan(total) & (sheet.label is None or bool(sheet.rows.reading.shares))
     if blank.any():
         (sheet.rows.cautions if blank.mean() > FEW else sheet.rows.notes).append(
@@ -114,6 +126,15 @@ def _drop_blanks(sheet: Sheet) -> None:
             f"empty cell means none, give {remedy(fill={'': 0})}."
         )
         sheet.drop(blank, "a count on that location and date is empty, so its shares are unknown")
+
+
+def _may_be_untracked(sheet: Sheet) -> bool:
+    """Not in running totals or a regression, which need every label; nor if "<5" is a blank too."""
+    reading = sheet.rows.reading
+    withheld = any(cell and value is None for cell, value in (reading.fill or {}).items())
+    return bool(sheet.blank.any()) and not (
+        withheld or reading.cumulative or reading.for_regression
+    )
 
 
 def children_of(sheet: Sheet) -> dict[int, list[int]]:
@@ -211,6 +232,8 @@ def _rest_of_totals(sheet: Sheet, total: Float[np.ndarray, "sample"], unknowns: 
 def _add_other(sheet: Sheet, rest: Float[np.ndarray, "sample"], at: int, whole: str) -> None:
     if (other := other_among(sheet.labels)) not in sheet.labels:
         sheet.x, sheet.remainder = np.insert(sheet.x, at, 0, axis=1), True
+        sheet.blank, sheet.written = np.insert(sheet.blank, at, False, axis=1), None
         sheet.labels = [*sheet.labels[:at], other, *sheet.labels[at:]]
     sheet.x[:, sheet.labels.index(other)] += rest
+    sheet.blank[:, sheet.labels.index(other)] = False
     sheet.rows.notes.append(f"The rest of each {whole} is counted as {other!r}.")

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 from ..._errors import DataError
 from ..apply.percent import MOST
 from ..apply.totals import DECONVOLUTION_ERROR, FEW, scaled
+from ..apply.untracked import only_untracked
 from ..cells import names
 from ..cells.numerals import ROUNDED, decimal_places, is_missing
 from ..questions import Question, whether
@@ -49,7 +50,7 @@ def blanks(draft: Draft) -> None:
     if pivot and empty > 1 and "" not in (draft.asked.fill or ()):
         values = np.column_stack([one.values for one in columns])
         reported = draft.reading.variant or np.isfinite(values).any(axis=1).all()
-        if reported and 0 < np.nanmin(values) <= _SMALL:
+        if reported and 0 < np.nanmin(values) <= _SMALL and not only_untracked(draft.sheet()):
             draft.note("Empty cells were read as zeros, since no zero is written.")
             draft.set(fill={"": 0})
 
