@@ -40,7 +40,7 @@ class Result(Questions):
             options: `locations` and `variants` to show, `colors` by variant, and `level`; `days` to
                 forecast, for the first three, "fan" and "incidence"; `per`, for "advantage",
                 "emerging" and "crude"; `top`, the rows of "emerging"; `observed`, the counts to
-                mark on a "fan"; and `cases`, `R` and `exponent`, as in `reproduction`.
+                mark on a "fan"; and `cases`, `R`, `load` and `exponent`, as in `reproduction`.
         """
         from ._output.figures import plot
 
@@ -49,8 +49,9 @@ class Result(Questions):
     def report(self, path: Any, *, title: str | None = None, **reproduction: Any) -> Path:
         """Write one self-contained HTML page, for a reader who is no statistician.
 
-        It has reproduction numbers if the counts carry cases, or given `cases=` or `R=`. Many
-        locations are weighted by their recent data; `combined(weights).report(path)` uses yours.
+        It has reproduction numbers if the counts carry cases, or given `cases=`, `R=` or `load=`.
+        Many locations are weighted by their recent data; `combined(weights).report(path)` uses
+        yours.
         """
         from ._output.report.page import write_report
 

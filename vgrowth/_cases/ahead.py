@@ -34,11 +34,11 @@ class Run(NamedTuple):
     `noise` is the variance of that level, and `surprise` the deviation of a week's surprise.
     """
 
-    level: float
-    rate: float
-    gap: float
-    noise: float
-    surprise: float
+    level: float = 0
+    rate: float = 0
+    gap: float = 7
+    noise: float = 0
+    surprise: float = _SURPRISE
 
     @staticmethod
     def of(course: Course, growth: Growth, excess: float) -> "Run":
@@ -46,7 +46,7 @@ class Run(NamedTuple):
         cases = max(course.window_cases[last], 0.5)
         level, noise = np.log(cases / course.cycle / course.days[last]), 1 / cases + excess
         if not len(growth.now) or growth.now[-1] != last:
-            return Run(level, 0, 7, noise, _SURPRISE)
+            return Run(level, noise=noise)
         gap, rates = growth.gap[-1], growth.rate[:: -course.cycle][: _SURPRISE_WEEKS + 1]
         believed = 1 / (1 + 2 * noise / (_USUAL_GROWTH * gap / 7) ** 2)
         squares = (7 * (rates[:-1] - DAMPING ** (gap / 7) * rates[1:])) ** 2

@@ -231,6 +231,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     own = command("reproduction", "whether each variant grows in absolute terms")
     _add(own, "--R", "the overall R, in place of cases: a number or a file", "R|FILE")
+    _add(own, "--load", "a table of viral load, in place of cases", "FILE")
     _list(own, "--dates", "only these dates", "DATE")
     _add(own, "--exponent", "of the adjustment for tests (0.7)", "X", type=float)
     _add(own, "--share", "which share to use (fitted)", choices=("fitted", "observed"))
@@ -242,10 +243,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     own = command("incidence", "each variant's cases, and their total, with a forecast")
     _add(own, "--days", "how far beyond the last cases (28)", "N", type=float, default=28)
+    _add(own, "--load", "a table of viral load, in place of cases", "FILE")
 
     own = command("report", "one HTML page for a reader who is no statistician", tables=False)
     _add(own, "--output -o", "the page to write", "FILE", required=True)
     _add(own, "--title", "the page's heading", "TEXT")
+    _add(own, "--load", "a table of viral load, in place of cases", "FILE")
     _add(own, "--R", "the overall R, in place of cases: a number or a file", "R|FILE")
     _add(own, "--exponent", "of the adjustment for tests (0.7)", "X", type=float)
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .._data.counts import rows_word
+from .._errors import DataError
 from .._results import display
 from .._results.questions import fitted_of
 from .inputs import (
@@ -75,8 +76,14 @@ def forecast(arguments: Namespace) -> None:
     emit(arguments, kind, table, [display.title(fitted_of(result)), f"{what}, {_intervals(table)}"])
 
 
+def _load(arguments: Namespace) -> dict[str, Any]:
+    if arguments.load is not None and arguments.cases is not None:
+        raise DataError("Give --cases or --load, not both: the load takes the place of cases.")
+    return given(arguments, "load")
+
+
 def _overall_r(arguments: Namespace) -> dict[str, Any]:
-    options = given(arguments, "R", "exponent")
+    options = given(arguments, "R", "exponent") | _load(arguments)
     with suppress(KeyError, ValueError):
         options["R"] = float(options["R"])
     return options
@@ -100,15 +107,18 @@ def reproduction(arguments: Namespace) -> None:
 
 def incidence(arguments: Namespace) -> None:
     kind, result = chosen_format(arguments), result_of(arguments)
-    table = result.incidence(days=arguments.days, level=arguments.level)
+    table = result.incidence(days=arguments.days, level=arguments.level, **_load(arguments))
     last = max(table.attrs["reported_to"].values())
+    column, words, style = "cases", "Cases", "{:,.0f}"
+    if "load" in table:
+        column, words, style = "load", "Smoothed viral load", "{:.3g}"
     what = (
-        f"Cases of each variant, forecast after {last}, with {display.percent(arguments.level)} "
+        f"{words} of each variant, forecast after {last}, with {display.percent(arguments.level)} "
         "intervals"
     )
     if kind == "table":
-        for name in ("cases", "lower", "upper"):
-            table[name] = table[name].map("{:,.0f}".format).replace("nan", "–")
+        for name in (column, "lower", "upper"):
+            table[name] = table[name].map(style.format).replace("nan", "–")
     emit(arguments, kind, table, [display.title(fitted_of(result)), what])
 
 

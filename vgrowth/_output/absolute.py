@@ -24,6 +24,7 @@ def reproduction(
     *,
     cases: Any = None,
     R: Any = None,
+    load: Any = None,
     exponent: float = 0.7,
     level: float = 0.95,
     generation_time: Any = None,
@@ -32,6 +33,7 @@ def reproduction(
     table = Questions(fitted).reproduction(
         cases,
         R,
+        load=load,
         exponent=exponent,
         level=level,
         generation_time=generation_time,
@@ -42,10 +44,15 @@ def reproduction(
         table[name].to_numpy().reshape(places, -1, variants) for name in ("R", "lower", "upper")
     ]
 
+    if load is not None:  # A line breaks at a gap, and has no points, since it is a smooth trend.
+        days = pd.date_range(dates.min(), dates.max())
+        at, dates = pd.DatetimeIndex(dates).get_indexer(days), days
+        cubes = [np.where(at[:, None] < 0, np.nan, cube[:, at]) for cube in cubes]
+
     def panel(ax: Axes, place: int) -> None:
         ax.axhline(1, color="black", linewidth=0.8)
         for j in styles.featured:
-            style = {**styles.line(j), "marker": "o", "markersize": 2.5}
+            style = {**styles.line(j), "marker": "o", "markersize": 2.5 if load is None else 0}
             curves(ax, dates, Band(*(cube[place] for cube in cubes)), j, style)
         ratio_axis(ax, "y", *limits(*(cube[..., styles.featured] for cube in cubes)))
         date_axis(ax)
@@ -57,11 +64,17 @@ def reproduction(
 
 
 def incidence(
-    fitted: Fitted, styles: Styles, *, cases: Any = None, days: float = 28, level: float = 0.95
+    fitted: Fitted,
+    styles: Styles,
+    *,
+    cases: Any = None,
+    load: Any = None,
+    days: float = 28,
+    level: float = 0.95,
 ) -> Drawing:
     """On a log scale, steady growth is a straight line however few the cases are."""
-    table, tops = Questions(fitted).incidence(cases, days, level), list[float]()
-    width = len(styles.names) + 1
+    table, tops = Questions(fitted).incidence(cases, days, level, load=load), list[float]()
+    width, column = len(styles.names) + 1, "cases" if load is None else "load"
 
     def panel(ax: Axes, place: int) -> None:
         name = fitted.counts.locations[place]
@@ -71,18 +84,24 @@ def incidence(
             return
         dates = pd.DatetimeIndex(rows["date"][::width])
         band = Band(
-            *(rows[one].to_numpy().reshape(-1, width) for one in ("cases", "lower", "upper"))
+            *(rows[one].to_numpy().reshape(-1, width) for one in (column, "lower", "upper"))
         )
         for j in styles.featured:
             curves(ax, dates, band, j, styles.line(j))
         curves(ax, dates, band, -1, {**_TOTAL, "linewidth": 1.2})
         ax.axvline(pd.Timestamp(table.attrs["reported_to"][name]), color=GREY, linestyle=":", lw=1)
+        if load is not None:  # Each location may have its own unit.
+            top, total = np.nanmax(band.centre), band.centre[:, -1]
+            ax.set(yscale="log", ylim=(min(top / 1000, np.nanmin(total) / 4), 4 * top))
+            return
         tops.append(max(np.nanmax(band.centre), 2))
         ax.set(yscale="log", ylim=(max(min(tops) / 1000, 0.8), 4 * max(tops)))
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
-    title = f"Cases by variant, forecast beyond the dotted line, with {percent(level)} bands"
+    what = "Cases" if load is None else "Viral load"
+    title = f"{what} by variant, forecast beyond the dotted line, with {percent(level)} bands"
     entries = [("total", _TOTAL), *styles.entries(styles.featured, False)]
     step = period_name(infer_period(pd.DatetimeIndex(table["date"].unique()).sort_values()))
-    return Drawing(panel, title, ("", f"Cases per {step} (log scale)"), entries)
+    label = f"Cases per {step}" if load is None else "Smoothed load, in the unit given"
+    return Drawing(panel, title, ("", f"{label} (log scale)"), entries)

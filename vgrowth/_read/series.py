@@ -29,11 +29,13 @@ SPELLING = (
     *("period", "origin", "year", "dayfirst", "date_format", "weeks", "decimal"),
     *("location_depth", "exact_labels"),
 )
-_WORDS = {"location": "place", "cases": "cases", "tested": "tests"}
+_WORDS = {"location": "place", "cases": "cases", "tested": "tests", "load": "amount"}
 
 
-def _read(source: Any, roles: list[str], like: Reading) -> tuple[pd.DataFrame, Rows, list[Field]]:
-    """The values, their rows, and the numbers that went unused. The first of `roles` is required.
+def find_columns(
+    source: Any, roles: list[str], like: Reading, advice: str
+) -> tuple[Rows, dict[str, str], Draft]:
+    """The rows, the columns by role, and the draft. The `advice` is for a lack of the first role.
 
     The columns that `like` names are preferred, where the table has them.
     """
@@ -56,7 +58,7 @@ def _read(source: Any, roles: list[str], like: Reading) -> tuple[pd.DataFrame, R
             columns[role] = found[0].name
             draft.set_aside(found[:1], role)
     if what not in columns:
-        raise lacking(table, what, f"Name it {what!r}. It must not be a running total.")
+        raise lacking(table, what, advice)
     location = columns.pop("location", None)
     used = tuple(columns.values())
     rows = Rows(table, replace(draft.reading, location=location, covariates=used))
@@ -70,10 +72,17 @@ def _read(source: Any, roles: list[str], like: Reading) -> tuple[pd.DataFrame, R
             )
     rows.reading = replace(rows.reading, origin=None, year=None)  # These may be the counts' alone.
     check_rows(rows)
+    return rows, columns, draft
+
+
+def _read(source: Any, roles: list[str], like: Reading) -> tuple[pd.DataFrame, Rows, list[Field]]:
+    """The values, their rows, and the numbers that went unused."""
+    advice = f"Name it {roles[0]!r}. It must not be a running total."
+    rows, columns, draft = find_columns(source, roles, like, advice)
     return values_by_date(rows, columns), rows, draft.free("number")
 
 
-def _without_invented_location(table: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+def without_invented_location(table: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     return table if rows.reading.location else table.drop(columns="location")
 
 
@@ -88,7 +97,7 @@ def read_cases(source: Any, like: Reading | None = None) -> tuple[pd.DataFrame, 
         raise lacking(rows.table, repr(like.tested), "Check tested= (--tested).")
     summed = sum_repeats(table)
     account = [f"Cases: {line}" for line in rows.ledger(len(table) - len(summed)).lines()]
-    return _without_invented_location(summed, rows), account, dating(rows)
+    return without_invented_location(summed, rows), account, dating(rows)
 
 
 def read_reproduction(source: Any) -> tuple[pd.DataFrame, list[str]]:
@@ -107,7 +116,7 @@ def read_reproduction(source: Any) -> tuple[pd.DataFrame, list[str]]:
             row = int(np.flatnonzero(rows.keep)[bad.argmax()])
             raise DataError(f"{rows.where(row)}: {problem}. Correct or remove the row.")
     account = [f"R: {line}" for line in rows.ledger(0).lines()]
-    return _without_invented_location(table, rows), account
+    return without_invented_location(table, rows), account
 
 
 def read_weights(source: Any) -> pd.Series:

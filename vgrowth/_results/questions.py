@@ -14,6 +14,7 @@ from .._errors import (
     check_whole,
 )
 from . import derived
+from .absolute import by_load
 from .absolute.generation import Generations
 from .absolute.incidence import incidence
 from .absolute.overall import overall
@@ -196,6 +197,7 @@ class Questions:
         cases: Any = None,
         R: Any = None,
         *,
+        load: Any = None,
         level: float = 0.95,
         dates: Any = None,
         exponent: float = 0.7,
@@ -217,6 +219,8 @@ class Questions:
                 Series by date. By default, the cases that came with the counts.
             R: The overall R instead: a number, a Series by date, or a file or table of `date, R`
                 and perhaps `location` and `sd`.
+            load: The viral load in wastewater instead, in any unit: a Series by date, or a file or
+                table of `date, load` and perhaps `location`. R is then for each day of its trend.
             level: Of the interval.
             dates: Keep only these dates. With one number for R, the default is the counts' dates.
             exponent: Cases are divided by tests to this power; 0 leaves them as they are.
@@ -233,18 +237,25 @@ class Questions:
         fitted, level = self._fitted, check_fraction("level", level)
         generations = Generations.of(fitted, generation_time, generation_spread)
         unsure = check_number("generation_time_sd", generation_time_sd, zero=True)
-        total = overall(self.counts, self.generation_time, cases, R, dates, exponent, R_sd)
         asked = Request(level, share, generations, unsure)
-        fitted = fitted if total.cases is None else among_cases(fitted, cases)
-        found = variant_reproduction(fitted, total, asked, probability)
-        if dates is None and total.cases is not None:
-            found = from_first_sightings(fitted, found)
+        if load is not None:
+            by_load.refuse_with_load(cases=cases is not None, R=R is not None, R_sd=R_sd != 0)
+            by_load.refuse_with_load(exponent=exponent not in (0, 0.7), share=share != "fitted")
+            found, source = by_load.load_reproduction(fitted, load, dates, asked), by_load.SOURCE
+        else:
+            total = overall(self.counts, self.generation_time, cases, R, dates, exponent, R_sd)
+            fitted = fitted if total.cases is None else among_cases(fitted, cases)
+            found, source = variant_reproduction(fitted, total, asked, probability), total.source
+            if dates is None and total.cases is not None:
+                found = from_first_sightings(fitted, found)
         table = self._table(found.dates, "R", found.band)
         if probability:
             table["p_growing"] = found.growing.ravel()
-        return self._described(table, level, per=generations.words, source=total.source)
+        return self._described(table, level, per=generations.words, source=source)
 
-    def incidence(self, cases: Any = None, days: float = 28, level: float = 0.95) -> pd.DataFrame:
+    def incidence(
+        self, cases: Any = None, days: float = 28, level: float = 0.95, *, load: Any = None
+    ) -> pd.DataFrame:
         """Each variant's `cases`, and their sum as the variant "total", at the cases' own spacing.
 
         Up to the last report the total is as reported, and the interval is for the level beneath
@@ -254,9 +265,15 @@ class Questions:
             cases: As in `reproduction`. They are not adjusted for tests.
             days: Run on for this many days after each location's last cases.
             level: Of the interval.
+            load: As in `reproduction`. The column `load`, in place of `cases`, is then the trend
+                beneath the samples' noise on each day, in their own unit.
         """
         days, level = check_number("days", days, zero=True), check_fraction("level", level)
-        table = incidence(among_cases(self._fitted, cases), cases, days, level)
+        if load is not None:
+            by_load.refuse_with_load(cases=cases is not None)
+            table = by_load.load_incidence(self._fitted, load, days, level)
+        else:
+            table = incidence(among_cases(self._fitted, cases), cases, days, level)
         return self._described(table, level, **table.attrs)
 
     def crossing(self, share: float = 0.5, level: float = 0.95) -> pd.DataFrame:

@@ -49,6 +49,9 @@ def gather(fitted: Fitted, reproduction: dict[str, Any] | None) -> Facts:
 
 def _latest_reproduction(fitted: Fitted, options: dict[str, Any]) -> pd.DataFrame:
     """On each location's last date with an overall R."""
+    if options.get("load") is not None:
+        table = Questions(fitted).reproduction(level=LEVEL, **options).dropna(subset="R")
+        return indexed(table[table["date"] == table.groupby("location")["date"].transform("max")])
     cases, R, exponent = options.get("cases"), options.get("R"), options.get("exponent", 0.7)
     total = overall(fitted.counts, fitted.generation_time, cases, R, None, exponent, 0)
     known = np.isfinite(total.R)

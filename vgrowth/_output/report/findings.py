@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..._results.absolute.by_load import SOURCE
 from ..._results.derived import crossing
 from ..._results.display import percent
 from ..._results.emerging import LEAST
@@ -120,8 +121,10 @@ def sentences(facts: Facts, passes: pd.Series, variant: str) -> Iterator[str]:
         yield f"It {verb} dominant, with a share of over half, {when}."
     for row in _rows(facts.reproduction, variant, "R"):
         trend = _verdict(row, "growing", "shrinking", "not clearly growing or shrinking")
+        by_load = facts.reproduction is not None and facts.reproduction.attrs["source"] == SOURCE
+        subject = "Its viral load was" if by_load else "Its cases were"
         yield (
-            f"Its cases were {trend} on {day(row['date'])}: its reproduction number R was "
+            f"{subject} {trend} on {day(row['date'])}: its reproduction number R was "
             f"{with_range(row, 'R', ratio)}, and above 1 means growth."
         )
 

@@ -12,6 +12,7 @@ from ... import __version__
 from ..._data.calendar import period_name
 from ..._data.counts import amount, last_sampled
 from ..._errors import DataError, EstimateWarning, listing
+from ..._results.absolute.by_load import is_of_the_whole
 from ..._results.checks import briefly, checks_of
 from ..._results.combined import Combined
 from ..._results.display import percent
@@ -27,7 +28,7 @@ from .facts import LEVEL, Facts, gather
 from .locations import chooser
 from .tables import bullets
 
-_OPTIONS = ("cases", "R", "exponent", "generation_time", "generation_spread")
+_OPTIONS = ("cases", "R", "load", "exponent", "generation_time", "generation_spread")
 _MOST_FINDINGS = 6
 _NOTABLE_SHARE = 0.005
 # With fewer variants in one location, each one's findings say all that a watch-list would.
@@ -67,12 +68,15 @@ def _sections(
     members, problems = fitted.members(), [one.message for one in checks]
     many, styles = len(members.counts.locations) > 1, Styles(members.counts)
     whole = Combined(members, by_recent_data(members)) if many and fitted is members else fitted
-    asked = any(reproduction.get(name) is not None for name in ("cases", "R"))
+    asked = any(reproduction.get(name) is not None for name in ("cases", "R", "load"))
     options = reproduction if asked or members.counts.cases is not None else None
-    each, options = _with_reproduction(members, options, problems, strict=asked)
-    facts = each
-    if whole is not members:
-        facts, options = _with_reproduction(whole, options, problems, strict=False)
+    if whole is not members and is_of_the_whole(members, reproduction.get("load")):
+        each, facts = gather(members, None), gather(whole, options)
+    else:
+        each, options = _with_reproduction(members, options, problems, strict=asked)
+        facts = each
+        if whole is not members:
+            facts, options = _with_reproduction(whole, options, problems, strict=False)
     passes = findings.dominance(whole)
     variants = _variants(facts, passes, styles)
     reading = f'<p class="quiet">{escape(findings.how_to_read(whole))}</p>'
@@ -96,7 +100,10 @@ def _sections(
         sections = {"Findings": variants + reading, "Warnings": "", **details}
     else:
         sections = {"Findings": variants + reading, **details, "Warnings": ""}
-    sections |= {"What was read": bullets(_account(members)), "Settings": bullets(_settings(each))}
+    sections |= {
+        "What was read": bullets(_account(members)),
+        "Settings": bullets(_settings(each, facts)),
+    }
     return sections, problems, _missing(each)
 
 
@@ -176,8 +183,8 @@ def _missing(facts: Facts) -> list[str]:
     ]
 
 
-def _settings(facts: Facts) -> list[str]:
-    fitted, R = facts.fitted, facts.reproduction
+def _settings(each: Facts, whole: Facts) -> list[str]:
+    fitted, R = each.fitted, whole.reproduction if each.reproduction is None else each.reproduction
     return [
         f"Model: {fitted.title()}.",
         f"Intervals: {percent(LEVEL)} {fitted.interval()}.",

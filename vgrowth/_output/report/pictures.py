@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from ..._results.absolute.by_load import is_of_the_whole
 from ..._results.fitted import Fitted
 from ..canvas import Styles
 from ..figures import plot
@@ -43,7 +44,10 @@ def figures(fitted: Fitted, styles: Styles, reproduction: dict[str, Any] | None)
     ]
     if reproduction is not None:
         drawn.append(one("reproduction", "Reproduction numbers: above 1 is growth", **reproduction))
-        if reproduction.get("R") is None:
+        if (load := reproduction.get("load")) is not None:
+            if fitted.members() is fitted or is_of_the_whole(fitted, load):
+                drawn.append(one("incidence", "Viral load, with the total in black", load=load))
+        elif reproduction.get("R") is None:
             drawn.append(
                 one("incidence", "Cases, with the total in black", cases=reproduction.get("cases"))
             )

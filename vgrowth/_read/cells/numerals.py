@@ -132,6 +132,7 @@ def read_numbers(
     separator: str | None,
     where: Callable[[int], str],
     signed: bool = False,
+    largest: float = _LARGEST,
 ) -> Numbers:
     """The chosen rows of these columns, which share one way of writing numbers."""
 
@@ -158,7 +159,7 @@ def read_numbers(
             )
         values[column][code] = _value(written, mark)
     for one, parsed in zip(columns, values, strict=True):
-        bad = (parsed > _LARGEST) | ((parsed < 0) & (not signed))
+        bad = (parsed > largest) | ((parsed < 0) & (not signed))
         if bad.any() and (found := bad[one.codes] & rows).any():
             code = one.codes[found.argmax()]
             problem = "negative" if parsed[code] < 0 else "impossibly large"

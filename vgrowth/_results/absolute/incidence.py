@@ -1,6 +1,6 @@
 """Cases by variant: the total, as reported and then forecast, times each variant's share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from ..._cases.ahead import Run, faded, weekdays
 from ..._cases.course import Course, growth_of, period_lengths
-from ..._cases.dating import align
+from ..._cases.dating import align_dates
 from ..._cases.mend import Steps
 from ..._cases.noise import daily_excess, noise_of
 from ..._cases.tables import gather_cases, mendings
@@ -31,22 +31,31 @@ _MOST_DAYS = 366
 
 
 class Total(NamedTuple):
-    """One location's cases on each step, with draws."""
+    """One location's total on each step, with draws, and its growth a day.
 
-    cases: Steps
+    A step lasts `lengths` days about its middle on the model's clock. `smoothed` is `Alignment`'s.
+    """
+
+    centre: Steps
     draws: Float[np.ndarray, "draw step"]
+    middles: Steps
+    lengths: Steps
+    rate: Steps
+    smoothed: float
 
 
-def incidence(fitted: Fitted, cases: Any, days: float, level: float) -> pd.DataFrame:
-    counts = fitted.counts
-    if TOTAL in counts.variants:
+def check_request(fitted: Fitted, days: float) -> None:
+    if TOTAL in fitted.counts.variants:
         raise DataError(
             f"{TOTAL!r} names the sum of the variants. Rename the variant of that name."
         )
     if days > _MOST_DAYS:
-        raise DataError(
-            f"days is {days:g}, but cases cannot be forecast beyond a year. Ask for fewer."
-        )
+        raise DataError(f"days is {days:g}, but there is no forecast beyond a year. Ask for fewer.")
+
+
+def incidence(fitted: Fitted, cases: Any, days: float, level: float) -> pd.DataFrame:
+    check_request(fitted, days)
+    counts = fitted.counts
     found = gather_cases(counts, cases, 0)
     first = from_day_numbers(first_known(fitted).min(keepdims=True)[0])[0]
     since = max(first, origin(counts).bounds[0])
@@ -68,18 +77,24 @@ def incidence(fitted: Fitted, cases: Any, days: float, level: float) -> pd.DataF
     def of(place: int) -> list[pd.DataFrame]:
         return list(_tables(fitted, place, usable[place], found.dated, (since, days), level))
 
-    table = pd.concat(chain.from_iterable(each_of(of, list(usable))), ignore_index=True)
-    by_variant = table["cases"].to_numpy().reshape(-1, 1, len(counts.variants) + 1)
-    if len(gone := counts.variants[_unestimated(by_variant[:, 0])]):
+    last = {place: one.dates[np.isfinite(one.cases)][-1] for place, one in usable.items()}
+    return joined(fitted, chain.from_iterable(each_of(of, list(usable))), last, "cases")
+
+
+def joined(
+    fitted: Fitted, tables: Iterable[pd.DataFrame], last: dict[int, pd.Timestamp], name: str
+) -> pd.DataFrame:
+    """One table, which knows each location's `last` report."""
+    counts, table = fitted.counts, pd.concat(tables, ignore_index=True)
+    by_variant = table[name].to_numpy().reshape(-1, len(counts.variants) + 1)
+    if len(gone := counts.variants[_unestimated(by_variant)]):
         warn(
-            f"There is no estimate of {listing(gone, 3)} on some dates, so the cases there are "
+            f"There is no estimate of {listing(gone, 3)} on some dates, so the total there is "
             "split among the other variants."
         )
-    last = {
-        counts.locations[place]: f"{one.dates[np.isfinite(one.cases)][-1]:%Y-%m-%d}"
-        for place, one in usable.items()
+    table.attrs["reported_to"] = {
+        counts.locations[place]: f"{date:%Y-%m-%d}" for place, date in last.items()
     }
-    table.attrs["reported_to"] = last
     return table
 
 
@@ -99,16 +114,24 @@ def _tables(
     ahead = dates_after(course.dates[-1], course.period, days)[: None if days else 0]
     dates = course.dates.append(ahead)
     lengths = period_lengths(dates, course.period)
-    shift, smoothed = align(fitted.counts, course._replace(dates=dates, days=lengths), dated)
+    shift, smoothed = align_dates(fitted.counts, dates, course.period, dated, "cases")
     middles = day_numbers(dates) + shift
-    total = _total(fitted, place, course, dates, middles, lengths)
+    cases, draws = _total(fitted, place, course, dates, middles, lengths)
     back = np.maximum(np.arange(len(dates)) - course.cycle, 0)
-    logs = np.log((total.cases + 0.5) / lengths)
+    logs = np.log((cases + 0.5) / lengths)
     rate = np.nan_to_num((logs - logs[back]) / np.maximum(middles - middles[back], 1))
     rate[: course.cycle] = rate[min(course.cycle, len(rate) - 1)]
-    (shown,) = np.nonzero(dates >= since)
-    for some in stretches_of(fitted, len(shown)):
-        at = shown[some]
+    at = dates >= since
+    total = Total(cases[at], draws[:, at], middles[at], lengths[at], rate[at], smoothed)
+    return split(fitted, place, dates[at], total, level, "cases")
+
+
+def split(
+    fitted: Fitted, place: int, dates: pd.DatetimeIndex, total: Total, level: float, name: str
+) -> Iterator[pd.DataFrame]:
+    """The total, and each variant's part of it, in a column of this name."""
+    _, _, middles, lengths, rate, smoothed = total
+    for at in stretches_of(fitted, len(dates)):
         anchors = from_day_numbers(np.floor(middles[at]))
         estimate, drawn = mixes(fitted, place, anchors)
         within = averaging(rate[at, None] + estimate.lead, lengths[at], smoothed)
@@ -120,7 +143,7 @@ def _tables(
             )
             for one in (estimate, drawn)
         )
-        centre = total.cases[at, None] * share[0]
+        centre = total.centre[at, None] * share[0]
         centre[:, :-1][np.isnan(fitted.log_shares(np.array([place]), anchors)[0])] = np.nan
         _, lower, upper = quantile_band(total.draws[:, at, None] * shares, level)
         band = Band(centre, np.minimum(lower, centre), np.maximum(upper, centre))
@@ -129,7 +152,7 @@ def _tables(
             "date": dates[at],
             "variant": fitted.counts.variants.append(pd.Index([TOTAL])),
         }
-        yield tidy(axes, dict(zip(("cases", "lower", "upper"), band, strict=True)))
+        yield tidy(axes, dict(zip((name, "lower", "upper"), band, strict=True)))
 
 
 def _total(
@@ -139,7 +162,7 @@ def _total(
     dates: pd.DatetimeIndex,
     middles: Steps,
     lengths: Steps,
-) -> Total:
+) -> tuple[Steps, Float[np.ndarray, "draw step"]]:
     growth, rng = growth_of(course), np.random.default_rng(5)
     known = np.flatnonzero(np.isfinite(course.cases))[-1] + 1
     excess = np.zeros(len(course.cases))
@@ -149,20 +172,20 @@ def _total(
     beneath = rng.gamma(np.nan_to_num(past) + 0.5, size=(DRAWS, known))
     beneath *= np.exp(np.sqrt(own) * rng.standard_normal((DRAWS, 1)))
     if known == len(dates):
-        return Total(past, beneath)
+        return past, beneath
 
     run, (weekday, scatter) = Run.of(course, growth, excess[known - 1]), weekdays(course)
     last = np.flatnonzero(np.isfinite(course.window_cases))[-1]
     start = middles[last] - (course.cycle - 1) / 2
     days = middles[known:] - start
-    push, pushes = _push(fitted, place, start, days, run.gap)
+    push, pushes = push_ahead(fitted, place, start, days, run.gap)
     logs = run.centre(days) + weekday[dates.day_of_week[known:]] + np.log(lengths[known:])
     noise = scatter + 1 / np.maximum(np.exp(logs + push), 1)
     ahead = np.exp(logs + pushes + run.errors(days, noise, DRAWS))
-    return Total(np.r_[past, np.exp(logs + push)], np.c_[beneath, ahead])
+    return np.r_[past, np.exp(logs + push)], np.c_[beneath, ahead]
 
 
-def _push(
+def push_ahead(
     fitted: Fitted, place: int, start: float, days: Steps, gap: float
 ) -> Iterator[np.ndarray]:
     """What the changing mix adds to the log total, beyond the latest growth: estimate and draws."""

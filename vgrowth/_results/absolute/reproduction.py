@@ -1,12 +1,12 @@
 """Each variant's reproduction number: from its own cases, or by the paper's formula."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from ..._data.calendar import day_numbers
 from ..._data.counts import last_sampled
@@ -18,6 +18,7 @@ from .mix import DRAWS, ByVariant, first_known, mixes, stretches_of
 from .overall import Overall
 from .own_cases import OwnCases
 
+Logs = Float[np.ndarray, "4 location date variant"]
 # Beyond this many days after the last sequences, an R rests on a long extrapolation of the shares.
 _FAR_DAYS = 56
 
@@ -27,6 +28,10 @@ class Request(NamedTuple):
     share: str
     generations: Generations
     generation_sd: float
+
+    def stretch(self) -> Float[np.ndarray, "draw 1 1"]:
+        """Draws of the factor by which the generation time is out."""
+        return np.exp(_log_sd(self.generation_sd / self.generations.usual[0]) * _normals(1))
 
 
 class Reproduction(NamedTuple):
@@ -51,15 +56,7 @@ def variant_reproduction(
     plain = not generations.spread.any() and (generations.mean == fitted.generation_time).all()
     certain = total.cases is None and not asked.generation_sd and not np.nansum(total.sd)
     exact = plain and certain and asked.share == "fitted"
-    logs = np.full((4, len(total.R), len(when), len(fitted.counts.variants)), np.nan)
-    stretch = np.exp(_log_sd(asked.generation_sd / generations.usual[0]) * _normals(1))
-    for piece in _pieces(fitted, total, asked, stretch) if not exact else ():
-        centre = generations.log_reproduction(piece.estimate[0])
-        draws = generations.log_reproduction(piece.draws, stretch)
-        _, lower, upper = quantile_band(draws, asked.level)
-        growing = np.where(np.isnan(centre), np.nan, (draws > 0).mean(axis=0))
-        sides = centre, np.minimum(lower, centre), np.maximum(upper, centre), growing
-        logs[:, piece.place, piece.at] = sides
+    logs = log_bands(fitted, len(when), () if exact else _pieces(fitted, total, asked), asked)
     if exact:
         lead = fitted.joined(when, lambda rows, at: fitted.growth_band(rows, when[at], asked.level))
         logs[:3] = np.array(lead) + np.log(total.R)[..., None]
@@ -67,9 +64,26 @@ def variant_reproduction(
         (logs[3],) = fitted.in_pieces(when, partial(_growing, fitted, total), True)
     present = fitted.counts.x.max(axis=1, keepdims=True) > 0
     if total.cases is not None:
-        present = day_numbers(when)[:, None] >= first_known(fitted)[:, None]
-        _warn_of_extrapolation(fitted, when, np.isfinite(logs[0]) & ~present)
-        logs[:, ~present] = np.nan
+        present = while_present(fitted, when, logs)
+    return reproduction_of(fitted, when, logs, present)
+
+
+def log_bands(fitted: Fitted, dates: int, pieces: Iterable[Piece], asked: Request) -> Logs:
+    """The band of log R, and the probability that it is above 0."""
+    logs = np.full((4, len(fitted.counts.locations), dates, len(fitted.counts.variants)), np.nan)
+    for piece in pieces:
+        centre = asked.generations.log_reproduction(piece.estimate[0])
+        draws = asked.generations.log_reproduction(piece.draws, asked.stretch())
+        _, lower, upper = quantile_band(draws, asked.level)
+        growing = np.where(np.isnan(centre), np.nan, (draws > 0).mean(axis=0))
+        sides = centre, np.minimum(lower, centre), np.maximum(upper, centre), growing
+        logs[:, piece.place, piece.at] = sides
+    return logs
+
+
+def reproduction_of(
+    fitted: Fitted, when: pd.DatetimeIndex, logs: Logs, present: np.ndarray
+) -> Reproduction:
     fitted.warn_if_partial(np.where(present, logs[0], np.inf))
     with np.errstate(over="ignore"):
         return Reproduction(when, Band(*np.exp(logs[:3])), logs[3])
@@ -93,19 +107,30 @@ def from_first_sightings(fitted: Fitted, found: Reproduction) -> Reproduction:
     return Reproduction(found.dates[kept], band, found.growing[:, kept])
 
 
-def _warn_of_extrapolation(fitted: Fitted, when: pd.DatetimeIndex, early: np.ndarray) -> None:
-    if early.any():
+def while_present(
+    fitted: Fitted, when: pd.DatetimeIndex, logs: Logs
+) -> Bool[np.ndarray, "location date variant"]:
+    """Marks the dates on which each variant counts as present, and blanks `logs` on the others."""
+    present = day_numbers(when)[:, None] >= first_known(fitted)[:, None]
+    if (early := np.isfinite(logs[0]) & ~present).any():
         names = fitted.counts.variants[early.any(axis=(0, 1))]
         warn(f"There is no R for {listing(names, 4)} on dates long before it was first seen.")
+    warn_if_far(fitted, when.max(), "R")
+    logs[:, ~present] = np.nan
+    return np.asarray(present)
+
+
+def warn_if_far(fitted: Fitted, end: pd.Timestamp, what: str) -> None:
     last = last_sampled(fitted.counts)
-    if (when.max() - last).days > max(_FAR_DAYS, 2 * fitted.counts.period):
+    if (end - last).days > max(_FAR_DAYS, 2 * fitted.counts.period):
         warn(
-            f"R runs to {when.max():%Y-%m-%d}, but the counts end on {last:%Y-%m-%d}, so the later "
+            f"{what} runs to {end:%Y-%m-%d}, but the counts end on {last:%Y-%m-%d}, so the later "
             "shares are extrapolated far. end= (--end) bounds it."
         )
 
 
-def _pieces(fitted: Fitted, total: Overall, asked: Request, stretch: np.ndarray) -> Iterator[Piece]:
+def _pieces(fitted: Fitted, total: Overall, asked: Request) -> Iterator[Piece]:
+    stretch = asked.stretch()
     for place, R in enumerate(total.R):
         (at,) = np.nonzero(np.isfinite(R))
         if not len(at):

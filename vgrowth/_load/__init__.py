@@ -1,0 +1,1 @@
+"""Viral load in wastewater: its samples, and the smooth trend beneath their noise."""
