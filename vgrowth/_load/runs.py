@@ -15,8 +15,14 @@ FEWEST = 4
 # A gap is long beyond this many days, and this many of the usual gaps.
 _LONG_DAYS, _LONG_GAPS = 21, 3
 # A jump from one sample to the next is wild beyond this factor, and this many deviations of the
-# usual jump. With scripts/measure_load.py, about one sound series in a hundred has one.
-_WILD_FACTOR, _WILD_DEVIATIONS = 6, 4.5
+# usual jump; it is doubtful from this part of that size, on the log scale. They were set so that
+# few of the sound series in scripts/measure_load.py get a warning.
+_WILD_FACTOR, _WILD_DEVIATIONS, _DOUBTFUL = 6, 4.5, 0.85
+# Successive jumps have a correlation of −1/2 if noise is independent, and 0 in a moving average.
+# Telling them apart takes this many.
+_SMOOTHED, _ENOUGH_JUMPS = -0.2, 50
+# In medians of the jumps' sizes, which is 2.7 deviations of normal ones.
+_CAP = 4
 # The jumps on either side that give the local growth.
 _NEIGHBOURS = 4
 # Log loads and Ct values lie in this range, and their jumps are smaller than any assay's.
@@ -36,13 +42,21 @@ class Remark(Enum):
         "The load steps to a new level, as when a unit or an assay changes. Each side was smoothed "
         "apart, and the step was not taken for growth"
     )
+    JUMP = (
+        "The load jumps by more than its noise explains, and this was taken for growth. If a "
+        "sample is faulty, or the unit or assay changed, the result near it is wrong"
+    )
+    SMOOTHED = (
+        "The loads look smoothed already, as in a moving average, which makes the intervals too "
+        "narrow. Give the samples themselves"
+    )
     UNKNOWN = (
         f"There is no trend in the load across a long gap or a run of non-detects, or from under "
         f"{FEWEST} samples"
     )
     LOGARITHM = (
         "The loads are small and hardly scatter, like logarithms or Ct values, but were taken as "
-        "they are. If they are such, the result is wrong: give the load itself"
+        "they are. If they are such, the result is wrong. Give the load itself"
     )
 
 
@@ -81,6 +95,8 @@ def runs_of(rows: pd.DataFrame, since: float) -> Runs:
     remarks |= {
         Remark.WILD: every.day[wild],
         Remark.STEP: samples.day[1:][steps],
+        Remark.JUMP: samples.day[1:][(np.abs(jumps) > _DOUBTFUL * limit) & ~steps & (gaps <= long)],
+        Remark.SMOOTHED: days if _like_averages(jumps) else day[:0],
         Remark.UNKNOWN: lacking[~np.r_[steps, False][np.searchsorted(samples.day, lacking) - 1]],
         Remark.LOGARITHM: days if _like_logarithms(samples, jumps) else day[:0],
     }
@@ -102,7 +118,9 @@ def _jumps(samples: Samples) -> tuple[Float[np.ndarray, "gap"], float]:
     # Growth between close samples is mostly noise, so it is not carried across a long gap.
     jumps = changes - near.median().to_numpy() * np.minimum(gaps, 2 * np.median(gaps))
     seen = samples.detected[1:] | samples.detected[:-1]
-    deviation = 1.4826 * np.median(np.abs(jumps[seen]))
+    sizes = np.abs(jumps[seen])
+    # A capped mean is steadier than the median in a short series, and as safe from a wild jump.
+    deviation = np.sqrt(np.pi / 2) * np.minimum(sizes, _CAP * np.median(sizes)).mean()
     return jumps * seen, max(np.log(_WILD_FACTOR), _WILD_DEVIATIONS * deviation)
 
 
@@ -122,6 +140,11 @@ def _informed(run: Samples, long: float) -> Int[np.ndarray, "day"]:
     days = np.arange(seen[0], seen[-1] + 1)
     apart = seen[np.searchsorted(seen, days)] - seen[np.searchsorted(seen, days, "right") - 1]
     return np.asarray(days[apart <= long])
+
+
+def _like_averages(jumps: Float[np.ndarray, "gap"]) -> bool:
+    enough = np.count_nonzero(jumps) >= _ENOUGH_JUMPS
+    return bool(enough and jumps[1:] @ jumps[:-1] > _SMOOTHED * (jumps @ jumps))
 
 
 def _like_logarithms(samples: Samples, jumps: Float[np.ndarray, "gap"]) -> bool:

@@ -59,7 +59,7 @@ def gather_loads(counts: Counts, table: Table, since: Float[np.ndarray, "locatio
     for remark in Remark:
         marks = {place: _marks(one, remark) for place, one in usable.items()}
         if said := where_and_when(counts, marks):
-            warn(f"{remark.value}: {said}.")
+            warn(f"{remark.value}. This concerns {said}.")
     if origin(counts).lacks_variants:
         warn(
             "Some variants were left out of the counts, so their load is taken for that of the "

@@ -17,8 +17,8 @@ BySample = Float[np.ndarray, "sample"]
 _NOISES = np.geomspace(0.01, 3, 48)
 _RATIOS = np.geomspace(1e-4, 1, 25)
 # Log-normal priors, as a median and a deviation. Roughness is the deviation of a week's change in
-# weekly growth. Its prior was chosen with scripts/measure_load.py, to cover both steady growth
-# and waves. That of the noise spans 10% to 160%.
+# weekly growth. Its median is near that of European cases, 0.16, and was raised until the fastest
+# waves of scripts/measure_load.py were covered. The prior of the noise spans 10% to 160%.
 _ROUGHNESS, _NOISE = (0.2, 1.3), (0.4, 0.7)
 # Samples this many deviations from the trend lose weight, which is about 1% of normal ones.
 _FAR = 2.5

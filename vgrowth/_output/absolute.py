@@ -90,9 +90,9 @@ def incidence(
             curves(ax, dates, band, j, styles.line(j))
         curves(ax, dates, band, -1, {**_TOTAL, "linewidth": 1.2})
         ax.axvline(pd.Timestamp(table.attrs["reported_to"][name]), color=GREY, linestyle=":", lw=1)
-        if load is not None:  # Each location may have its own unit.
-            top, total = np.nanmax(band.centre), band.centre[:, -1]
-            ax.set(yscale="log", ylim=(min(top / 1000, np.nanmin(total) / 4), 4 * top))
+        if load is not None:  # A load has no natural floor, and may be tiny in its unit.
+            tops.append(np.nanmax(band.centre))
+            ax.set(yscale="log", ylim=(min(tops) / 1000, 4 * max(tops)))
             return
         tops.append(max(np.nanmax(band.centre), 2))
         ax.set(yscale="log", ylim=(max(min(tops) / 1000, 0.8), 4 * max(tops)))

@@ -13,8 +13,9 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from ..._cases.ahead import Run, faded
+from ..._cases.tables import stretches
 from ..._data.calendar import as_dates, day_numbers, from_day_numbers
-from ..._errors import DataError, listing
+from ..._errors import DataError, listing, warn
 from ..._load.tables import Loads, Table, gather_loads
 from ..._load.trend import ByDay, smooth
 from ..combined import Combined
@@ -101,7 +102,7 @@ def load_reproduction(fitted: Fitted, load: Any, dates: Any, asked: Request) -> 
     days, order = np.unique(day_numbers(when), return_inverse=True)
     growths = _growths(measured, loads, days)
     pieces = (
-        _as_one(fitted, growths, len(days))
+        _as_one(fitted, growths, days)
         if isinstance(fitted, Combined) and measured is not fitted
         else (Piece(place, at, rate[:1], rate[1:]) for place, at, rate, _ in growths)
     )
@@ -127,16 +128,19 @@ def _growths(fitted: Fitted, loads: Loads, days: Days) -> Iterator[_Growth]:
             yield _Growth(place, at[some], rate, mix.log_share)
 
 
-def _as_one(whole: Combined, growths: Iterator[_Growth], days: int) -> Iterator[Piece]:
+def _as_one(whole: Combined, growths: Iterator[_Growth], days: Days) -> Iterator[Piece]:
     """The locations' growth, weighted by their parts of the variant. No unit of load enters."""
-    gain, size = np.zeros((2, 1 + DRAWS, days, len(whole.counts.variants)))
+    gain, size = np.zeros((2, 1 + DRAWS, len(days), len(whole.counts.variants)))
     for place, at, rate, log_share in growths:
         part = whole.weights.values[place] * np.exp(log_share)
         gain[:, at] += part * np.nan_to_num(rate)
         size[:, at] += part
+    if (thin := size[0].sum(axis=1) < 0.499 * whole.weights.values.sum()).any():
+        when = stretches(from_day_numbers(days), thin)
+        warn(f"The combined R rests on locations with under half of the weight: {when}.")
     with np.errstate(invalid="ignore"):
         gain /= size
-    yield Piece(0, np.arange(days), gain[:1], gain[1:])
+    yield Piece(0, np.arange(len(days)), gain[:1], gain[1:])
 
 
 def load_incidence(fitted: Fitted, load: Any, days: float, level: float) -> pd.DataFrame:
