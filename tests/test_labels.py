@@ -1,6 +1,8 @@
 """Labels that start, split, merge or are renamed, against counts whose true labels are known."""
 
 import re
+import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,10 @@ from scipy.special import softmax
 
 import vgrowth as vg
 from vgrowth._backtest.history import align
+from vgrowth._cli.inputs import split
 from vgrowth._data.labels import counted_as
+from vgrowth._data.sightings import find_sightings
+from vgrowth._results.checks.relabellings import find
 
 INPUTS = Path(__file__).parent / "inputs/relabelled"
 NAMES = ["J", "K", "K.1", "K.1.1", "other"]
@@ -103,6 +108,8 @@ def test_flags_take_labels_with_colons(write, command):
     path = write(frame.to_frame().to_csv(index=False))
     code, out, _ = command("read", path, "--first-reported", "S:a=1=2024-03-04:S:b")
     assert code == 0 and "'S:a=1' is counted as 'S:b' on 2024-01-01 to 2024-02-26" in out
+    renamed = command("read", path, "--rename", "S:b=Z", "--first-reported", "S:a=1=2024-03-04:Z")
+    assert "is counted as 'Z'" in renamed[1]
     assert command("read", path, "--last-reported", "S:b")[0] == 2
 
 
@@ -173,3 +180,107 @@ def test_a_regression_takes_no_hidden_cell_for_a_zero():
     for source in path, counts:
         table = vg.regress(source, reference="other").summary(per="week")
         assert table.advantage.tolist() == approx([0.9, 1.2], abs=0.005)
+
+
+def fired(source, **options):
+    with pytest.warns(vg.EstimateWarning, match="growth does not explain"):
+        result = vg.fit(source, **options)
+    checks = result.checks()
+    assert set(checks.kind) == {"relabelled"}
+    return result, checks
+
+
+def pasted(message):
+    """The call and the flags that a message offers."""
+    call, flags = re.search(r"fit (counts\..*\)) \((--.*)\)\.$", message).groups()
+    return call, shlex.split(flags)
+
+
+def quiet(counts):
+    return not find(counts, find_sightings(counts.x), np.ones(len(counts.dates), bool))
+
+
+def test_a_split_is_named_and_leads_nothing(command):
+    result, checks = fired(INPUTS / "split_label.csv")
+    call, flags = pasted(checks.message.item())
+    assert call == "counts.first_reported('K.1', '2024-03-04', within='K')"
+    assert quiet(eval(call, {"counts": result.counts}))
+    assert "'K.1' is counted as 'K'" in command("read", INPUTS / "split_label.csv", *flags)[1]
+    for table in result.summary(), result.params, result.summary(reference="K"):
+        assert set(table.status) == {"relabelled"}
+    assert list(result.emerging().variant) == ["J"] and "not sound" in repr(result)
+    assert "ga" not in {
+        one["site"] for one in result.to_nextstrain()["data"] if one["variant"] != "J"
+    }
+
+
+def test_a_renamed_label_is_named_and_mended(command):
+    result, checks = fired(INPUTS / "renamed_label.csv")
+    call, flags = pasted(checks.message.item())
+    assert call == "counts.rename({'B.7.7': 'XQZ'})"
+    mended = vg.fit(eval(call, {"counts": result.counts}))
+    assert mended.summary("week").advantage.item() == approx(1.2, abs=0.005)
+    assert mended.checks().empty
+    out = command("fit", INPUTS / "renamed_label.csv", *flags, "--per", "week")[1]
+    assert "1.200" in out and "relabelled" not in out
+
+
+def test_a_merge_in_one_location_spoils_only_that_one():
+    x = np.tile((shares() * 1000).round(), (2, 1, 1))
+    x[1, 10:] = x[1, 10:] @ [[1, 0, 0], [0, 1, 0], [0, 1, 0]]
+    counts = vg.Counts.from_array(x, WEEKS, ["J", "K", "L, new"], ["a", "b, c"])
+    result, checks = fired(counts)
+    assert list(result.summary().status) == ["ok"] * 2 + ["relabelled"] * 2
+    assert list(result.combined({"a": 1, "b, c": 1}).summary().status) == ["relabelled"] * 2
+    call, flags = pasted(checks.message.item())
+    assert "last_reported('L, new', '2024-03-04', within='K')" in call
+    assert quiet(eval(call, {"counts": counts})) and split(flags[1:2]) == ["b, c"]
+
+
+def test_a_wrong_date_does_not_quieten_it():
+    counts = vg.read_counts(INPUTS / "split_label.csv")
+    assert not quiet(counts.first_reported("K.1", "2024-02-05", within="K"))
+
+
+def test_a_location_that_joins_late_is_no_step():
+    x = np.array([[[500, 500, 0]] * 16, [[0, 0, 0]] * 8 + [[300, 300, 400]] * 8])
+    assert quiet(vg.Counts.from_array(x, WEEKS))
+
+
+@pytest.mark.parametrize("kind", ["sequences", "shares"])
+def test_splits_are_found_and_sweeps_are_not(kind):
+    rng, found, doubted = np.random.default_rng(0), 0, 0
+
+    def is_quiet(x):
+        counts = vg.Counts.from_array(x, WEEKS)
+        return quiet(replace(counts, x=counts.x / 300, kind=kind) if kind == "shares" else counts)
+
+    for _ in range(40):
+        x = rng.multinomial(300, shares(alpha=(0, -0.4, -4 if kind == "sequences" else -3)))
+        x[:8] = x[:8] @ [[1, 0, 0], [0, 1, 0], [0, 1, 0]]
+        found += not is_quiet(x)
+        rate = rng.uniform(2, 30)
+        sweep = shares(alpha=(0, -1, -rng.uniform(4, 14) * np.log(rate)), advantage=(1, 1, rate))
+        doubted += not is_quiet(rng.multinomial(300, sweep))
+    assert found >= 36 and not doubted
+    assert quiet(vg.datasets.load("omicron"))
+
+
+def test_travellers_in_the_latest_weeks_are_named():
+    (caution,) = vg.read_counts(INPUTS / "travellers.csv").report.cautions
+    assert (
+        "'purpose'" in caution and "--where purpose=baseline" in caution and "streams=" in caution
+    )
+    assert not vg.read_counts(INPUTS / "travellers.csv", end="2024-01-28").report.cautions
+
+
+def test_a_shifting_mix_of_like_groups_is_harmless():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        n = rng.integers(0, 300, (16, 4))
+        x = rng.multinomial(n, shares()[:, None])
+        rows = pd.MultiIndex.from_product([WEEKS, list("wxyz"), NAMES[:3]])
+        table = pd.Series(x.ravel(), rows.set_names(["date", "purpose", "variant"]), name="count")
+        assert "latest dates" not in str(
+            vg.read_counts(table.reset_index(), ignore="purpose").report
+        )

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import datasets
-from .._data.counts import Counts
+from .._data.counts import Counts, other_among, replay
+from .._data.origin import Step
 from .._errors import DataError
 from .._read.reader import read_counts
 from .._read.reading import LISTS, Reading
@@ -113,9 +114,16 @@ def _reported(item: str, method: str) -> dict[str, Any]:
 
 
 def prepare(counts: Counts, arguments: Namespace) -> Counts:
+    # The history of the labels comes first, but for a label that only renaming or lumping makes.
+    later = []
     for method in ("first_reported", "last_reported"):
         for item in getattr(arguments, method) or ():
-            counts = getattr(counts, method)(**_reported(item, method))
+            named = _reported(item, method)
+            host = named["within"] or other_among(counts.variants)
+            if named["label"] in counts.variants and host in counts.variants:
+                counts = getattr(counts, method)(**named)
+            else:
+                later.append(Step(method, named))
     if arguments.rename_locations:
         counts = counts.rename_locations(
             _renaming(arguments.rename_locations, "--rename-locations")
@@ -133,6 +141,7 @@ def prepare(counts: Counts, arguments: Namespace) -> Counts:
         counts = counts.fold_lineages(arguments.fold, arguments.aliases, keep=keep)
     if arguments.lump is not None or (arguments.keep and arguments.fold is None):
         counts = counts.lump(arguments.lump, keep=keep)
+    counts = replay(later, counts)
     if arguments.aggregate:
         counts = counts.aggregate(arguments.aggregate)
     return counts.sum_locations() if arguments.sum_locations else counts

@@ -15,6 +15,7 @@ from .._core.observations.overdispersed import DirichletMultinomial
 from .._data.tables import tidy
 from .._errors import DataError, unknown
 from .._result import Result
+from .._results.checks.relabelled import with_relabelled
 from .._results.spread import mean_log_shares
 from .._results.status import status_column
 from . import diagnostics
@@ -32,6 +33,7 @@ class Fit(Result):
     def params(self) -> pd.DataFrame:
         """The paper's α and β (per period, with t = 1 at the first date) and their errors."""
         estimate, error, status = self._fitted.solution.against(self._fitted.pivot)
+        status = with_relabelled(self._fitted, status, self._fitted.pivot)
         others = np.arange(len(self.counts.variants)) != self._fitted.pivot
         axes = {"location": self.counts.locations, "variant": self.counts.variants[others]}
         names = ("alpha", "beta", "se_alpha", "se_beta")

@@ -10,8 +10,10 @@ import pandas as pd
 from .._data.calendar import dates_after, day_numbers, months_in
 from .._data.counts import Counts, last_sampled
 from .._errors import DataError, listing, warn
+from .._results.checks.relabelled import with_relabelled
 from .._results.fitted import Fitted
 from .._results.paths import Band, Rates, expit
+from .._results.status import Status
 from .files import write_whole
 
 _POOLED = "hierarchical"
@@ -46,6 +48,8 @@ def _shares(fitted: Fitted, dates: pd.DatetimeIndex) -> Statistics:
 def _advantages(fitted: Fitted, rates: Rates, sequences: np.ndarray) -> Statistics:
     days, enough = fitted.generation_time, sequences >= _LEAST[fitted.counts.kind]
     enough &= enough[:, [fitted.pivot]] | fitted.pools
+    status = with_relabelled(fitted, rates.status[: len(enough)], fitted.pivot)
+    enough &= status != Status.RELABELLED
     with np.errstate(over="ignore"):
         bands = [
             Band(*(np.exp(side * days) for side in rates.band(level / 100))) for level in _LEVELS

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._data.counts import OTHER
 from .._errors import DataError, check_fraction, listing
+from .checks.relabelled import with_relabelled
 from .fitted import Fitted
 from .paths import normal_band
 from .questions import Questions, fitted_of
@@ -52,7 +53,8 @@ def chain(
         raise DataError(f"via must name {len(results) - 1} variants, one for each link.")
     *_, last = models = [fitted_of(result) for result in results]
     rates = last.rates(last.pivot)
-    mean, variance, status = rates.mean, rates.sd**2, rates.status
+    mean, variance = rates.mean, rates.sd**2
+    status = with_relabelled(last, rates.status, last.pivot)
     for earlier, later, name in zip(models, models[1:], links, strict=False):
         step, column = earlier.rates(earlier.pivot), _link(earlier, later, name)
         rows = step.locations.get_indexer(rates.locations)
@@ -61,7 +63,8 @@ def chain(
                 f"The results share no location: {listing(step.locations, 3)} against "
                 f"{listing(rates.locations, 3)}. Give them the same names."
             )
-        reason = np.where(rows < 0, Status.REFERENCE_ABSENT, step.status[rows, column])
+        linking = with_relabelled(earlier, step.status, earlier.pivot)[rows, column]
+        reason = np.where(rows < 0, Status.REFERENCE_ABSENT, linking)
         status = np.where(status == Status.OK, reason[:, None], status)
         mean = mean + step.mean[rows, column, None]
         variance = variance + step.sd[rows, column, None] ** 2

@@ -91,6 +91,7 @@ def _doubted(fitted: Fitted) -> set[tuple[str | None, str | None]]:
 
 def _verdicts(fitted: Fitted, summary: pd.DataFrame) -> pd.DataFrame:
     """The rows that call a variant faster or slower on few periods, and are not yet in doubt."""
+    summary = summary[summary["status"] == "ok"]
     rows = summary[_excludes_one(summary) & fitted.short_advantages()[_positions(fitted, summary)]]
     doubted = _doubted(fitted)
     places = [None] * len(rows) if fitted.pools else rows["location"]

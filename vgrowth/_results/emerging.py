@@ -6,6 +6,7 @@ from jaxtyping import Float
 
 from .._data.counts import last_sampled
 from .._data.tables import tidy
+from .checks.relabelled import spoiled
 from .fitted import Fitted
 from .paths import quantile_band
 from .weights import by_recent_data
@@ -54,6 +55,8 @@ def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> 
         columns = _summarised(gain / np.where(total > 0, total, np.nan), days, level)
         share = weight @ share / max((weight @ share).sum(), 1e-300)
         sequences, axes = sequences.sum(axis=0), {}
+    doubted = spoiled(fitted)
+    columns[0][doubted[:-1] if by_location else doubted[-1:]] = np.nan
     names = ("sequences", "share", "advantage", "lower", "upper", "probability")
     values = {
         name: one.ravel() for name, one in zip(names, (sequences, share, *columns), strict=True)

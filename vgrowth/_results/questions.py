@@ -21,6 +21,7 @@ from .absolute.overall import overall
 from .absolute.reproduction import Request, from_first_sightings, variant_reproduction
 from .by_cases import among_cases
 from .checks import checks_of
+from .checks.relabelled import with_relabelled
 from .emerging import watch_list
 from .fitted import Fitted
 from .observation import count_band, room_for_draws, sample_sizes
@@ -71,7 +72,8 @@ class Questions:
         rates, (days, unit) = self._fitted.rates(index), self._fitted.unit(per)
         band = rates.band(check_fraction("level", level))
         others = np.arange(len(self.counts.variants)) != index
-        status, name = rates.status[:, others], self.counts.variants[index]
+        status = with_relabelled(self._fitted, rates.status, index)[:, others]
+        name = self.counts.variants[index]
         with np.errstate(over="ignore"):
             centre, lower, upper = (np.exp(side[:, others] * days) for side in band)
         table = tidy(
@@ -101,8 +103,8 @@ class Questions:
         """What a reader must know before trusting the result; no rows if there is nothing.
 
         Each `message` says what is wrong and what to do. The main `kind`s are "misfit", "stray",
-        "stale", "few_sequences" and "prior". `location` or `variant` is empty where a check is on
-        them all.
+        "relabelled", "stale", "few_sequences" and "prior". `location` or `variant` is empty where a
+        check is on them all.
         """
         rows = [one[:4] for one in checks_of(self._fitted)]
         return pd.DataFrame(rows, columns=["kind", "location", "variant", "message"])
@@ -115,7 +117,7 @@ class Questions:
         `advantage` is over what is circulating on the last date with data, and `probability` is
         that the variant's share is rising. One with under three `sequences` comes after the rest.
         Locations weigh by their last four weeks of data, unless they are stale. It is meant for
-        `nowcast`.
+        `nowcast`. The labels that a "relabelled" check names are left out.
 
         Args:
             per, level: As in `summary`.

@@ -17,6 +17,7 @@ class Status(IntEnum):
     TOO_FEW_PERIODS = 4
     NOT_CONVERGED = 5
     UNIDENTIFIED = 6
+    RELABELLED = 7
 
 
 MEANINGS = {
@@ -26,6 +27,7 @@ MEANINGS = {
     "too_few_periods": "data on only one date",
     "not_converged": "the computation did not settle",
     "unidentified": "the data do not fix the model's parameters",
+    "relabelled": "its label or the reference's seems to have changed, so the number is not sound",
 }
 
 

@@ -36,6 +36,7 @@ def gather(fitted: Fitted, reproduction: dict[str, Any] | None) -> Facts:
     today = last_sampled(counts)
     dates = today, today + pd.Timedelta(days=HORIZON)
     shares, advantage = ask.forecast(dates=dates, level=LEVEL), ask.summary(level=LEVEL)
+    advantage.loc[advantage["status"] == "relabelled", ["advantage", "lower", "upper"]] = np.nan
     return Facts(
         fitted,
         indexed(advantage[advantage["location"].isin(counts.locations)]),

@@ -1,5 +1,6 @@
 """A reading in the making, with the evidence that its table offers."""
 
+from collections import Counter
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
@@ -163,4 +164,11 @@ class Draft:
     def summed_over(self) -> list[Field]:
         """The columns with no role, whose rows are summed. Finer labels of variants are none."""
         fields = self.free("text") + self.set_aside_as(DESCRIBE) * (not self.line_list)
-        return self.splitting(f for f in fields if not f.has("variant") and not f.names_variants)
+        return self.splitting(f for f in fields if not f.has("variant") and not self.is_finer(f))
+
+    def is_finer(self, field: Field) -> bool:
+        """Whether it names lineages. "Baseline" does not, if it and the rest span the variants."""
+        if not field.names_variants or field.has("variant") or not (chosen := self.role("variant")):
+            return field.names_variants
+        pairs = self.table[field.name].pairs(self.table[chosen.name])
+        return 1 in Counter(own for own, _ in pairs).values()

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from ..._data.counts import ALL
-from ..._data.mixing import MOST_VARIANTS, SPANS, span_of, summing_misleads
+from ..._data import mixing
+from ..._data.calendar import day_numbers
+from ..._data.counts import ALL, OTHER
 from ..._errors import listing
 from ..apply.percent import MOST
 from ..apply.totals import FEW, scaled
@@ -92,11 +93,17 @@ def summed_over(draft: Draft) -> None:
     rows, location, variant = draft.rows, draft.role("location"), draft.role("variant")
     (place, _), (day, dates) = rows.locations(), rows.periods()
     if variant is None:
-        x = np.column_stack([draft.sum(one) for one in draft.named(*draft.reading.variants or ())])
+        columns = draft.named(*draft.reading.variants or ())
+        x, names = np.column_stack([*map(draft.sum, columns)]), [one.name for one in columns]
+        if total := draft.role("total"):
+            rest = np.maximum(draft.sum(total) - x.sum(axis=1), 0)
+            x, names = np.column_stack([x, rest]), [*names, OTHER]
     else:
-        code = rows.labels(draft.table[variant.name])[0]
+        code, variants = rows.labels(draft.table[variant.name])
         size = draft.sum(*draft.named(draft.reading.count)) + draft.line_list
-        x = size[:, None] * (code[:, None] == np.argsort(-np.bincount(code, size))[:MOST_VARIANTS])
+        commonest = np.argsort(-np.bincount(code, size))[: mixing.MOST_VARIANTS]
+        x, names = size[:, None] * (code[:, None] == commonest), list(variants[commonest])
+    span, week = mixing.span_of(day, len(dates)), mixing.weeks_back(day_numbers(dates))[day]
     for field in fields:
         value, labels = rows.labels(draft.table[field.name])
         if location and field.has("place") and len(labels) < len(location.labels):
@@ -105,12 +112,24 @@ def summed_over(draft: Draft) -> None:
                 "rows were summed. If they are different places, give them different names."
             )
         group, pairs = pd.factorize(place.astype(np.int64) * len(labels) + value)
-        by_group = np.zeros((len(pairs), SPANS, x.shape[1]))
-        np.add.at(by_group, (group, span_of(day, len(dates))), x)
-        if summing_misleads(by_group, pairs // len(labels)):
+        whole, main = pairs // len(labels), labels[np.bincount(value, x.sum(axis=1)).argmax()]
+        by_span, by_week = (np.zeros((len(pairs), n.max() + 1, x.shape[1])) for n in (span, week))
+        np.add.at(by_span, (group, span), x)
+        np.add.at(by_week, (group, week), x)
+        said = []
+        if mixing.summing_misleads(by_span, whole):
             one, each = remedy(where={field.name: labels[-1]}), remedy(location=field.name)
-            draft.caution(
-                f"Rows were summed over {field.name!r}, and that changes the advantage, because "
-                "its groups differ in their shares. Keep them apart, as with "
-                f"{one if len(pairs) > len(labels) else each}."
+            said.append(
+                "that changes the advantage, because its groups differ in their shares. Keep them "
+                f"apart, as with {one if len(pairs) > len(labels) else each}."
             )
+        if moved := mixing.latest_shares_moved(by_week, whole):
+            variant_moved, seen, usual = moved
+            said.append(
+                f"its mix shifts on the latest dates: {names[variant_moved]!r} has {seen:.0%} in "
+                f"the last week, but would have about {usual:.0%} at the usual mix. Keep one "
+                f"group, as with {remedy(where={field.name: main})}; nowcast(streams=) lets the "
+                "others inform its growth."
+            )
+        if said:
+            draft.caution(f"Rows were summed over {field.name!r}, and {' Also, '.join(said)}")

@@ -95,7 +95,7 @@ def finer_variant(draft: Draft) -> None:
             draft.remarks.notes[:] = [n for n in draft.remarks.notes if repr(chosen.name) not in n]
             draft.set_aside([chosen], f"{field.name!r} names the variants more fully")
             return draft.set(variant=field.name)
-        if splits:
+        if splits and draft.is_finer(field):
             apart = f"{remedy(variant=field.name)} keeps them apart"
             draft.note(f"The lineages in {field.name!r} were summed by {chosen.name!r}; {apart}.")
 

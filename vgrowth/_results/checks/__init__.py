@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 from ..._errors import warn
 from ..check import Check
 from ..fitted import Fitted
+from .relabelled import relabelled, unexplained
 from .scarce import few_sequences, stale
 from .shape import misfits_and_strays
 
@@ -14,6 +15,7 @@ _FOUND: WeakKeyDictionary[Fitted, list[Check]] = WeakKeyDictionary()
 # without numbers, and last what only makes them less sure than they look.
 _WORST_FIRST = (
     "input",
+    "relabelled",
     "misfit",
     "stray",
     "not_converged",
@@ -40,7 +42,8 @@ def checks_of(fitted: Fitted) -> list[Check]:
     if fitted not in _FOUND:
         found = [
             *(Check("input", None, None, one) for one in fitted.counts.report.cautions),
-            *misfits_and_strays(fitted),
+            *relabelled(fitted),
+            *unexplained(fitted, misfits_and_strays(fitted)),
             *stale(fitted),
             *few_sequences(fitted),
             *fitted.own_checks(),
