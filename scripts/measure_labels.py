@@ -1,6 +1,6 @@
 """How often the `relabelled` check finds a change of labels, and how often it doubts a true sweep.
 
-python scripts/measure_labels.py [--seed 2] [--series 1000]
+python scripts/measure_labels.py [--seed 2] [--series 400]
 
 The thresholds were chosen on seed 1. The check reads only the counts, so nothing is fitted.
 """
@@ -99,7 +99,7 @@ CHANGES = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2)
-    parser.add_argument("--series", type=int, default=1000)
+    parser.add_argument("--series", type=int, default=400)
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._results.absolute.by_load import SOURCE
+from ..._results.checks.relabelled import spoiled
 from ..._results.derived import crossing
 from ..._results.display import percent
 from ..._results.emerging import LEAST
@@ -31,9 +32,16 @@ def _generation(fitted: Fitted) -> str:
     return f"per generation of {fitted.generation_time:g} days{when}"
 
 
+def _relabelled(fitted: Fitted) -> list[str]:
+    return list(fitted.counts.variants[spoiled(fitted)[-1]])
+
+
 def lead(facts: Facts, watch: pd.DataFrame) -> Iterator[str]:
     """What is rising, how fast, how surely, and with what share."""
     fitted, (today, later) = facts.fitted, facts.dates
+    if names := _relabelled(fitted):
+        named = ", ".join(f"“{name}”" for name in names)
+        yield f"These labels seem to have changed, and are not ranked: {named}. See the warnings."
     watch = watch[watch["sequences"] >= LEAST[fitted.counts.kind]]
     rising = watch[watch["lower"] > 1].head(_MOST_RISING)
     if not len(rising):
@@ -67,7 +75,7 @@ def lead(facts: Facts, watch: pd.DataFrame) -> Iterator[str]:
             )
         yield said
     for (name, _), row in facts.today.dropna(subset="share").nlargest(1, "share").iterrows():
-        if name not in set(rising["variant"]):
+        if name not in {*rising["variant"], *names}:
             yield f"The commonest is “{name}”, at {with_range(row, 'share', share)}."
 
 
@@ -84,6 +92,9 @@ def dominance(fitted: Fitted) -> pd.DataFrame:
 
 def sentences(facts: Facts, passes: pd.Series, variant: str) -> Iterator[str]:
     fitted, (today, later) = facts.fitted, facts.dates
+    if variant in _relabelled(fitted):
+        yield "Its label seems to have changed, so its figures are not sound. See the warnings."
+        return
     advantage = _rows(facts.advantage, variant, "advantage")
     if variant == fitted.reference:
         yield "The other variants are measured against this one."

@@ -25,13 +25,16 @@ _NEAR_DAYS, _TREND_DAYS = 14, 56
 _TREND_PERIODS = 4
 # A label that appears has this share and this many sequences next to the date.
 LEAST_SHARE, LEAST_SEQUENCES = 0.02, 10
-# In the week before, it had under this part of that share. Omicron grew about tenfold in a week.
-_TRACE, _WEEK = 0.03, 7
+# In the week before, it had under this part of that share, and under this share of all. Omicron
+# grew about tenfold in a week.
+_TRACE, _MOST_TRACE, _WEEK = 0.03, 0.01, 7
 # All the weeks of its trend before had at most this part of those sequences.
 _EARLIER = 0.1
 # It then stays: of the periods that should have so many of its sequences, at most this part lack
 # it. Rare lineages come and go in wastewater, and in one outbreak's sequences.
 _SURELY_SEEN, _MISSED = 3, 0.2
+# At that share it would have had so many before. A series' last few sequences are often one batch.
+_LEAST_MISSING = 20
 # Deconvolution often reports nothing for a variant below a few percent.
 LEAST_SHARE_OF_SHARES = 0.05
 # The sequences that a sample of shares is worth at the most.
@@ -67,7 +70,8 @@ def appearances(x: Table, days: Int[np.ndarray, "period"], least: float) -> list
     near, n_near = until(np.searchsorted(days, days[now] + _NEAR_DAYS))
     earlier, _ = until(np.searchsorted(days, days[now - 1] - _TREND_DAYS, "right"))
     fits = (x[now] > 0) & (near >= np.maximum(LEAST_SEQUENCES, least * n_near))
-    fits &= (before / n_before <= _TRACE * after / n_after) & (earlier <= _EARLIER * near)
+    fits &= before / n_before <= np.minimum(_TRACE * after / n_after, _MOST_TRACE)
+    fits &= earlier <= _EARLIER * near
     found = []
     for column in np.flatnonzero(fits.any(axis=0)):
         # The first date after which it is no longer a trace.
@@ -118,6 +122,8 @@ class Window(NamedTuple):
         level = np.where(
             late, np.maximum(y, 1) / (n + 1), after[label] / after[[label, rival]].sum()
         )
+        if (level * n)[~late].sum() < _LEAST_MISSING:
+            return False
         periods_a_week = max(1, _WEEK / np.median(np.diff(days)))
         share, size = y / n, n / (1 + _NOISE**2 * periods_a_week * n * level * (1 - level))
         line = np.column_stack([np.ones(len(days)), days / np.ptp(days)])
