@@ -148,7 +148,8 @@ def test_five_years_in_one_line(shared):
 
 
 def test_a_variant_that_has_all_the_sequences_at_both_ends_is_a_misfit():
-    share = np.repeat([1, 0.02, 1], 12)
-    dates = pd.date_range("2024-01-01", periods=36, freq="7D")
+    # By degrees, since a single step from none is a change of labels.
+    half = np.r_[[1] * 9, 0.998, 0.98, 0.8, 0.3, [0.02] * 5]
+    share, dates = np.r_[half, half[::-1]], pd.date_range("2024-01-01", periods=36, freq="7D")
     counts = vg.Counts.from_array(500 * np.c_[1 - share, share], dates, ["a", "b"])
     assert list(vg.fit(counts, "a").checks().kind) == ["misfit"]

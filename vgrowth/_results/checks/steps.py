@@ -159,7 +159,7 @@ class Window(NamedTuple):
         # A label cannot have held more than it had.
         order = np.lexsort((score, level >= step[label] / 2))
         host = int(order[order != label][-1])
-        ends = after[host] / after.sum() <= _TRACE * level[host]
+        ends = after[host] / after.sum() <= min(_TRACE * level[host], _MOST_TRACE)
         return host, ends and step[label] / _ALIKE < -step[host] < step[label] * _ALIKE
 
 
