@@ -14,6 +14,7 @@ from scipy.special import softmax
 
 import vgrowth as vg
 from vgrowth._core import laplace
+from vgrowth._core.dense_curves import DenseCurves, Prior
 from vgrowth._core.maximise import maximise
 from vgrowth._core.model import Design, Model, Observation
 from vgrowth._core.sandwich import hac
@@ -78,13 +79,13 @@ def test_their_covariances_match_the_spread_of_their_estimates(shares):
 
 def test_they_are_pooled_by_laplace(shares):
     y = jnp.array([800 * shares, 0 * shares])
-    prior = laplace.Prior(
-        *map(jnp.array, ([np.eye(3)] * 2, [True, False], np.log([30, 0.1]), [0.0, 0], [0.0, 1, 1]))
+    prior = Prior(*map(jnp.array, ([np.eye(3)] * 2, [True, False], np.log([30, 0.1]), [0.0, 0])))
+    solver = DenseCurves(Parabola(), y, prior)
+    theta, converged, _ = laplace.find_mode(
+        solver, lambda _: Duplicated(4), y, jnp.ones((3, 1)), 1e-6
     )
-    locations = laplace.Locations(Parabola(), lambda _: Duplicated(4), y)
-    theta, converged, _ = laplace.find_mode(locations, prior, 1e-6)
     assert converged
-    assert_allclose(theta, [TRUTH, TRUTH], atol=1e-3)
+    assert_allclose(solver.local(theta), [TRUTH, TRUTH], atol=1e-3)
 
 
 def modules():

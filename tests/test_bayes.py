@@ -117,7 +117,9 @@ def test_the_map_is_centred_on_the_mode_and_has_its_jacobian(overdispersion):
     counts = vg.simulate([-2, -1], [0.4, 0.1], periods=12, sequences=400, noise=0.3)
     design = model.specify(counts, overdispersion, "none", None)
     active = model.active_variants(counts, design)
-    (one,) = problems.make_problems(counts.x, model.centred_days(counts), active, design, 7)
+    (one,) = problems.make_problems(
+        model.Data(counts.x, model.centred_days(counts), active), design, 7
+    )
     at, data = problems.take((transport.find_transport(one, design, 2), one.data), 0)
     zero, Z = np.zeros(len(at.centre)), contrasts(3)
 

@@ -11,9 +11,9 @@ from .._core.observations.counts import Multinomial
 from .._core.observations.shares import Shares
 from .._data.counts import Counts, last_sampled, rows_word
 from .._data.labels import moved
-from .._results.fitted import Fitted, chunks
+from .._results.fitted import Fitted
+from .._results.layout import chunks
 from .._results.observation import count_band
-from .._results.paths import expit
 
 _DRAWS = 1000
 _RECENT_DAYS = 14
@@ -124,7 +124,7 @@ def score_origin(
             paths = fitted.paths(rows, sampled, _DRAWS, seed)
             drawn = fitted.observe(rows, paths, sampled, size, seed)[:, place, day]
             mean = np.exp(paths.log_share[:, place, day]).mean(axis=0)
-            point = expit(fitted.log_odds_centre(rows, sampled, paths))[place, day]
+            point = np.exp(fitted.log_shares(np.arange(rows.start, rows.stop), sampled))[place, day]
         forecast = (drawn * (n / size[place, day])[:, None], mean, point)
         drawn, mean, point = (
             np.pad(one, [*[(0, 0)] * (one.ndim - 1), unknown]) for one in forecast

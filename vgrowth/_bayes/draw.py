@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 from numpyro.infer import Predictive
 
 from .._data.counts import Counts
 from .batches import Run, Tree, batch_size, by_problem, generators
 from .checks import Checks, check
 from .hmc import run_hmc
-from .model import Specification, model, observed
+from .model import Data, Specification, model
 from .nuts import run_nuts
 from .pooled import SPREADS
 from .problems import Problems, make_problems, take
@@ -74,7 +74,9 @@ def _check_each(sites: Tree, statistics: Tree, active: np.ndarray) -> Checks:
 
 def from_prior(counts: Counts, spec: Specification, size: tuple[int, int], seed: int) -> Sampled:
     places, _, variants = counts.x.shape
-    data = observed(np.ones((places, 1, variants)), np.zeros(1), np.ones((places, variants), bool))
+    data = Data(
+        np.ones((places, 1, variants)), np.zeros(1), np.ones((places, variants), bool)
+    ).rows()
     with jax.enable_x64(True):
         drawn = Predictive(model, num_samples=size[0] * size[1])(jax.random.key(seed), data, spec)
     sites = {
@@ -123,21 +125,15 @@ def _by_laplace(problems: Problems, spec: Specification, run: Run) -> tuple[Tree
 
 
 def from_posterior(
-    x: Float[np.ndarray, "location period variant"],
-    times: Float[np.ndarray, "period"],
-    period: float,
-    active: Bool[np.ndarray, "location variant"],
-    spec: Specification,
-    method: str,
-    run: Run,
+    data: Data, period: float, spec: Specification, method: str, run: Run
 ) -> Sampled:
-    """`times` are those that the model takes, and `period` is in their unit."""
-    places = len(x)
+    """`period` is in the unit of the data's `days`."""
+    places = len(data.x)
     checks, failed = np.full((4, places), np.nan), np.zeros(places, bool)
     size = run.chains, run.draws
     sites: Tree = {}
     statistics: list[Tree] = []
-    for problems in make_problems(x, times, active, spec, period):
+    for problems in make_problems(data, spec, period):
         if method == "laplace":
             drawn, converged = _by_laplace(problems, spec, run)
             failed[problems.places] = ~converged[:, None]

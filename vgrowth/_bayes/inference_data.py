@@ -14,9 +14,7 @@ from .extra import require
 from .model import (
     Observed,
     against,
-    centred_days,
     observation,
-    observed,
     paper_parameters,
     row_logits,
 )
@@ -48,7 +46,7 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
     counts, sites, reference = fitted.counts, fitted.sampled.sites, fitted.pivot
     size = next(iter(sites.values())).shape[:2]
     draws = {name: np.arange(length) for name, length in zip(_DRAW, size, strict=True)}
-    design, days = fitted.spec.design, centred_days(counts)
+    design = fitted.spec.design
     labels = {"location": list(counts.locations)}
     if design is None:
         paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
@@ -56,7 +54,7 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
         labels["variant"] = list(counts.variants.delete(reference))
     else:
         values = {"params": ((*_DRAW, "location", "term"), sites["params"])}
-        labels["term"], days = design.terms, fitted.times(fitted.data.dates)
+        labels["term"] = design.terms
     if fitted.spec.autocorrelation:
         values["noise_sd"] = (*_DRAW, "location"), sites["noise_sd"]
         values["correlation"] = (*_DRAW, "location"), expit(sites["correlation_logit"])
@@ -79,7 +77,7 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
         joined = {name: (_DRAW, _JOIN[name](value, axis=2)) for name, value in statistics.items()}
         groups["sample_stats"] = xr.Dataset(joined, draws)
 
-    data = observed(counts.x, days, fitted.active)
+    data = fitted.given._replace(x=counts.x).rows()
     rows = {
         "observation": np.arange(len(data.x)),
         "location": ("observation", np.array(list(counts.locations))[data.location]),
@@ -139,7 +137,10 @@ def _replicate(fitted: Draws, data: Observed) -> np.ndarray:
         some = take(sites, slice(begin, begin + 100))
         with jax.enable_x64(True):
             logits = jax.vmap(row_logits, (0, None, None))(some, jax.device_put(data), fitted.spec)
-        noise = observation(data, some["concentration"].T if "concentration" in some else None)
+            logits = observation(data, None).logits(logits)
+        noise = observation(
+            data, some["concentration"].T if "concentration" in some else None
+        ).inner
         if "noise_sd" in some:
             noise = LogitNormal(some["noise_sd"].T[data.location, :, None] ** 2 / 2)
         shares = np.exp(log_softmax(np.asarray(logits))).swapaxes(0, 1)

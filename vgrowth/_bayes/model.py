@@ -15,8 +15,11 @@ from numpyro.infer.util import log_density
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
+from .._core.observations.reported import Reported
+from .._core.observations.shares import Shares
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts, sampling_dates
+from .._data.labels import History, counted_as
 from .._errors import DataError, check_choice
 from .._mle.effective_size import effective_sizes
 from .._model import OwnDesign
@@ -52,7 +55,28 @@ class Observed(NamedTuple):
     days: Float[Any, "row"]
     active: Bool[Any, "location variant"]  # A variant that is not active has no share.
     cells: Int[Any, "cell"]  # The flat positions of the counts above zero.
+    counted_as: Int[Any, "row variant"] | None  # As in `Reported`.
+    precision: Float[Any, "location"] | None  # For shares, the effective size of a sample.
     guide: Guide | None = None
+
+
+class Data(NamedTuple):
+    """What is to be fitted, with the fields of `Observed` before they are cut into rows."""
+
+    x: Float[np.ndarray, "location period variant"]
+    days: Float[np.ndarray, "period"]
+    active: Bool[np.ndarray, "location variant"]
+    counted_as: History | None = None
+    precision: Float[np.ndarray, "location"] | None = None
+
+    def rows(self, places: Any = slice(None)) -> Observed:
+        """Those of some locations."""
+        x, history = self.x[places], self.counted_as
+        location, period = cells = np.nonzero(x.any(axis=2))
+        labels = None if history is None else np.broadcast_to(history, self.x.shape)[places][cells]
+        precision = None if self.precision is None else self.precision[places]
+        active, filled = np.array(self.active[places]), np.flatnonzero(x[cells])
+        return Observed(x[cells], location, self.days[period], active, filled, labels, precision)
 
 
 def centred_days(counts: Counts, dates: Any = None) -> Float[np.ndarray, "date"]:
@@ -67,12 +91,6 @@ def active_variants(counts: Counts, spec: Specification) -> np.ndarray:
     """
     seen = (counts.x.max(axis=1) > 0) | (spec.design is not None)
     return np.broadcast_to(seen.any(axis=0), seen.shape) if spec.pooled else seen
-
-
-def observed(x: np.ndarray, days: np.ndarray, active: np.ndarray) -> Observed:
-    location, period = np.nonzero(x.any(axis=2))
-    rows = x[location, period]
-    return Observed(rows, location, days[period], np.array(active), np.flatnonzero(rows))
 
 
 def _by_row(values: Any, data: Observed) -> Any:
@@ -91,11 +109,14 @@ def row_logits(
     return jnp.where(_by_row(data.active, data), line, -jnp.inf)
 
 
-def observation(data: Observed, concentration: Any) -> Observation:
+def observation(data: Observed, concentration: Any) -> Reported:
     """`concentration` is by location, or None for no overdispersion."""
-    if concentration is None:
-        return Multinomial()
-    return DirichletMultinomial(_by_row(concentration, data), jnp.asarray(data.cells))
+    inner: Observation = Multinomial()
+    if data.precision is not None:
+        inner = Shares(_by_row(data.precision, data) - 1)
+    elif concentration is not None:
+        inner = DirichletMultinomial(_by_row(concentration, data), jnp.asarray(data.cells))
+    return Reported(inner, data.counted_as)
 
 
 def model(data: Observed, spec: Specification) -> dict[str, Any]:
@@ -200,11 +221,8 @@ def specify(
 
 def model_of_counts(counts: Counts, reference: int, spec: Specification) -> dict[str, Any]:
     active = active_variants(counts, spec)
-    x = (
-        counts.x * effective_sizes(counts, spec.pooled)[0][:, None, None]
-        if counts.kind == "shares"
-        else counts.x
-    )
-    sites = model(observed(x, centred_days(counts), active), spec)
+    precision = effective_sizes(counts, spec.pooled)[0] if counts.kind == "shares" else None
+    data = Data(counts.x, centred_days(counts), active, counted_as(counts), precision)
+    sites = model(data.rows(), spec)
     paper = paper_parameters(sites["level"], sites["growth"], counts, reference)
     return {**sites, **{name: numpyro.deterministic(name, value) for name, value in paper.items()}}

@@ -29,12 +29,12 @@ class Guide(NamedTuple):
 
     @staticmethod
     def of(
-        x: Float[np.ndarray, "row variant"], t: np.ndarray, active: Bool[np.ndarray, "variant"]
+        x: Float[np.ndarray, "row variant"], t: np.ndarray, active: Bool[np.ndarray, "#row variant"]
     ) -> "Guide":
-        """Half a sequence keeps the logits finite."""
-        n, smoothed, basis = x.sum(axis=1), (x + 0.5) * active, contrasts(len(active))
+        """Only the `active` cells say anything. Half a sequence keeps the logits finite."""
+        n, smoothed, basis = x.sum(axis=1), (x + 0.5) * active, contrasts(x.shape[1])
         p = smoothed / smoothed.sum(axis=1, keepdims=True)
-        information = n[:, None, None] * p[:, :, None] * (np.eye(len(active)) - p[:, None])
+        information = n[:, None, None] * p[:, :, None] * (np.eye(x.shape[1]) - p[:, None])
         precision, axes = np.linalg.eigh(basis.T @ information @ basis)
         gap = np.diff(t, prepend=t[0]) * (n > 0)
         return Guide(gap, np.log(x + 0.5), basis @ axes, precision.clip(0))

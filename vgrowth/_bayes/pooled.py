@@ -13,18 +13,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .._core import laplace, linalg
+from .._core import dense_curves, laplace, linalg
+from .._core.dense_curves import DenseCurves, Prior
 from .._core.designs.curves import Curves, contrasts
 from .._core.hierarchy import Hierarchy
-from .._core.laplace import Locations, Prior
-from .._core.model import Model
+from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
+from .._core.observations.reported import Reported
+from .._core.observations.shares import Shares
 from .model import Specification
 from .problems import Panel
 
 # The spreads are the first of the whitened values.
 SPREADS = 2
+_TOLERANCE = 1e-3
 
 
 class Pooled(NamedTuple):
@@ -49,7 +52,9 @@ class Pooled(NamedTuple):
             for part, shape in zip(jnp.split(whitened, ends[:-1]), shapes, strict=True)
         )
         prior, log_spread = _prior(spec), self.log_spread + self.spread_sd * spread
-        gaussian = laplace.posterior(self.H, self.h, prior, prior.centre.at[2:].set(log_spread))
+        gaussian = dense_curves.posterior(
+            self.H, self.h, prior, prior.centre.at[2:].set(log_spread)
+        )
         shared, local = _one_draw(gaussian, shared, local)
         sites, Z = {}, contrasts(size // 2 + 1)
         for kind, theta in (("pooled", shared), ("local", local - shared[None])):
@@ -59,8 +64,8 @@ class Pooled(NamedTuple):
         log_jacobian = gaussian.log_jacobian() + log_spread.sum()
         if spec.overdispersion:
             typical, own = _one_draw(self.concentration, *noise)
-            sites["typical_log_concentration"] = prior.concentration[0] + typical
-            sites["concentration"] = jnp.exp(prior.concentration[0] + own[:, 0])
+            sites["typical_log_concentration"] = jnp.log(spec.priors["concentration"]) + typical
+            sites["concentration"] = jnp.exp(jnp.log(spec.priors["concentration"]) + own[:, 0])
             log_jacobian += own.sum()
         return sites, log_jacobian
 
@@ -86,32 +91,35 @@ def _prior(spec: Specification) -> Prior:
     priors = spec.priors
     whole = jnp.array([priors["level"], priors["growth"]]) / 2**0.5
     spreads = jnp.array([priors["level_spread"], priors["growth_spread"]]) / 2**0.5
-    noise = (
-        jnp.log(priors["concentration"]),
-        priors["concentration_sd"],
-        priors["concentration_spread"],
-    )
     return Prior(
         jnp.asarray(np.array([np.diag([1.0, 0]), np.diag([0, 1.0])] * 2)),
         jnp.array([True, True, False, False]),
         jnp.log(jnp.append(whole, spreads)),
         jnp.array([0, 0, 1.0, 1.0]) * priors["spread_sd"],
-        jnp.array(noise),
     )
 
 
 @jax.jit
 def approximate(panel: Panel, spec: Specification) -> Pooled:
-    family = DirichletMultinomial if spec.overdispersion else lambda _: Multinomial()
-    prior, locations = _prior(spec), Locations(Curves(panel.basis, panel.active), family, panel.x)
-    theta, converged, scales = laplace.find_mode(locations, prior, 1e-3)
-    H, h = locations.quadratic(theta, scales.log_phi(prior))
-    if spec.overdispersion:
+    def family(phi: Array) -> Observation:
+        inner: Observation = DirichletMultinomial(phi) if spec.overdispersion else Multinomial()
+        inner = inner if panel.precision is None else Shares(panel.precision[:, None] - 1)
+        return Reported(inner, panel.counted_as)
+
+    median, *widths = (spec.priors[f"concentration{end}"] for end in ("", "_sd", "_spread"))
+    noise_prior = jnp.array([jnp.log(median), *widths])[:, None]
+    solver = DenseCurves(Curves(panel.basis, panel.active), panel.x, _prior(spec))
+    theta, converged, learned = laplace.find_mode(solver, family, panel.x, noise_prior, _TOLERANCE)
+    observation, scales = family(learned.phi(noise_prior)), learned.scales
+    H, h = solver.quadratic(theta, observation)
+    if spec.overdispersion or not observation.concave:
         # The exact curvature serves wherever it leaves the posterior proper.
-        variances = jnp.exp(2 * scales.log_scale)
+        def gradient(change: Array) -> Array:
+            return solver.gradient(theta + jnp.tile(change, len(H) + 1), observation)
+
+        exact, variances = -jax.jacfwd(gradient)(0 * h[0]), jnp.exp(2 * scales.log_scale)
         precision = jnp.diag(jnp.repeat(1 / (variances[:2] + variances[2:]), h.shape[1] // 2))
-        exact = -locations.each(Model.hessian, theta, scales.log_phi(prior))
         roots = jax.vmap(linalg.inverse_root)(exact + precision[None])
         exact = jnp.where(jnp.isfinite(roots.sum(axis=(1, 2), keepdims=True)), exact, H)
-        H, h = exact, h + jnp.einsum("lpq,lq->lp", exact - H, theta)
-    return Pooled(H, h, scales.log_scale[2:], scales.sd[2:], scales.noise, converged)
+        H, h = exact, h + jnp.einsum("lpq,lq->lp", exact - H, solver.local(theta))
+    return Pooled(H, h, scales.log_scale[2:], scales.sd[2:], learned.noise, converged)

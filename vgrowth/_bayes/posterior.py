@@ -1,7 +1,6 @@
 """The draws of the Bayesian model, as a fitted model."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,27 @@ from .._core.observations.logit_normal import LogitNormal
 from .._core.observations.overdispersed import DirichletMultinomial
 from .._core.observations.shares import Shares
 from .._data.counts import Counts
+from .._data.labels import counted_as
 from .._data.sightings import label_groups
 from .._errors import listing
 from .._mle.effective_size import effective_sizes
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
-from .._results.paths import Band, Paths, Rates, log_softmax, pooled_label, quantile_band
+from .._results.paths import (
+    Band,
+    Paths,
+    Rates,
+    along_lines,
+    line_terms,
+    log_softmax,
+    pooled_label,
+    quantile_band,
+)
 from .._results.status import Status, reasons
 from . import draw
 from .batches import Run
-from .model import Specification, active_variants, centred_days, paper_parameters
+from .model import Data, Specification, active_variants, centred_days, paper_parameters
 
 _DRAWS_FOR_A_MEAN = 200
 _REMEDY = "Try more draws, target_accept=0.99, lumping rare variants, or a shorter span of dates."
@@ -45,21 +54,19 @@ class Draws(Fitted):
     ) -> None:
         super().__init__(counts, data, pivot, generation)
         self.spec, self.method, self.pools, self._run = spec, method, spec.pooled, run
-        self._noise = None
+        self._noise = precision = None
         if data.kind == "shares":
-            effective_size, self._noise = effective_sizes(data, spec.pooled)
-            effective_size = 1 + self._noise if spec.autocorrelation else effective_size
-            data = replace(data, x=data.x * effective_size[:, None, None])
+            precision, self._noise = effective_sizes(data, spec.pooled)
+            precision = 1 + self._noise if spec.autocorrelation else precision
         self.active = active_variants(counts, spec) | (method == "prior")
         times, period = centred_days(data), data.period
         if spec.design is not None:
             times, period = self.times(data.dates), 1
+        self.given = Data(data.x, times, self.active, counted_as(data), precision)
         if method == "prior":
             self.sampled = draw.from_prior(data, spec, (run.chains, run.draws), run.seed)
         else:
-            self.sampled = draw.from_posterior(
-                data.x, times, period, self.active, spec, method, run
-            )
+            self.sampled = draw.from_posterior(self.given, period, spec, method, run)
         self.size = run.chains * run.draws
         self.band_draws = max(2000, self.size)
         periods = self.sightings.periods
@@ -93,7 +100,7 @@ class Draws(Fitted):
     def parameters(self) -> tuple[list[str], Float[np.ndarray, "draw location term"]]:
         paper = paper_parameters(self.flat("level"), self.flat("growth"), self.counts, self.pivot)
         known = np.delete(self._status(self.pivot), self.pivot, axis=1) == Status.OK
-        return self.line_terms(), np.dstack(
+        return line_terms(self.counts.variants.delete(self.pivot)), np.dstack(
             [np.where(known, one, np.nan) for one in paper.values()]
         )
 
@@ -106,12 +113,12 @@ class Draws(Fitted):
 
     def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
         level, growth = (self.flat(name)[:, places].mean(axis=0) for name in ("level", "growth"))
-        return self._shares(level[:, None], growth[:, None], places, dates)
+        return self._shares(level, growth, places, dates)
 
     def _shares(
         self, level: np.ndarray, growth: np.ndarray, rows: Any, dates: pd.DatetimeIndex
     ) -> np.ndarray:
-        line = level + growth * centred_days(self.data, dates)[:, None]
+        line = along_lines(level, growth, centred_days(self.data, dates))
         known = (self._enough & ~self.sampled.failed)[rows, None, None]
         return np.where(
             known, log_softmax(np.where(self.active[rows, None], line, -np.inf)), np.nan
@@ -171,9 +178,9 @@ class Draws(Fitted):
         self, rows: slice, dates: pd.DatetimeIndex, n: int, seed: int, rates: bool = False
     ) -> Paths:
         level, growth = (
-            self.flat(name)[self._chosen(n, seed), rows, None] for name in ("level", "growth")
+            self.flat(name)[self._chosen(n, seed), rows] for name in ("level", "growth")
         )
-        return Paths(self._shares(level, growth, rows, dates), growth)
+        return Paths(self._shares(level, growth, rows, dates), growth[:, :, None])
 
     def observation(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from .._core.padding import padded_periods
-from .model import Observed, Specification, observed
+from .model import Data, Observed, Specification
 from .persistent import Guide
 
 
@@ -18,6 +18,8 @@ class Panel(NamedTuple):
     x: Float[Any, "location period variant"]
     basis: Float[Any, "period 2"]
     active: Bool[Any, "variant"]
+    counted_as: Int[Any, "location period variant"] | None
+    precision: Float[Any, "location"] | None
 
 
 class Problems(NamedTuple):
@@ -51,23 +53,37 @@ def _padded(data: Observed, rows: int, cells: int) -> Observed:
     filled = _pad(data.cells, min(int(padded_periods(max(cells, 128))), size), fill=size)
     x, location = (_pad(one, rows) for one in (data.x, data.location))
     days = data.days.take(np.arange(rows), mode="clip")
-    return Observed(x, location, days, data.active, filled)
+    labels = None if data.counted_as is None else _padded_labels(data.counted_as, x)
+    return Observed(x, location, days, data.active, filled, labels, data.precision)
 
 
-def make_problems(
-    x: Float[np.ndarray, "location period variant"],
-    days: Float[np.ndarray, "period"],
-    active: Bool[np.ndarray, "location variant"],
-    spec: Specification,
-    period: float,
-) -> Iterator[Problems]:
-    """`period` is in the unit of `days`."""
+def _padded_labels(labels: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """In a row with no data, each variant is counted as itself."""
+    padded = _pad(labels, x.shape[-2], labels.ndim - 2)
+    return np.where(x.any(axis=-1, keepdims=True), padded, np.arange(x.shape[-1]))
+
+
+def _guide(data: Observed, period: float) -> Guide:
+    sizes = data.x if data.precision is None else data.x * data.precision
+    apart = (
+        data.active
+        if data.counted_as is None
+        else data.active & (data.counted_as == np.arange(sizes.shape[1]))
+    )
+    return Guide.of(sizes, data.days / period, apart)
+
+
+def make_problems(given: Data, spec: Specification, period: float) -> Iterator[Problems]:
+    """`period` is in the unit of the data's `days`."""
+    x, days, active, history, precision = given
     rows, cells = (x.max(axis=2) > 0).sum(axis=1), np.count_nonzero(x, axis=(1, 2))
     if spec.pooled:
         periods = int(padded_periods(len(days)))
         basis = _pad(np.column_stack([np.ones_like(days), days]), periods)
-        panel = Panel(_pad(x, periods, 1), basis, active[0])
-        data = _padded(observed(x, days, active), rows.sum(), cells.sum())
+        padded = _pad(x, periods, 1)
+        labels = None if history is None else _padded_labels(history, padded)
+        panel = Panel(padded, basis, active[0], labels, precision)
+        data = _padded(given.rows(), rows.sum(), cells.sum())
         yield take(Problems(np.arange(len(x)), panel, data), None)
         return
     # Each shape costs a compilation, so there is one for each eightfold step in size.
@@ -75,7 +91,7 @@ def make_problems(
     for step in np.unique(size[size > 0]):
         places = np.flatnonzero(size == step)
         most = rows[places].max(), cells[places].max()
-        each = [_padded(observed(x[[i]], days, active[[i]]), *most) for i in places]
+        each = [_padded(given.rows([i]), *most) for i in places]
         if spec.autocorrelation:
-            each = [d._replace(guide=Guide.of(d.x, d.days / period, d.active[0])) for d in each]
+            each = [d._replace(guide=_guide(d, period)) for d in each]
         yield Problems(places[:, None], None, join(take(each, None)))

@@ -7,7 +7,7 @@ from .. import __version__
 
 # Flags with no default here take the library's.
 MODEL_FLAGS = {
-    "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool", "overdispersion"),
+    "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool", "overdispersion", "floor"),
     "bayes": ("overdispersion", "pool", "draws", "chains", "seed", "method", "autocorrelation"),
     "nowcast": ("aliases", "parents"),
 }
@@ -136,6 +136,7 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _add(group, "--penalty", "mle: finite estimates under separation", choices=("firth",))
     about = "the Dirichlet-multinomial likelihood (mle: no; bayes: yes)"
     _add(group, "--overdispersion", about, action=argparse.BooleanOptionalAction)
+    _switch(group, "--floor", "mle: fit the share that an absent variant shows", "floor", True)
     _switch(group, "--autocorrelation", "bayes: AR(1) noise", "autocorrelation", True)
     _add(group, "--draws", "bayes: for each chain (1000)", "N", type=int)
     _add(group, "--chains", "bayes: how many (4)", "N", type=int)

@@ -8,37 +8,28 @@ from jaxtyping import Array, Float
 
 from .hierarchy import Hierarchy, condition
 
-ByLocation = Float[Array, "location"]
+# The shared value's mean and deviation, and the locations' deviation about it.
+Prior = Float[Array, "3 stream"]
 
 
-def unknown(places: int) -> Hierarchy:
+def unknown(places: int, streams: int) -> Hierarchy:
     """log φ less its prior mean, before anything is learned."""
-    one = jnp.ones((1, 1))
-    return Hierarchy(jnp.zeros(1), jnp.zeros((places, 1)), one, jnp.ones((places, 1, 1)), one)
+    one, local = jnp.eye(streams), jnp.zeros((places, streams))
+    return Hierarchy(local[0], local, one, jnp.tile(one, (places, 1, 1)), one)
 
 
 def learn(
     noise: Hierarchy,
-    measure: Callable[[ByLocation], tuple[ByLocation, ByLocation]],
-    effective: ByLocation,
-    prior: Float[Array, "3"],
+    evidence: Callable[[Float[Array, "location stream"]], Float[Array, ""]],
+    prior: Prior,
     damping: Float[Array, ""],
 ) -> tuple[Hierarchy, Float[Array, ""]]:
-    """One of Newton's steps, and its size.
-
-    `measure` gives the evidence for φ and the data's worth. `prior` is the shared value's mean and
-    deviation, and the deviation about it.
-    """
-
-    def restricted(log_phi: Array) -> Array:
-        # Residuals understate the noise by the degrees of freedom that the curves took.
-        evidence, effective_size = measure(jnp.exp(log_phi))
-        return (evidence - effective * jnp.log(effective_size + 1e-9) / 2).sum()
-
-    (mean, width, spread), now = prior, noise.local[:, 0]
-    slope, bend = jax.jvp(jax.grad(restricted), (mean + now,), (jnp.ones_like(now),))
-    curvature, one = jnp.maximum(-bend, jnp.abs(slope)), jnp.ones((1, 1))
-    linear = slope + curvature * now
-    new = condition(curvature[:, None, None], linear[:, None], one / spread**2, one / width**2)
-    shift = jnp.nan_to_num(jnp.clip(new.local - noise.local, -1, 1))
-    return new._replace(local=noise.local + damping * shift), jnp.abs(shift).max()
+    """One of Newton's steps, and its size. `evidence` is the log-likelihood of φ."""
+    (mean, width, spread), now = prior, noise.local
+    gradient = jax.grad(lambda log_phi: evidence(jnp.exp(log_phi)))
+    slope, bend = jax.jvp(gradient, (mean[None] + now,), (jnp.ones_like(now),))
+    curvature = jnp.maximum(-bend, jnp.abs(slope))
+    precisions = jnp.diag(spread**-2), jnp.diag(width**-2)
+    new = condition(jax.vmap(jnp.diag)(curvature), slope + curvature * now, *precisions)
+    shift = jnp.nan_to_num(jnp.clip(new.local - now, -1, 1))
+    return new._replace(local=now + damping * shift), jnp.abs(shift).max()

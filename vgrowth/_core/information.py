@@ -35,18 +35,15 @@ class Information(NamedTuple):
 
 
 class Curvature(NamedTuple):
-    """The information I at a point: a linear map W with W W' = I⁻¹, the map I⁻¹, and ½ log det I.
+    """The information I at a point: a linear map W with W W' = I⁻¹, and the map I⁻¹.
 
-    Whichever parts go unused are never computed.
+    Whichever goes unused is never computed.
     """
 
     unwhiten: Callable[[Array], Array]
     solve: Callable[[Array], Array]
-    half_logdet: Float[Array, ""]
 
     @staticmethod
     def of(information: Float[Array, "parameter parameter"]) -> "Curvature":
         root = linalg.inverse_root(information)
-        return Curvature(
-            partial(jnp.matmul, root), partial(linalg.solve, information), linalg.half_logdet(root)
-        )
+        return Curvature(partial(jnp.matmul, root), partial(linalg.solve, information))

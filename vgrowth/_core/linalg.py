@@ -48,15 +48,15 @@ def solve(matrix: Square, vector: Float[Array, "size"]) -> Float[Array, "size"]:
 
 
 @_unbatched_on_cpu
-def solve_absolute(matrix: Square, vector: Float[Array, "size"]) -> Float[Array, "size"]:
-    """For any symmetric matrix, with the sizes of its eigenvalues in place of them.
+def absolute(matrix: Square) -> Square:
+    """Any symmetric matrix, with the sizes of its eigenvalues in place of them.
 
     That turns Newton's step towards a saddle into one away from it (Dauphin et al. 2014).
     """
     scale = jnp.sqrt(jnp.abs(jnp.diagonal(matrix)))
     scale = jnp.where(scale > 0, scale, 1)
     values, axes = jnp.linalg.eigh(matrix / jnp.outer(scale, scale))
-    return axes @ (axes.T @ (vector / scale) / jnp.maximum(jnp.abs(values), _SINGULAR)) / scale
+    return (axes * jnp.maximum(jnp.abs(values), _SINGULAR)[None]) @ axes.T * jnp.outer(scale, scale)
 
 
 @jax.custom_jvp

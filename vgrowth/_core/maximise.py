@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from .arrow import Pooled
 from .information import Curvature
 from .model import Model, Theta
 from .newton import Point, newton
@@ -30,6 +31,7 @@ class Settings(NamedTuple):
     lags: int
     of_shares: bool = False
     overdispersion: bool = False
+    floor: bool = False
     # A user's model, as a function of θ and t.
     logits: Any = None
 
@@ -49,30 +51,26 @@ class Estimate(NamedTuple):
 
 
 def maximise(
-    model: Model, method: str = "newton", firth: bool = False
+    model: Model | Pooled, method: str = "newton", firth: bool = False
 ) -> tuple[Theta, Bool[Array, ""]]:
     """The maximum, and whether it was reached."""
-    start, step_length = model.design.start(model.y), model.design.step_length
+    start, step_length = model.start(), model.step_length
 
     def objective(theta: Array) -> Array:
-        return (
-            model.loglik(theta)
-            - model.design.ridge * (theta @ theta) / 2
-            + (model.curvature(theta).half_logdet if firth else 0)
-        )
+        return model.objective(theta) + (model.firth_penalty(theta) if firth else 0)
 
     def evaluate(theta: Array, _: None = None) -> Point:
         value, gradient = jax.value_and_grad(objective)(theta)
         return Point(value, gradient, model.curvature(theta).solve(gradient))
 
-    if method == "newton" and firth:
-        tight = _PENALISED_TOLERANCE
-        return newton(evaluate, start, step_length, concave=False, tolerance=tight, max_steps=1000)[
-            :2
-        ]
     if method == "newton":
         tolerance = _TOLERANCE if start.dtype == jnp.float64 else _FLOAT32_TOLERANCE
-        return newton(evaluate, start, step_length, tolerance=tolerance)[:2]
+        tolerance, steps = (_PENALISED_TOLERANCE, 1000) if firth else (tolerance, 300)
+        concave = model.concave and not firth
+        theta, converged, _ = newton(
+            evaluate, start, step_length, concave=concave, tolerance=tolerance, max_steps=steps
+        )
+        return theta, converged
 
     def restart(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         theta = _lbfgs(objective, model.curvature(state[0]), state[0], step_length)

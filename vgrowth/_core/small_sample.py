@@ -1,24 +1,29 @@
 """Covariances that keep their coverage in short, overdispersed, autocorrelated series.
 
 HAC estimates the scores' covariance from a handful of residuals, which the fit has already shrunk.
-For known noise the sandwich is known exactly, so here it is averaged over the posterior in `noise`.
-Stray sequences are no evidence of noise; they add the square of their pull on the estimate.
+For known noise the sandwich is known exactly: it is that of a generalised estimating equation with
+working independence (Liang and Zeger 1986, Biometrika 73:13). Here it is averaged over the noise's
+posterior, from the restricted likelihood (Patterson and Thompson 1971, Biometrika 58:545). That
+averaging is this library's own; `scripts/measure_coverage.py` tests it.
+
+Stray sequences are no evidence of noise; they add the square of their influence on the estimate.
 """
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from . import noise
+from .arrow import Pooled
 from .designs.line import Line
-from .designs.pooled import PooledLine
-from .maximise import Settings
+from .model import Design, Model, Square, Theta
 from .noise import CORRELATION, DEVIATION, RELATIVE_DEVIATION, Evidence, Residuals, Variance
 
-Square = Float[Array, "parameter parameter"]
-# The prior scale of the noise that all locations share, which few periods can hardly measure.
+# The prior scale of the noise that all locations share, which few periods can hardly measure. It
+# was set on the pooled cells of `scripts/measure_coverage.py`.
 _COMMON_SCALE = 0.08
 
 
@@ -39,50 +44,49 @@ def _variances(evidence: Evidence, residuals: Residuals, of_shares: bool) -> tup
     return lasting * own[None], white * own
 
 
+def _loadings(design: Design, directions: Array, moved: Array, shares: Array) -> Array:
+    """How noise in each period and variant moves the score along each direction of θ."""
+    change = jnp.nan_to_num(jax.vmap(design.logits, 1, 2)(directions), neginf=0)
+    return moved[..., None] * (change - jnp.einsum("tv,tvq->tq", shares, change)[:, None])
+
+
+def _covariance_of(loadings: Array, variance: Variance, t: Array) -> Square:
+    """That of the sum of noise times `loadings`. The rows of `variance` go with the first ρ's."""
+    correlation = CORRELATION[: len(variance), None, None] ** jnp.abs(t[:, None] - t[None])[None]
+    across = jnp.einsum("rv,rtu->vtu", variance, correlation)
+    return jnp.einsum("tvp,vtu,uvq->pq", loadings, across, loadings)
+
+
 def _meat(
-    lasting: Variance, white: Array, residuals: Residuals, line: Line, t: Array, of_shares: bool
+    lasting: Variance, white: Array, residuals: Residuals, design: Design, t: Array, of_shares: bool
 ) -> Square:
     """For counts it leaves out the sampling error, which is Fisher's."""
-    moved, shares = residuals.moved, residuals.shares
-    total = noise.meat(lasting, moved, shares, line, t, CORRELATION)
+    moved, shares, stray = residuals.moved, residuals.shares, residuals.stray
+
+    def caused(variance: Variance, moved: Array) -> Square:
+        if isinstance(design, Line):
+            return noise.meat(variance, moved, shares, design, t, CORRELATION[: len(variance)])
+        return _covariance_of(_loadings(design, jnp.eye(design.size), moved, shares), variance, t)
+
     if of_shares:
         samples = jnp.maximum((moved**2).sum(axis=1, keepdims=True) ** 0.5, 1e-300)
-        return total + noise.meat(
-            white[None], moved / samples**0.5, shares, line, t, CORRELATION[:1]
-        )
-    influence = line.scores(
-        residuals.stray - shares * residuals.stray.sum(axis=1, keepdims=True)
-    ).sum(0)
-    return total + jnp.outer(influence, influence)
+        return caused(lasting, moved) + caused(white[None], moved / samples**0.5)
+    influence = design.scores(stray - shares * stray.sum(axis=1, keepdims=True)).sum(axis=0)
+    return caused(lasting, moved) + jnp.outer(influence, influence)
 
 
-def small_sample(
-    x: Float[Array, "series period variant"],
-    t: Float[Array, "#series period"],
-    active: Bool[Array, "series variant"],
-    theta: Float[Array, "series parameter"],
-    fisher: Float[Array, "series parameter parameter"],
-    unit: Float[Array, ""],
-    settings: Settings,
-) -> tuple[Float[Array, "series parameter parameter"], Float[Array, "series variant"]]:
-    """The covariance of each series' θ, and its noise's variance. ρ is per `unit` periods."""
-    of_shares = settings.of_shares
-
-    def one(x: Array, t: Array, active: Array, theta: Array, fisher: Array) -> tuple[Array, Array]:
-        line = Line(t, active)
-        residuals = Residuals.of(x, line.logits(theta), of_shares)
-        lasting, white = _variances(_evidence(residuals, t / unit, of_shares), residuals, of_shares)
-        extra = fisher @ _meat(lasting, white, residuals, line, t / unit, of_shares) @ fisher
-        return extra if of_shares else fisher + extra, lasting.sum(axis=0) + white
-
-    shared = len(t) == 1
-    each = jax.vmap(one, in_axes=(0, None if shared else 0, 0, 0, 0))
-    return each(x, t[0] if shared else t, active, theta, fisher)
+def covariance(
+    model: Model, theta: Theta, fisher: Square, t: Float[Array, "period"], of_shares: bool
+) -> tuple[Square, Float[Array, "variant"]]:
+    """That of one series' θ, and its noise's variance. ρ is per unit of `t`."""
+    residuals = Residuals.of(model.y, model.logits(theta), of_shares)
+    lasting, white = _variances(_evidence(residuals, t, of_shares), residuals, of_shares)
+    extra = fisher @ _meat(lasting, white, residuals, model.tangent(theta), t, of_shares) @ fisher
+    return extra if of_shares else fisher + extra, lasting.sum(axis=0) + white
 
 
 def pooled_small_sample(
-    x: Float[Array, "series period slot"],
-    design: PooledLine,
+    model: Pooled,
     theta: Float[Array, "all"],
     member: Float[Array, "series slot variant"],
     sensitivity: Float[Array, "series parameter slope"],
@@ -94,33 +98,28 @@ def pooled_small_sample(
     The series have noise of one size, and beside it noise that is common to them all. `member`
     says which variant each slot holds, and `sensitivity` how a series' θ moves with the slopes.
     """
-    by_slot = Residuals.of(x, design.logits(theta), of_shares)
+    logits = model.each(lambda one, at: one.logits(at), theta)
+    by_slot = Residuals.of(model.series.x, logits, of_shares)
     by_variant = Residuals(*(one @ member for one in by_slot))
     evidence = jax.lax.map(partial(_evidence, t=t, of_shares=of_shares), by_variant, batch_size=16)
     evidence = Evidence(*(one.sum(axis=0) for one in evidence))
     lasting, white = _variances(evidence, by_variant, of_shares)
-    common = _common(by_variant, evidence, t, of_shares) * (len(x) > 1)
+    common = _common(by_variant, evidence, t, of_shares) * (len(member) > 1)
 
-    def meats(variance: Variance) -> Array:
-        def one(given: tuple[Array, Array, Residuals]) -> Array:
-            (active, slots, residuals) = given
-            line = Line(design.t, active)
-            return _meat(variance @ slots.T, slots @ white, residuals, line, t, of_shares)
+    def of_series(given: tuple[Any, Array, Array, Array, Residuals]) -> tuple[Array, ...]:
+        series, at, slots, directions, residuals = given
+        design = model.model_of(series).tangent(at)
+        apart, whole = (
+            _meat(variance @ slots.T, slots @ white, residuals, design, t, of_shares)
+            for variance in (lasting, lasting + common)
+        )
+        loadings = _loadings(design, directions, residuals.moved, residuals.shares)
+        return directions.T @ apart @ directions, whole, loadings
 
-        return jax.lax.map(one, (design.active, member, by_slot), batch_size=16)
-
-    # How common noise in each variant and period moves the slopes' score.
-    free = x.shape[2] - 1
-    pivoted = jnp.pad(sensitivity.reshape(len(x), 2, free, -1), ((0, 0), (0, 0), (1, 0), (0, 0)))
-    loading = jnp.einsum("ta,sakq->stkq", Line(design.t, design.active[0]).basis, pivoted)
-    loading -= jnp.einsum("stk,stkq->stq", by_slot.shares, loading)[:, :, None]
-    push = jnp.einsum("stkq,skv->tvq", by_slot.moved[..., None] * loading, member)
-    correlation = CORRELATION[:, None, None] ** jnp.abs(t[:, None] - t[None])[None]
-    together = jnp.einsum(
-        "tvp,vtu,uvq->pq", push, jnp.einsum("rv,rtu->vtu", common, correlation), push
-    )
-    apart = jnp.einsum("spa,spb->ab", sensitivity, meats(lasting) @ sensitivity)
-    return meats(lasting + common), apart + together, member @ ((lasting + common).sum(0) + white)
+    given = model.series, model.local(theta), member, sensitivity, by_slot
+    apart, meats, loadings = jax.lax.map(of_series, given, batch_size=16)
+    together = _covariance_of(jnp.einsum("stkq,skv->tvq", loadings, member), common, t)
+    return meats, apart.sum(axis=0) + together, member @ ((lasting + common).sum(0) + white)
 
 
 def _common(residuals: Residuals, evidence: Evidence, t: Array, of_shares: bool) -> Variance:

@@ -1,33 +1,27 @@
-"""The mode of the nowcast's curves, with the scales of their prior learned along the way.
+"""Laplace's algebra for the nowcast's curves, at a cost that is linear in the variants.
 
-Each prior covariance is a sum of components. A component has a scale, and each variant a
-multiplier on it; both are log-normal. They maximise Laplace's approximation to their posterior, by
-Fellner and Schall's fixed point in the form of a Newton step.
+A component of the prior has a scale, and each variant a multiplier on it; both are log-normal.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
-from . import concentration, linalg
+from . import linalg
 from .by_variant import DegreesOfFreedom, Gaussian, Parts, Precisions, degrees_of_freedom, eliminate
 from .designs.knots import Knots
-from .hierarchy import Hierarchy
-from .model import Model
-from .newton import Point, newton
-from .observations.overdispersed import Discounted
+from .laplace import Cube, Solver
+from .model import Model, Observation, Theta
+from .newton import Point
 from .tree import Tree
 
 ByNode = Float[Array, "component node"]
 # What a component is part of.
 SHARED, LOCAL, ROOT, STEP = range(4)
-# The scales are learned between these rounds, once a step reaches less far than this.
-_FIRST_ROUND, _LAST_ROUND, _MOST_REACH = 3, 40, 8.0
-_TOLERANCE = 0.03
 
 
 class Prior(NamedTuple):
@@ -38,7 +32,6 @@ class Prior(NamedTuple):
         spread: The covariance of a variant's log multipliers.
         offset: The mean of those.
         lead: The mean of each node's step in growth.
-        concentration: As in `concentration.learn`.
     """
 
     kernels: Float[Array, "component knot knot"]
@@ -50,31 +43,20 @@ class Prior(NamedTuple):
     tree: Tree
     lead: Float[Array, "node"]
     line: Float[Array, "knot"]
-    concentration: Float[Array, "3"]
 
 
-class Learned(NamedTuple):
+class Scales(NamedTuple):
     """`mixed` is what a recombinant gains from its second parent."""
 
     log_scale: Float[Array, "component"]
     log_multiplier: ByNode
     mixed: Float[Array, "node"]
-    noise: Hierarchy
-    rounds: Int[Array, ""]
 
     def variances(self, prior: Prior) -> ByNode:
         """Zero for a ROOT or a STEP at a node of the other kind."""
         is_root = (prior.tree.depth == 0)[None]
         applies = prior.part[:, None] != jnp.where(is_root, STEP, ROOT)
         return applies * jnp.exp(2 * (self.log_scale[:, None] + self.log_multiplier + prior.offset))
-
-
-class Mode(NamedTuple):
-    parts: Parts
-    gaussian: Gaussian
-    learned: Learned
-    variances: ByNode
-    converged: Bool[Array, ""]
 
 
 def _precisions(prior: Prior, variances: ByNode, variants: int) -> Precisions:
@@ -86,9 +68,9 @@ def _precisions(prior: Prior, variances: ByNode, variants: int) -> Precisions:
     return Precisions(prior.tree, steps, prior.line, shared, local)
 
 
-def _shocks(at: Parts, prior: Prior, learned: Learned) -> Parts:
+def _shocks(at: Parts, prior: Prior, scales: Scales) -> Parts:
     """The parts of the curves that are independent under the prior."""
-    step = at.growth - prior.tree.above(at.growth) - prior.lead - learned.mixed
+    step = at.growth - prior.tree.above(at.growth) - prior.lead - scales.mixed
     return Parts(step, at.shared - jnp.outer(at.growth[: len(at.shared)], prior.line), at.local)
 
 
@@ -101,7 +83,7 @@ def _weighted(shocks: Parts, precisions: Precisions) -> Parts:
 
 
 def _scale_steps(
-    weighted: Parts, left: DegreesOfFreedom, prior: Prior, learned: Learned
+    weighted: Parts, left: DegreesOfFreedom, prior: Prior, scales: Scales
 ) -> tuple[Float[Array, "component"], ByNode]:
     def by_node(steps: Array, shared: Array, local: Array) -> ByNode:
         curves = jnp.einsum("cab,pvab->pcv", prior.kernels, jnp.stack([shared, local]))
@@ -110,7 +92,7 @@ def _scale_steps(
         chosen = jnp.where(
             part >= ROOT, steps[None], jnp.where(part == SHARED, curves[0], curves[1])
         )
-        return jnp.maximum(learned.variances(prior) * chosen, 0)
+        return jnp.maximum(scales.variances(prior) * chosen, 0)
 
     shared = weighted.shared[:, :, None] * weighted.shared[:, None]
     seen = by_node(
@@ -121,98 +103,79 @@ def _scale_steps(
     # Each variant's multipliers are eliminated, which leaves a system in the common scales.
     tie = linalg.small_inverses(prior.spread + 1e-8 * identity)
     inverse = linalg.small_inverses(bend[:, None] * identity[None] + tie[None])
-    own = jnp.einsum("nab,nb->na", inverse, slope - learned.log_multiplier.T @ tie)
-    sensitivity, regression = inverse * bend[:, None], 1 / jnp.maximum(prior.width, 1e-6) ** 2
+    own = jnp.einsum("nab,nb->na", inverse, slope - scales.log_multiplier.T @ tie)
+    sensitivity, precision = inverse * bend[:, None], 1 / jnp.maximum(prior.width, 1e-6) ** 2
     curvature = (bend[:, :, None] * (identity[None] - sensitivity)).sum(axis=0) + jnp.diag(
-        regression
+        precision
     )
-    target = (slope - bend * own).sum(axis=0) - regression * (learned.log_scale - prior.centre)
+    target = (slope - bend * own).sum(axis=0) - precision * (scales.log_scale - prior.centre)
     common = linalg.small_inverses(curvature) @ target
     return common.clip(-1, 1), (own - sensitivity @ common).T.clip(-1, 1)
 
 
-def find_mode(
-    design: Knots,
-    family: Callable[[Array], Discounted],
-    y: Float[Array, "location period variant"],
-    prior: Prior,
-) -> Mode:
-    (places, _, variants), knots = y.shape, len(prior.line)
-    level = jnp.log((y.sum(axis=(0, 1)) + 1e-9) / y.sum()) * design.active
-    level = (level - level.sum() / design.active.sum()) * design.active
-    first = Parts(
-        jnp.zeros_like(prior.lead),
-        jnp.outer(level, jnp.ones(knots)),
-        jnp.zeros((places, variants, knots)),
-    )
-    start, unravel = ravel_pytree(first)
+@dataclass(frozen=True)
+class VariantCurves(Solver):
+    """θ is `Parts`, flattened."""
 
-    def curves(at: Parts) -> Array:
+    design: Knots
+    y: Cube
+    prior: Prior
+
+    def parts(self, theta: Theta) -> Parts:
+        (places, _, variants), nodes = self.y.shape, len(self.prior.lead)
+        curves = theta[nodes:].reshape(places + 1, variants, -1)
+        return Parts(theta[:nodes], curves[0], curves[1:])
+
+    def _curves(self, theta: Theta) -> Float[Array, "coefficient"]:
+        at = self.parts(theta)
         return (at.shared[None] + at.local).ravel()
 
-    def step_length(step: Array) -> Array:
+    def start(self) -> tuple[Theta, Scales]:
+        """No growth, and each variant's share of all the data."""
+        prior, active = self.prior, self.design.active
+        level = jnp.log((self.y.sum(axis=(0, 1)) + 1e-9) / self.y.sum()) * active
+        level = (level - level.sum() / active.sum()) * active
+        theta = jnp.pad(level.repeat(len(prior.line)), (len(prior.lead), self.design.size))
+        # Steps start large, or drift, which is not inherited, would take a large one for its own.
+        head_start = (3 * jnp.diag(prior.spread) ** 0.5 * (prior.part == STEP))[:, None]
+        return theta, Scales(prior.centre, head_start + 0 * prior.offset, 0 * prior.lead)
+
+    def logits(self, theta: Theta) -> Cube:
+        return self.design.logits(self._curves(theta))
+
+    def step_length(self, step: Theta) -> Float[Array, ""]:
         """Knots count where they are near data."""
-        near = (y.sum(axis=2) @ design.basis > 0)[:, None] & design.active[None, :, None]
-        return jnp.abs(curves(unravel(step)) * near.ravel()).max() + 0 * step.sum()
+        near = (self.y.sum(axis=2) @ self.design.basis > 0)[:, None]
+        near = near & self.design.active[None, :, None]
+        return jnp.abs(self._curves(step) * near.ravel()).max() + 0 * step.sum()
 
-    def approximate(theta: Array, learned: Learned) -> tuple[Point, Gaussian, Precisions]:
-        precisions = _precisions(prior, learned.variances(prior), variants)
-        phi = jnp.exp(prior.concentration[0] + learned.noise.local)
-        model = Model(design, family(phi), y)
+    def approximate(
+        self, theta: Theta, scales: Scales, observation: Observation
+    ) -> tuple[Point, Gaussian, Precisions]:
+        precisions = _precisions(self.prior, scales.variances(self.prior), self.y.shape[2])
+        model = Model(self.design, observation, self.y)
 
-        def objective(at: Parts) -> Array:
-            shocks = _shocks(at, prior, learned)
+        def objective(theta: Theta) -> Array:
+            shocks = _shocks(self.parts(theta), self.prior, scales)
             pairs = zip(shocks, _weighted(shocks, precisions), strict=True)
-            return model.loglik(curves(at)) - sum((a * b).sum() for a, b in pairs) / 2
+            return model.loglik(self._curves(theta)) - sum((a * b).sum() for a, b in pairs) / 2
 
-        value, gradient = jax.value_and_grad(objective)(at := unravel(theta))
-        gaussian, step = eliminate(design.blocks(model.by_row(curves(at))), precisions, gradient)
-        return Point(value, ravel_pytree(gradient)[0], ravel_pytree(step)[0]), gaussian, precisions
+        value, gradient = jax.value_and_grad(objective)(theta)
+        blocks = self.design.blocks(model.by_row(self._curves(theta)))
+        gaussian, step = eliminate(blocks, precisions, self.parts(gradient))
+        return Point(value, gradient, ravel_pytree(step)[0]), gaussian, precisions
 
-    def evaluate(theta: Array, learned: Learned) -> Point:
-        point, gaussian, precisions = approximate(theta, learned)
-        at, left = unravel(theta + point.step), degrees_of_freedom(gaussian, precisions)
-        learning = learned.rounds < _LAST_ROUND
-        ready = (
-            learning & (learned.rounds >= _FIRST_ROUND) & (step_length(point.step) < _MOST_REACH)
+    def step(
+        self, theta: Theta, scales: Scales, observation: Observation
+    ) -> tuple[Point, Float[Array, "location"]]:
+        (point, gaussian, precisions), prior = (
+            self.approximate(theta, scales, observation),
+            self.prior,
         )
-        common, own = _scale_steps(
-            _weighted(_shocks(at, prior, learned), precisions), left, prior, learned
-        )
-
-        def measure(phi: Array) -> tuple[Array, Array]:
-            observation = family(phi[:, None])
-            evidence = observation.evidence(design.logits(curves(at)), y)
-            return evidence.sum(axis=1), observation.effective_size(y).sum(axis=1)
-
-        # Sparse counts can make the plain iteration swing, so it is damped more as it goes.
-        damping = jnp.where(ready, 1 / (1 + learned.rounds / 40), 0)
-        noise, shift = concentration.learn(
-            learned.noise, measure, left.effective, prior.concentration, damping
-        )
+        at, left = self.parts(theta + point.step), degrees_of_freedom(gaussian, precisions)
+        weighted = _weighted(_shocks(at, prior, scales), precisions)
+        common, own = _scale_steps(weighted, left, prior, scales)
         mixed = (prior.tree.above(at.growth, prior.tree.second) - prior.tree.above(at.growth)) / 2
-        moved = Learned(
-            learned.log_scale + jnp.where(ready, common, 0),
-            learned.log_multiplier + jnp.where(ready, own, 0),
-            jnp.where(ready, mixed, learned.mixed),
-            noise,
-            learned.rounds + 1,
-        )
-        remaining = jnp.maximum(jnp.abs(common[:, None] + own).max(), shift)
-        return point._replace(carried=moved, remaining=jnp.where(learning, remaining, 0))
-
-    # Steps start large, or drift, which is not inherited, would take a large one for its own.
-    head_start = (3 * jnp.diag(prior.spread) ** 0.5 * (prior.part == STEP))[:, None]
-    nothing = Learned(
-        prior.centre,
-        head_start + 0 * prior.offset,
-        0 * prior.lead,
-        concentration.unknown(places),
-        jnp.asarray(0),
-    )
-    theta, converged, learned = newton(
-        evaluate, start, step_length, carried=nothing, tolerance=_TOLERANCE
-    )
-    return Mode(
-        unravel(theta), approximate(theta, learned)[1], learned, learned.variances(prior), converged
-    )
+        moved = Scales(scales.log_scale + common, scales.log_multiplier + own, mixed)
+        remaining = jnp.abs(common[:, None] + own).max()
+        return point._replace(carried=moved, remaining=remaining), left.effective

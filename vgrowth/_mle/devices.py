@@ -16,6 +16,7 @@ from .._compile import how_many_fit, jitted
 from .._core import backend
 from .._core.maximise import Settings
 from .._data.counts import Counts, origin
+from .._data.labels import counted_as
 from .._errors import DataError
 from .._threads import cores, side_by_side
 
@@ -77,12 +78,12 @@ def run_blocks(
 
     def prepare(size: int) -> tuple[Any, int]:
         with jax.enable_x64(True):
-            return _outputs_and_bytes(function, *map(jax.typeof, block(0, size)))
+            return _outputs_and_bytes(function, *jax.tree.map(jax.typeof, block(0, size)))
 
     needed, memory = prepare(cpu_block * devices)[1] / cpu_block, backend.memory()
     if not alone:  # All go by the worst case, so that none is refused while the rest wait for it.
         needed, memory = _from_all(np.array(needed)).max(), _from_all(np.array(memory)).min()
-    _, periods, variants = block(0, cpu_block * devices)[0].shape
+    _, periods, variants = jax.tree.leaves(block(0, cpu_block * devices))[0].shape
     what = f"One series, padded to {periods:,} periods of {variants:,} variants,"
     most = how_many_fit(needed, memory, what)
     threads = min(threads, most)
@@ -129,7 +130,7 @@ def _from_all(part: np.ndarray) -> np.ndarray:
 def _all_hold(*values: Any) -> bool:
     """Whether every process holds these same values. Every process must ask."""
     mark = 0
-    for one in map(np.ascontiguousarray, values):
+    for one in map(np.ascontiguousarray, jax.tree.leaves(values)):
         mark = zlib.crc32(one.data, zlib.crc32(repr(one.shape).encode(), mark))
     return not np.ptp(_from_all(np.array([mark])))
 
@@ -139,7 +140,7 @@ def check_same_input(counts: Counts, *choices: object) -> None:
 
     Only what was given is compared: what is computed from it differs between CPUs by rounding.
     """
-    given = counts.x, counts.dates.asi8, *(origin(counts).samples or ())
+    given = counts.x, counts.dates.asi8, origin(counts).samples, counted_as(counts)
     if jax.process_count() > 1 and not _all_hold(*given, repr((counts.period, choices))):
         raise DataError(
             "The processes of jax.distributed were given different counts or settings. Give "

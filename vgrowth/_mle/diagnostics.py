@@ -13,7 +13,7 @@ from .._data.tables import tidy
 from .._errors import listing
 from .._results.check import Check
 from .._results.fitted import Fitted
-from .._results.spread import mean_log_shares
+from .._results.spread import as_reported, mean_log_shares
 from .._results.status import Status
 from .solution import Solution
 
@@ -45,13 +45,15 @@ def pearson(fitted: Fitted, solution: Solution) -> tuple[np.ndarray, np.ndarray]
     log_share, x, place = mean_log_shares(fitted), counts.x, np.arange(len(counts.x))
     if counts.kind == "shares" and (samples := origin(counts).samples):
         days, at = np.unique(samples.day, return_inverse=True)
-        log_share = fitted.log_shares(place, from_day_numbers(days))[samples.location, at, None]
+        log_share = fitted.log_shares(place, from_day_numbers(days))[samples.location, at]
+        log_share = as_reported(fitted, log_share, samples.location, samples.period)[:, None]
         x, place = samples.y[:, None], samples.location
     x, _, scaled = _pearson(x, log_share)
     free = ((np.isfinite(log_share).sum(axis=2) - 1) * x.any(axis=2)).sum(axis=1)
     # Shared slopes are charged to no one location.
     each = 2 if solution.shared is None or len(counts.locations) == 1 else 1
     parameters = each * np.bincount(groups.location, groups.size - 1, len(counts.x))
+    parameters += 0 if (floors := fitted.floors()) is None else np.count_nonzero(floors > 1e-4, 1)
     squares = np.bincount(place, np.nansum(scaled**2, axis=(1, 2)), len(counts.x))
     return squares, np.maximum(np.bincount(place, free, len(counts.x)) - parameters, 0)
 
@@ -104,6 +106,20 @@ def informative_periods(fitted: Fitted) -> Float[np.ndarray, "location variant"]
     estimated = (fitted.rates(fitted.pivot).status[: len(total)] == Status.OK) & (squares > 0)
     estimated[:, fitted.pivot] = False
     return total**2 / np.where(estimated, squares, np.nan)
+
+
+def floor_checks(fitted: Fitted) -> list[Check]:
+    if fitted.floors() is None:
+        return []
+    lost, checks = fitted.status(fitted.pivot) == Status.UNIDENTIFIED, []
+    for i, j in np.argwhere(lost[:1] if fitted.pools else lost):
+        (place, where), name = fitted.place(i, pooled=fitted.pools), fitted.counts.variants[j]
+        message = (
+            f"{name!r} or the reference never rises clearly above its floor{where}, so that "
+            "advantage has no estimate, and its forecast should not be used. Lump what was absent."
+        )
+        checks.append(Check("unidentified", place, name, message))
+    return checks
 
 
 def own_checks(counts: Counts, solution: Solution) -> list[Check]:

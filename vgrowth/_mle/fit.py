@@ -32,6 +32,7 @@ def fit(
     pool: str = "none",
     *,
     overdispersion: bool = False,
+    floor: bool = False,
     model: Any = None,
 ) -> Any:
     """Fit Hansen's model, log(λ_j / λ_ref) = α_j + β_j t, by maximum likelihood.
@@ -52,9 +53,10 @@ def fit(
         pool: "none" fits each location alone; "complete" gives them one β for each variant.
         overdispersion: True for the beta-binomial or Dirichlet-multinomial likelihood, with a
             concentration for each location.
+        floor: True fits the share that each variant shows even when it is absent, as after the
+            deconvolution of wastewater. Each location has its own, and `coefficients` gives them.
         model: A `Model` of your own, in place of the line. Its advantage is the slope of its log
-            odds on the last date. "auto" is then "hac" but never narrower than "fisher", for
-            shares too.
+            odds on the last date.
 
     Returns:
         A `Fit`, or for a model of your own a `Result`.
@@ -69,10 +71,10 @@ def fit(
     lags = check_number("bandwidth", bandwidth, zero=True)
     counts, pivot, generation = set_up(counts, reference, generation_time)
     check_choice("overdispersion", overdispersion, (True, False))
-    cov = "small-sample" if cov == "auto" and counts.kind == "shares" and model is None else cov
-    options = Options(cov, lags, kernel, method, penalty, pool, overdispersion=overdispersion)
-    if overdispersion or model is not None:
-        _check_curved(options, counts)
+    check_choice("floor", floor, (True, False))
+    cov = "small-sample" if cov == "auto" and counts.kind == "shares" else cov
+    options = Options(cov, lags, kernel, method, penalty, pool, 0, overdispersion, floor)
+    _check_together(options, counts, model is not None)
     estimate: Callable[..., Fitted] = Lines
     if model is not None:
         estimate = partial(OwnFit, design=design_of(model, counts, pivot))
@@ -87,14 +89,15 @@ def fit(
     return Fit(lines) if model is None else Result(lines)
 
 
-def _check_curved(options: Options, counts: Counts) -> None:
-    """Some options rest on a likelihood that is concave, or on the line."""
+def _check_together(options: Options, counts: Counts, has_model: bool) -> None:
     if options.overdispersion and counts.kind == "shares":
         raise DataError("Shares' noise is always measured from them. Leave out overdispersion.")
-    unusual = {"cov": "small-sample", "method": "optax", "penalty": "firth", "pool": "complete"}
-    for name, value in unusual.items():
-        if getattr(options, name) == value:
-            raise DataError(
-                f"{name}={value!r} is for the paper's line and likelihood. Leave it out, or leave "
-                "out model and overdispersion."
-            )
+    if options.overdispersion and options.cov == "small-sample":
+        raise DataError("cov='small-sample' measures the noise itself. Leave out overdispersion.")
+    if options.penalty and (has_model or options.overdispersion or options.floor):
+        raise DataError(
+            "penalty='firth' is for the paper's line and likelihood. Leave it out, or leave out "
+            "model, overdispersion and floor."
+        )
+    if options.pool == "complete" and has_model:
+        raise DataError("With a model of your own, each location is fitted alone. Leave out pool.")

@@ -1,22 +1,21 @@
 """Fit every location on its own, all in the same compiled calls."""
 
-import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from .._core.general import fit_general
+from .._core.general import fit_general, small_sample_of_lines
 from .._core.maximise import Settings
 from .._core.padding import padded_periods
 from .._core.pairs import fit_pairs, tile_size
-from .._core.small_sample import small_sample
 from .._data.sightings import Sightings, find_sightings, label_groups
 from .._progress import progress
 from .._threads import serial_blas
 from .devices import compiled, run_blocks
+from .gather import Panel
 from .groups import Groups, gather_groups
 from .shapes import microseconds, sort_into_shapes
 from .solution import Block, Solution
@@ -31,31 +30,31 @@ _SMALL_SERIES, _SMALL_MICROSECONDS = 64, 15_000
 
 
 def solve_independent(
-    x: Float[np.ndarray, "location period variant"],
-    t: Float[np.ndarray, "period"],
+    panel: Panel,
     reference: int,
     bandwidth: float,
     settings: Settings,
 ) -> Solution:
     """Locations are planned a slab at a time, so that working memory does not grow with them."""
-    size = max(1, _SLAB_CELLS // x.shape[2])
+    x, size = panel.x, max(1, _SLAB_CELLS // panel.x.shape[2])
     with progress("Fitting", len(x), "locations", long=x.size > _LONG_CELLS) as bar:
         slabs = (
-            _solve_slab(x[begin : begin + size], t, reference, bandwidth, settings, bar.update)
+            _solve_slab(
+                panel.part(slice(begin, begin + size)), reference, bandwidth, settings, bar.update
+            )
             for begin in range(0, len(x), size)
         )
         return Solution.join(slabs)
 
 
 def _solve_slab(
-    x: Float[np.ndarray, "location period variant"],
-    t: Float[np.ndarray, "period"],
+    panel: Panel,
     reference: int,
     bandwidth: float,
     settings: Settings,
     advance: Callable[[float], object],
 ) -> Solution:
-    sightings = find_sightings(x)
+    sightings = find_sightings(panel.x)
     labels = label_groups(sightings)
     # Firth's penalty ties every variant seen to every other, given two periods.
     tied = np.where(sightings.periods[:, None] > 1, 0, labels) if settings.firth else labels
@@ -63,20 +62,19 @@ def _solve_slab(
     fitted = np.flatnonzero(groups.size > 1)
 
     def step(series: int) -> None:
-        advance(series * len(x) / len(fitted))
+        advance(series * len(panel.x) / len(fitted))
 
+    periods = _periods(groups, sightings)[fitted]
+    periods = periods if panel.history is None else np.full_like(periods, len(panel.t))
     blocks = [
-        _solve_shape(x, t, groups, labels, fitted[members], shape, bandwidth, settings, step)
-        for shape, members in sort_into_shapes(
-            _periods(groups, sightings)[fitted], groups.size[fitted]
-        )
+        _solve_shape(panel, groups, labels, fitted[members], shape, bandwidth, settings, step)
+        for shape, members in sort_into_shapes(periods, groups.size[fitted])
     ]
     return Solution(sightings, groups, blocks)
 
 
 def _solve_shape(
-    x: Float[np.ndarray, "location period variant"],
-    t: Float[np.ndarray, "period"],
+    panel: Panel,
     groups: Groups,
     labels: Int[np.ndarray, "location variant"],
     which: Int[np.ndarray, "series"],
@@ -87,17 +85,17 @@ def _solve_shape(
 ) -> Block:
     periods, width = shape
     location, variants = groups.location[which], groups.slots(which, width)
-    own_times = periods < len(t)
-    plain = settings.method == "newton" and not (settings.firth or settings.overdispersion)
+    own_times = periods < len(panel.t)
+    plain = settings.method == "newton" and not (settings.firth or is_curved(panel, settings))
 
     def pair_arguments(rows: np.ndarray) -> tuple[Any, ...]:
-        counts, times = gather_series(x, t, location[rows], in_order.take(rows, 0), periods)
-        return counts, times, np.diff(rows, prepend=-1) > 0, bandwidth
+        series, times = panel.gather(location[rows], in_order.take(rows, 0), periods)
+        return series.x, times, np.diff(rows, prepend=-1) > 0, bandwidth
 
     def general_arguments(rows: np.ndarray) -> tuple[Any, ...]:
-        counts, times = gather_series(x, t, location[rows], variants[rows], periods)
         label = labels[location[rows, None], variants[rows]]
-        return counts, times, variants[rows] >= 0, label != label[:, :1], bandwidth
+        series = panel.gather(location[rows], variants[rows], periods)
+        return *series, label != label[:, :1], bandwidth
 
     paired, small = width == 2 and plain, _is_small(len(which), shape)
     if paired:
@@ -106,21 +104,21 @@ def _solve_shape(
         function = compiled(fit_pairs, settings, (0, 0 if own_times else None, 0, None), small)
         arguments, size = pair_arguments, 16 if small else _PAIR_TILES * tile_size(periods)
     else:
-        axes = 0, 0 if own_times else None, 0, 0, None
+        axes = 0, 0 if own_times else None, 0, None
         function = compiled(fit_general, settings, axes, small)
         cells = width * (periods + 4 * width) * (1 if plain else 8)
         arguments, size = general_arguments, block_size(cells, small)
     with serial_blas() if width > 2 and len(which) > size else nullcontext():
         found = run_blocks(function, arguments, len(which), size, advance)
-    block = Block._make([which, variants, *found, *[np.zeros(variants.shape)] * paired])
+    unfitted = [np.zeros(variants.shape), np.zeros((len(which), 2, 0))] * paired
+    block = Block._make([which, variants, *found, *unfitted])
     if paired:
         block.theta[variants[:, 0] > variants[:, 1]] *= -1
     return block._replace(converged=block.converged & np.isfinite(np.einsum("sii->s", block.cov)))
 
 
 def widen_for_small_samples(
-    x: Float[np.ndarray, "location period variant"],
-    t: Float[np.ndarray, "period"],
+    panel: Panel,
     fisher: Solution,
     unit: float,
     settings: Settings,
@@ -134,20 +132,23 @@ def widen_for_small_samples(
 
         def arguments(rows: np.ndarray) -> tuple[Any, ...]:
             some = block.take(rows)
-            counts, times = gather_series(x, t, location[rows], some.variants, periods)
-            return counts, times, some.variants >= 0, some.theta, some.fisher, unit
+            series = panel.gather(location[rows], some.variants, periods)
+            return *series, some.theta, some.fisher, unit
 
         small = _is_small(len(location), (periods, width))
-        axes = 0, 0 if periods < len(t) else None, 0, 0, 0, None
-        function = compiled(small_sample, settings, axes, small)
+        axes = 0, 0 if periods < len(panel.t) else None, 0, 0, None
+        function = compiled(small_sample_of_lines, settings, axes, small)
         size = block_size(periods**2 + 300 * width, small)
         cov, noise = run_blocks(function, arguments, len(location), size, bar.update)
         return block._replace(cov=cov, noise=noise)
 
-    with progress(
-        "Small-sample intervals", int((groups.size > 1).sum()), "series", long=x.size > _LONG_CELLS
-    ) as bar:
+    count, long = int((groups.size > 1).sum()), panel.x.size > _LONG_CELLS
+    with progress("Small-sample intervals", count, "series", long=long) as bar:
         return fisher._replace(blocks=[widen(block) for block in fisher.blocks])
+
+
+def is_curved(panel: Panel, settings: Settings) -> bool:
+    return settings.overdispersion or settings.floor or panel.history is not None
 
 
 def _is_small(series: int, shape: tuple[int, int]) -> bool:
@@ -162,49 +163,3 @@ def block_size(cells: int, small: bool) -> int:
 def _periods(groups: Groups, sightings: Sightings) -> Int[np.ndarray, "group"]:
     """The most periods with sequences that each group can have."""
     return np.minimum(groups.last - groups.first + 1, sightings.periods[groups.location])
-
-
-def gather_series(
-    x: Float[np.ndarray, "location period variant"],
-    t: Float[np.ndarray, "period"],
-    location: Int[np.ndarray, "series"],
-    variants: Int[np.ndarray, "series slot"],
-    periods: int,
-) -> tuple[Float[np.ndarray, "series padded slot"], Float[np.ndarray, "#series padded"]]:
-    """Counts and times, padded to `periods` with empty periods at the last time.
-
-    With fewer `periods` than dates, each series keeps only the dates on which it has sequences.
-    """
-    counts: np.ndarray
-    if (
-        variants.shape[1] == x.shape[2]
-        and (variants[1:] == variants[:-1]).all()
-        and variants.min() >= 0
-    ):
-        # The common case needs no gathering cell by cell.
-        counts = (
-            x[location[0] : location[-1] + 1] if (np.diff(location) == 1).all() else x[location]
-        )
-        if (np.diff(variants[0]) < 0).any():
-            counts = counts.take(variants[0], axis=2)
-    else:
-        counts = x[location[:, None], :, variants]
-        counts[variants < 0] = 0
-        counts = counts.mT
-    if periods < len(t):
-        sampled = counts.any(axis=2)
-        kept = np.argsort(~sampled, axis=1, kind="stable")[:, :periods]
-        times = np.where(np.take_along_axis(sampled, kept, axis=1), t[kept], -np.inf)
-        counts = np.take_along_axis(counts, kept[:, :, None], axis=1)
-        times = np.maximum.accumulate(times, axis=1)
-    else:
-        times = t.take(np.arange(periods), mode="clip")[None]
-    padded = _aligned(len(counts), periods, counts.shape[2])
-    padded[:, : counts.shape[1]], padded[:, counts.shape[1] :] = counts, 0
-    return padded, times
-
-
-def _aligned(*shape: int) -> np.ndarray:
-    """An empty array that starts on a multiple of 64 bytes, which JAX takes without a copy."""
-    spare = np.empty(math.prod(shape) + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)

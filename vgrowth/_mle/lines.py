@@ -1,34 +1,26 @@
 """The lines that maximum likelihood fitted."""
 
-from collections.abc import Iterator
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from .._core.model import Observation
-from .._core.observations.counts import Multinomial
-from .._core.observations.logit_normal import LogitNormal
-from .._core.observations.overdispersed import DirichletMultinomial
-from .._core.observations.shares import Shares
+from .._core.curved import RIDGE_WITH_A_FLOOR
+from .._core.observations.shares import SEQUENCES_IN_A_SAMPLE
 from .._data.counts import Counts
 from .._results.check import Check
-from .._results.fitted import Fitted
-from .._results.paths import Band, MeanRates, Paths, Rates, normal_band
+from .._results.paths import Band, MeanRates, Paths, Rates, line_terms, normal_band
+from .._results.status import Status
 from . import diagnostics
-from .options import Options, effective_size, solve
+from .estimator import Cube, MaximumLikelihood
+from .options import Options, solve
 from .projection import Projection
-from .solution import Solution
+from .solution import Contrasts, Solution
 
-# HAC holds once this many periods inform an advantage.
-_LONG_SERIES = 90
+# A slope has no estimate if the ridge, and not the data, holds this part of it.
+_HELD_BY_RIDGE = 0.1
 
 
-class Lines(Fitted):
-    name = "mle"
-    search_step = 1
-    posterior = False
-
+class Lines(MaximumLikelihood):
     def __init__(
         self,
         counts: Counts,
@@ -38,19 +30,13 @@ class Lines(Fitted):
         options: Options,
         fisher: Solution | None = None,
     ) -> None:
-        super().__init__(counts, data, pivot, generation)
-        self.options, self.pools = options, options.pool == "complete"
+        super().__init__(counts, data, pivot, generation, options)
         self._unscaled = solve(data, self.times(data.dates), pivot, options, fisher)
         self.solution, self.sightings = self._unscaled, self._unscaled.sightings
         if data.kind == "shares" and options.cov == "fisher":
-            self.solution = self.solution.scaled(
-                effective_size(data, options) * diagnostics.dispersion(self, self.solution)
-            )
+            self.solution = self.solution.scaled(diagnostics.dispersion(self, self.solution))
 
-    def with_cov(self, cov: str, bandwidth: float = 0, widest_bandwidth: float = 0) -> "Lines":
-        options = self.options._replace(
-            cov=cov, bandwidth=float(bandwidth), widest_bandwidth=widest_bandwidth
-        )
+    def with_options(self, options: Options) -> "Lines":
         fisher = self._unscaled.by_fisher()
         return Lines(self.counts, self.data, self.pivot, self.generation_time, options, fisher)
 
@@ -64,27 +50,41 @@ class Lines(Fitted):
     def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
         return self._project(places, dates).log_shares()
 
-    def interval(self) -> str:
-        widened = any(one.widened.any() for one in self.solution.blocks)
-        floor = " or wider Fisher" if widened else ""
-        if self.data.kind == "shares" and self.options.cov == "fisher":
-            return "quasi-likelihood confidence"
-        return f"{self.options.interval()}{floor} confidence"
+    def is_widened(self) -> bool:
+        return any(one.widened.any() for one in self.solution.blocks)
 
-    def title(self) -> str:
-        penalty = ", Firth's penalty" if self.options.penalty else ""
-        pooled = ", one advantage for all locations" if self.options.pool == "complete" else ""
-        return (
-            f"Maximum likelihood{penalty}{pooled}{', overdispersed' * self.options.overdispersion}"
-        )
+    def contrasts(self, reference: int) -> Contrasts:
+        """A variant that never leaves its floor has none."""
+        found = self.solution.against(reference)
+        if not self.options.floor:
+            return found
+        error = self._unscaled.by_fisher().against(reference).error[1]
+        ridge = RIDGE_WITH_A_FLOOR / (SEQUENCES_IN_A_SAMPLE if self.data.kind == "shares" else 1)
+        lost = ridge * (error * np.ptp(self.times(self.data.dates)) / 2) ** 2 > _HELD_BY_RIDGE
+        status = np.where(lost, Status.UNIDENTIFIED, found.status)
+        return Contrasts(np.where(lost, np.nan, found[0]), np.where(lost, np.nan, found[1]), status)
 
     def coefficients(self, level: float) -> tuple[list[str], Band, np.ndarray]:
-        estimate, error, _ = self.solution.against(self.pivot)
-        value, se = (np.hstack([*np.delete(one, self.pivot, axis=2)]) for one in (estimate, error))
-        return self.line_terms(), normal_band(value, se**2, level), se
+        value, se = (
+            np.hstack([*np.delete(one, self.pivot, 2)]) for one in self.contrasts(self.pivot)[:2]
+        )
+        return self.with_floors(
+            line_terms(self.counts.variants.delete(self.pivot)), value, se, level
+        )
+
+    def floor_estimates(self) -> Float[np.ndarray, "2 location variant"]:
+        floors = np.full((2, *self.counts.x[:, 0].shape), np.nan)
+        for block in self.solution.blocks:
+            series, slot = np.nonzero((block.variants >= 0) & block.converged[:, None])
+            place = self.solution.groups.location[block.group[series]]
+            floors[:, place, block.variants[series, slot]] = block.floor[series, :, slot].T
+        return floors
 
     def own_checks(self) -> list[Check]:
-        return diagnostics.own_checks(self.counts, self.solution)
+        return [
+            *diagnostics.own_checks(self.counts, self.solution),
+            *diagnostics.floor_checks(self),
+        ]
 
     def suspects(self) -> np.ndarray:
         if self.pools or self.data.kind == "shares":
@@ -94,51 +94,19 @@ class Lines(Fitted):
             [i for one in self.solution.blocks for i in location[one.group[one.suspect]]]
         ).astype(int)
 
-    def short_advantages(self) -> np.ndarray:
-        if self.options.cov == "small-sample" or self.options.overdispersion:
-            return super().short_advantages()
-        return np.broadcast_to(self._informative_periods < _LONG_SERIES, self.counts.x[:, 0].shape)
+    def noise(self, rows: slice, dates: pd.DatetimeIndex) -> Cube:
+        return self._project(rows, dates).noise()
 
-    @cached_property
-    def _informative_periods(self) -> np.ndarray:
-        return diagnostics.informative_periods(self)
-
-    @cached_property
-    def _small_sample(self) -> "Lines":
-        if self.options.cov == "small-sample" or self.options.overdispersion:
-            return self
-        return self.with_cov("small-sample")
-
-    def with_small_sample_cov(self) -> "Lines":
-        return self._small_sample
-
-    def predictive(self) -> "Lines":
-        plain = self.options.cov == "fisher" and self.data.kind == "sequences"
-        return self if plain else self._small_sample
-
-    def observation(
-        self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
-    ) -> Observation:
-        if self.options.cov != "small-sample" and not self.options.overdispersion:
-            return Multinomial()
-        variance = self._project(rows, dates).noise()
-        if self.options.overdispersion:
-            return DirichletMultinomial(1 / variance.max(axis=-1).clip(1e-12) - 1)
-        if self.data.kind == "sequences":
-            return LogitNormal(variance)
-        typical = (np.nan_to_num(np.exp(paths.log_share[0])) * variance).sum(axis=-1)
-        return Shares(1 / typical.clip(1e-12, 0.9) - 1)
-
-    def log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
-        return self._project(rows, dates).log_odds()[0]
+    def log_odds(self, rows: slice, dates: pd.DatetimeIndex) -> tuple[Cube, Cube]:
+        return self._project(rows, dates).log_odds()
 
     def rates(self, reference: int) -> Rates:
-        estimate, error, status = self.solution.against(reference)
+        estimate, error, status = self.contrasts(reference)
         period = self.counts.period
         return Rates(self.counts.locations, status, estimate[1] / period, error[1] / period)
 
     def pooled_rates(self) -> Rates | None:
-        return self.rates(self.pivot).last() if self.options.pool == "complete" else None
+        return self.rates(self.pivot).last() if self.pools else None
 
     def mean_rates(self, weight: np.ndarray, reference: int) -> MeanRates:
         if not self.pools:
@@ -153,18 +121,6 @@ class Lines(Fitted):
 
     def estimate(self, rows: slice, dates: pd.DatetimeIndex) -> Paths:
         return self._project(rows, dates).paths(1, None, self.counts.period)
-
-    def band_chunks(self, dates: pd.DatetimeIndex) -> Iterator[slice]:
-        return self.chunks(len(dates))
-
-    def log_odds_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
-        return normal_band(*self._project(rows, dates).log_odds(), level)
-
-    def bands_from(
-        self, paths: Paths, rows: slice, dates: pd.DatetimeIndex, levels: list[float]
-    ) -> list[Band]:
-        moments = self._project(rows, dates).log_odds()
-        return [normal_band(*moments, level) for level in levels]
 
     def growth_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
         lag = self.generation_time / self.counts.period

@@ -8,8 +8,10 @@ from jaxtyping import Float
 from .._core.maximise import Settings
 from .._core.sandwich import MOST_UNROLLED_LAGS
 from .._data.counts import Counts
+from .._data.labels import counted_as
 from .complete import solve_complete
-from .independent import solve_independent, widen_for_small_samples
+from .gather import Panel
+from .independent import is_curved, solve_independent, widen_for_small_samples
 from .solution import Solution
 
 
@@ -23,11 +25,17 @@ class Options(NamedTuple):
     # Fits with any bandwidth up to this one share a compilation.
     widest_bandwidth: float = 0
     overdispersion: bool = False
+    floor: bool = False
 
     def settings(self, t: Float[np.ndarray, "period"], of_shares: bool) -> Settings:
         robust, firth = self.cov in ("auto", "hac"), self.penalty == "firth"
         kernel, lags = (self.kernel, _lags(t, self)) if robust else ("parzen", 0)
-        return Settings(self.method, firth, self.cov, kernel, lags, of_shares, self.overdispersion)
+        observation = of_shares, self.overdispersion, self.floor
+        return Settings(self.method, firth, self.cov, kernel, lags, *observation)
+
+    def time_scale(self, data: Counts, t: Float[np.ndarray, "period"]) -> float:
+        """HAC's bandwidth, or the periods over which small-sample noise has its correlation ρ."""
+        return _usual_gap(data, t) if self.cov == "small-sample" else self.bandwidth
 
     def interval(self) -> str:
         if self.cov in ("auto", "hac"):
@@ -43,29 +51,22 @@ def solve(
     fisher: Solution | None = None,
 ) -> Solution:
     """`fisher` is the solution with Fisher's covariance, if it is known already."""
-    cov, of_shares = options.cov, data.kind == "shares"
-    settings = options.settings(t, of_shares)
-    x = data.x * effective_size(data, options) if of_shares else data.x
-    scale = _usual_gap(data, t) if cov == "small-sample" else options.bandwidth
+    cov, settings = options.cov, options.settings(t, data.kind == "shares")
+    panel, scale = Panel(data.x, t, counted_as(data)), options.time_scale(data, t)
     if fisher and cov == "fisher":
         solution = fisher
     elif options.pool == "complete":
-        solution = solve_complete(x, t, reference, scale, settings)
-    elif cov == "small-sample":
-        fisher = fisher or solve_independent(x, t, reference, 0.0, settings._replace(cov="fisher"))
-        solution = widen_for_small_samples(x, t, fisher, scale, settings)
+        solution = solve_complete(panel, reference, scale, settings)
+    elif cov == "small-sample" and not is_curved(panel, settings):
+        fisher = fisher or solve_independent(panel, reference, 0.0, settings._replace(cov="fisher"))
+        solution = widen_for_small_samples(panel, fisher, scale, settings)
     else:
-        solution = solve_independent(x, t, reference, scale, settings)
+        solution = solve_independent(panel, reference, scale, settings)
     return solution._replace(floored=options.cov == "auto")
 
 
-def effective_size(data: Counts, options: Options) -> float:
-    """Firth's penalty is half a sequence, so it must take a sample of shares to be worth some."""
-    return 100 if data.kind == "shares" and options.penalty else 1
-
-
 def _usual_gap(data: Counts, t: Float[np.ndarray, "period"]) -> float:
-    """The periods over which the noise has its correlation ρ: for shares, a site's usual gap."""
+    """For shares, a site's usual gap between samples."""
     if data.kind != "shares":
         return 1.0
     place, period = np.nonzero(data.x.any(axis=2))

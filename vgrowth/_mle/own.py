@@ -1,27 +1,25 @@
-"""A user's model, fitted by maximum likelihood. Its intervals are by the delta method."""
+"""A user's model, fitted by maximum likelihood."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._core.model import Observation
-from .._core.observations.counts import Multinomial
-from .._core.observations.overdispersed import DirichletMultinomial
-from .._core.observations.shares import Shares
 from .._core.own import OwnEstimate, fit_own
 from .._core.padding import padded_periods
 from .._data.counts import Counts
+from .._data.labels import counted_as
 from .._errors import listing
 from .._model import OwnDesign
 from .._progress import progress
 from .._results.check import Check
-from .._results.fitted import Fitted
-from .._results.paths import Band, Paths, Rates, log_softmax, log_sum_exp, normal_band, normal_draws
+from .._results.paths import Band, Paths, Rates, log_softmax, log_sum_exp, normal_draws
 from .._results.status import Status, reasons
 from .devices import compiled, run_blocks
+from .estimator import Cube, MaximumLikelihood
+from .gather import Panel
 from .independent import block_size
 from .options import Options
 
@@ -29,11 +27,8 @@ from .options import Options
 _FEW_LOCATIONS = 64
 
 
-class OwnFit(Fitted):
-    name = "mle"
+class OwnFit(MaximumLikelihood):
     drifts = True
-    posterior = False
-    search_step = 1
 
     def __init__(
         self,
@@ -44,17 +39,19 @@ class OwnFit(Fitted):
         options: Options,
         design: OwnDesign,
     ) -> None:
-        super().__init__(counts, data, pivot, generation)
-        self.options, self.design, t = options, design, self.times(data.dates)
-        rows, small = np.arange(int(padded_periods(len(t)))), len(data.x) <= _FEW_LOCATIONS
+        super().__init__(counts, data, pivot, generation, options)
+        self.design, t = design, self.times(data.dates)
+        periods, small = int(padded_periods(len(t))), len(data.x) <= _FEW_LOCATIONS
+        panel, scale = Panel(data.x, t, counted_as(data)), options.time_scale(data, t)
         settings = options.settings(t, data.kind == "shares")._replace(logits=design)
         function = compiled(fit_own, settings, (0, None, None, None), small)
 
-        def arguments(places: np.ndarray) -> tuple[np.ndarray | float, ...]:
-            x = np.pad(data.x[places], ((0, 0), (0, len(rows) - len(t)), (0, 0)))
-            return x, t.take(rows, mode="clip").astype(float), design.start, options.bandwidth
+        def arguments(places: np.ndarray) -> tuple[Any, ...]:
+            every = np.tile(np.arange(len(data.variants)), (len(places), 1))
+            series, times = panel.gather(places, every, periods)
+            return series, times[0], design.start, scale
 
-        size = block_size(len(rows) * len(data.variants) * len(design.start), small)
+        size = block_size(periods * len(data.variants) * len(design.start), small)
         with progress("Fitting", len(data.x), "locations", long=not small) as bar:
             self.found = OwnEstimate._make(
                 run_blocks(function, arguments, len(data.x), size, bar.update)
@@ -66,18 +63,16 @@ class OwnFit(Fitted):
     def refit(self, data: Counts) -> "OwnFit":
         return OwnFit(data, data, self.pivot, self.generation_time, self.options, self.design)
 
-    def title(self) -> str:
-        return f"Maximum likelihood, own model{', overdispersed' * self.options.overdispersion}"
-
-    def interval(self) -> str:
-        if self.data.kind == "shares" and self.options.cov == "fisher":
-            return "quasi-likelihood confidence"
-        floor = " or wider Fisher" * (self.options.cov == "auto")
-        return f"{self.options.interval()}{floor} confidence"
+    def with_options(self, options: Options) -> "OwnFit":
+        given = self.counts, self.data, self.pivot, self.generation_time
+        return OwnFit(*given, options, self.design)
 
     def coefficients(self, level: float) -> tuple[list[str], Band, np.ndarray]:
         variance = np.where(self.ok[:, None], np.einsum("lpp->lp", self.cov), np.nan)
-        return self.design.terms, normal_band(self.theta, variance, level), np.sqrt(variance)
+        return self.with_floors(self.design.terms, self.theta, np.sqrt(variance), level)
+
+    def floor_estimates(self) -> Float[np.ndarray, "2 location variant"]:
+        return np.where(self.ok[:, None], np.swapaxes(self.found.floor, 0, 1), np.nan)
 
     def own_checks(self) -> Iterator[Check]:
         messages = {
@@ -138,38 +133,11 @@ class OwnFit(Fitted):
         )
         return Paths(log_softmax(logits), rate)
 
-    def log_odds_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
+    def log_odds(self, rows: slice, dates: pd.DatetimeIndex) -> tuple[Cube, Cube]:
         (z, _), (slope, _) = self._linearised(rows, self.times(dates))
         rivals = np.where(np.eye(z.shape[-1], dtype=bool), -np.inf, z[..., None, :])
         gradient = slope - np.exp(log_softmax(rivals)) @ slope
-        return normal_band(z - log_sum_exp(rivals)[..., 0], self._variance(rows, gradient), level)
+        return z - log_sum_exp(rivals)[..., 0], self._variance(rows, gradient)
 
-    def bands_from(
-        self, paths: Paths, rows: slice, dates: pd.DatetimeIndex, levels: list[float]
-    ) -> list[Band]:
-        return [self.log_odds_band(rows, dates, level) for level in levels]
-
-    def observation(
-        self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int
-    ) -> Observation:
-        concentration = np.asarray(self.found.concentration)[rows, None]
-        if self.data.kind == "shares":
-            return Shares(concentration.clip(0.1, 1e12))
-        return DirichletMultinomial(concentration) if self.options.overdispersion else Multinomial()
-
-    def predictive(self) -> "OwnFit":
-        """Unless the fit allows for sampling error alone, predictions allow for overdispersion."""
-        if (
-            self.options.cov == "fisher"
-            or self.options.overdispersion
-            or self.data.kind == "shares"
-        ):
-            return self
-        return self._overdispersed
-
-    @cached_property
-    def _overdispersed(self) -> "OwnFit":
-        options = self.options._replace(overdispersion=True)
-        return OwnFit(
-            self.counts, self.data, self.pivot, self.generation_time, options, self.design
-        )
+    def noise(self, rows: slice, dates: pd.DatetimeIndex) -> Cube:
+        return np.nan_to_num(self.found.noise[rows, None])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from .._results.paths import Paths, log_softmax, log_sum_exp, normal_draws
+from .._results.paths import Paths, along_lines, log_softmax, log_sum_exp, normal_draws
 from .solution import Block, Solution
 
 Cube = Float[np.ndarray, "location time variant"]
@@ -155,7 +155,7 @@ class Projection:
 
 
 def _line(theta: Float[np.ndarray, "*batch 2 slot"], t: np.ndarray) -> np.ndarray:
-    return theta[..., :1, :] + t[:, None] * theta[..., 1:, :]
+    return along_lines(theta[..., 0, :], theta[..., 1, :], t)
 
 
 def _variance(

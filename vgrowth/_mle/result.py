@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.designs.line import Line
+from .._core.general import Series
 from .._core.model import Model
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
+from .._core.observations.reported import Reported
+from .._data.labels import counted_as
 from .._data.tables import tidy
 from .._errors import DataError, unknown
 from .._result import Result
@@ -19,7 +22,7 @@ from .._results.checks.relabelled import with_relabelled
 from .._results.spread import mean_log_shares
 from .._results.status import status_column
 from . import diagnostics
-from .independent import gather_series
+from .gather import Panel
 from .lines import Lines
 from .solution import Block
 
@@ -32,7 +35,7 @@ class Fit(Result):
     @cached_property
     def params(self) -> pd.DataFrame:
         """The paper's α and β (per period, with t = 1 at the first date) and their errors."""
-        estimate, error, status = self._fitted.solution.against(self._fitted.pivot)
+        estimate, error, status = self._fitted.contrasts(self._fitted.pivot)
         status = with_relabelled(self._fitted, status, self._fitted.pivot)
         others = np.arange(len(self.counts.variants)) != self._fitted.pivot
         axes = {"location": self.counts.locations, "variant": self.counts.variants[others]}
@@ -74,9 +77,10 @@ class Fit(Result):
         choices = [("fisher", 0), ("white", 0), *(("hac", lags) for lags in range(1, 7))]
         tables = []
         for cov, bandwidth in choices:
-            table = Fit(self._fitted.with_cov(cov, bandwidth, widest_bandwidth=6)).summary(
-                per, level
+            options = self._fitted.options._replace(
+                cov=cov, bandwidth=float(bandwidth), widest_bandwidth=6
             )
+            table = Fit(self._fitted.with_options(options)).summary(per, level)
             table.insert(0, "bandwidth", np.nan if cov == "fisher" else bandwidth)
             table.insert(0, "cov", cov)
             tables.append(table)
@@ -100,6 +104,7 @@ class Fit(Result):
                     variants=one.variants[:, real],
                     theta=one.theta[:, kept],
                     cov=one.cov[:, kept][:, :, kept],
+                    floor=one.floor[..., real[: one.floor.shape[2]]],
                 )
                 names = [["alpha", "beta"], self.counts.variants[one.variants[0, 1:]]]
                 return one, pd.MultiIndex.from_product(names, names=["parameter", "variant"])
@@ -109,17 +114,17 @@ class Fit(Result):
         self, function: Callable[..., jax.Array], location: str | None
     ) -> tuple[np.ndarray, pd.MultiIndex]:
         block, labels = self._series(location)
-        t, place = (
-            self._fitted.times(self._fitted.data.dates),
-            self._fitted.solution.groups.location[block.group],
-        )
-        x, _ = gather_series(self._fitted.data.x, t, place, block.variants, len(t))
+        fitted, place = self._fitted, self._fitted.solution.groups.location[block.group]
+        t = fitted.times(fitted.data.dates)
+        panel = Panel(fitted.data.x, t, counted_as(fitted.data))
+        series = jax.tree.map(lambda one: one[0], panel.gather(place, block.variants, len(t))[0])
 
-        def at(theta: jax.Array, x: jax.Array, t: jax.Array, active: jax.Array) -> jax.Array:
-            noise = jnp.asarray(block.noise[0, 0])
-            overdispersed = self._fitted.options.overdispersion
-            observation = DirichletMultinomial(1 / noise - 1) if overdispersed else Multinomial()
-            return function(Model(Line(t, active), observation, x), theta)
+        def at(theta: jax.Array, series: Series, t: jax.Array) -> jax.Array:
+            noise = DirichletMultinomial(1 / jnp.asarray(block.noise[0, 0]) - 1)
+            inner = noise if fitted.options.overdispersion else Multinomial()
+            floor = jnp.asarray(block.floor[0, 0]) if fitted.options.floor else None
+            observation = Reported(inner, series.counted_as, floor)
+            return function(Model(Line(t, series.active), observation, series.x), theta)
 
         with jax.enable_x64(True):
-            return np.asarray(jax.jit(at)(block.theta[0], x[0], t, block.variants[0] >= 0)), labels
+            return np.asarray(jax.jit(at)(block.theta[0], series, t)), labels

@@ -16,6 +16,7 @@ class Block(NamedTuple):
     """Fitted groups of one shape. θ is the α, then the β, of each slot but the pivot's.
 
     `noise` is each variant's variance by the small-sample method, or 1 / (1 + φ) if φ was fitted.
+    `floor` is each variant's floor and its standard error, if they were fitted.
     """
 
     group: Int[np.ndarray, "series"]
@@ -28,6 +29,7 @@ class Block(NamedTuple):
     widened: Bool[np.ndarray, "series"]
     suspect: Bool[np.ndarray, "series"]
     noise: Float[np.ndarray, "series slot"]
+    floor: Float[np.ndarray, "series 2 floor"]
 
     def take(self, rows: np.ndarray | slice) -> "Block":
         return Block(*(part[rows] for part in self))

@@ -1,11 +1,13 @@
 """Draws from Laplace's approximation to the nowcast's curves, and their run beyond the knots."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from .._core.variant_curves import LOCAL, SHARED, Mode, Prior
+from .._core.by_variant import Gaussian, Parts
+from .._core.laplace import Learned
+from .._core.variant_curves import LOCAL, SHARED, Prior
 from .._errors import DataError
 from .._results.paths import Paths
 from . import local, process
@@ -17,6 +19,15 @@ _MOST_NUMBERS = 100_000_000
 _LEAD_DAYS = 14
 # Rounding can leave a covariance just short of positive definite, so its diagonal gains this part.
 _JITTER = 1e-10
+
+
+class Mode(NamedTuple):
+    parts: Parts
+    gaussian: Gaussian
+    learned: Learned
+    variances: Float[Any, "component node"]
+    phi: Float[Any, "location stream"]
+    converged: Bool[Any, ""]
 
 
 def _root(covariance: Squares, seed: list[int] | None) -> Squares:
@@ -41,7 +52,7 @@ class Curves:
         )
         noise = mode.learned.noise
         own = noise.root[:places, 0, 0]
-        self.log_concentration = prior.concentration[0] + noise.local[:places, 0]
+        self.log_concentration = np.log(mode.phi[:places, 0])
         self.concentration_sd = np.hypot(
             own, own**2 * noise.precision[0, 0] * noise.shared_root[0, 0]
         )
@@ -59,7 +70,7 @@ class Curves:
         days = np.r_[days, -_LEAD_DAYS, 0] if fade else days
         if self.variants * (len(days) * (1 + rates)) ** 2 > _MOST_NUMBERS or len(days) > 2000:
             raise DataError(f"{len(days):,} dates are too many for one trajectory. Ask for fewer.")
-        (parts, gaussian, _, variances, _), real = self.mode, slice(self.variants)
+        (parts, gaussian, _, variances, *_), real = self.mode, slice(self.variants)
         shared, own = (
             process.extension(np.asarray(variances[:, real]), part, self.knots, days, rates)
             for part in (SHARED, LOCAL)

@@ -64,7 +64,9 @@ class Nowcast(Result):
         scales = (
             np.nan
             if curves is None
-            else np.exp([*curves.mode.learned.log_scale, np.median(curves.log_concentration)])
+            else np.exp(
+                [*curves.mode.learned.scales.log_scale, np.median(curves.log_concentration)]
+            )
         )
         table = pd.DataFrame({"component": [*names, "concentration"], "scale": scales})
         has_steps = any(self._fitted.family.values())

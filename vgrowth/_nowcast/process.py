@@ -95,7 +95,7 @@ def newness(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndar
     return np.asarray((late - late.min()) * x.sum(axis=0) / (x.sum(axis=0) + _NEW_SEQUENCES))
 
 
-def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"], kind: str) -> Prior:
+def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"]) -> Prior:
     def column(name: str) -> Any:
         return np.array([getattr(one, name) for one in COMPONENTS])
 
@@ -109,7 +109,6 @@ def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"], kind: str) ->
         "offset": np.log1p(np.outer(column("if_new") - 1, new)),
         "lead": np.where(tree.depth > 0, STEP_LEAD, NEWCOMER_LEAD * new),
         "line": line(knots),
-        "concentration": np.array(CONCENTRATION[kind]),
     }
     return Prior(tree=tree, **arrays)
 

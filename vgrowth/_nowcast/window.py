@@ -4,22 +4,23 @@ from collections.abc import Mapping
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._compile import jitted
-from .._core import backend
+from .._core import backend, laplace
 from .._core.designs.knots import Knots
 from .._core.observations.overdispersed import Discounted
 from .._core.observations.shares import Shares
 from .._core.padding import padded_count, padded_periods
-from .._core.variant_curves import Mode, Prior, find_mode
+from .._core.variant_curves import Prior, VariantCurves
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts
 from .._errors import DataError
 from .._results.paths import Paths
 from . import process
-from .curves import Curves
+from .curves import Curves, Mode
 from .family import tree_of
 from .process import Days
 
@@ -29,13 +30,19 @@ _BYTES_A_NUMBER, _MOST_BYTES_ON_A_CPU = 100, 6e9
 _FEW_CURVES = 1000
 # The sequences that a sample of shares stands for, in judging whether a variant is new.
 _SAMPLE_SIZE = 20
+_TOLERANCE = 0.03
 
 
-def solve(
-    y: Array, cells: Array, basis: Array, active: Array, prior: Prior, of_shares: bool
-) -> Mode:
-    family = partial(Shares if of_shares else Discounted, cells=cells)
-    return find_mode(Knots(basis, active, len(y)), family, y, prior)
+def solve(y: Array, cells: Array, basis: Array, active: Array, prior: Prior, kind: str) -> Mode:
+    family = partial(Shares if kind == "shares" else Discounted, cells=cells)
+    solver, noise = (
+        VariantCurves(Knots(basis, active, len(y)), y, prior),
+        jnp.array(process.CONCENTRATION[kind])[:, None],
+    )
+    theta, converged, learned = laplace.find_mode(solver, family, y, noise, _TOLERANCE)
+    phi, variances = learned.phi(noise), learned.scales.variances(prior)
+    gaussian = solver.approximate(theta, learned.scales, family(phi))[1]
+    return Mode(solver.parts(theta), gaussian, learned, variances, phi, converged)
 
 
 def _fit_curves(
@@ -64,11 +71,11 @@ def _fit_curves(
     cells = np.pad(filled, (0, room - len(filled)), constant_values=y.size)
     tree = tree_of(family, names, shape[2], lambda n: padded_count(n + 1, 32))
     new = process.newness(x.sum(axis=0) * (_SAMPLE_SIZE if kind == "shares" else 1), days)
-    prior = process.prior(knots, tree, np.pad(new, (0, len(tree.depth) - variants)), kind)
+    prior = process.prior(knots, tree, np.pad(new, (0, len(tree.depth) - variants)))
     basis = np.pad(process.interpolation(days, knots), ((0, shape[1] - periods), (0, 0)))
     with jax.enable_x64(True):
-        fit = jitted(solve, "of_shares", small=small)
-        mode = fit(y, cells, basis, np.arange(shape[2]) < variants, prior, kind == "shares")
+        fit = jitted(solve, "kind", small=small)
+        mode = fit(y, cells, basis, np.arange(shape[2]) < variants, prior, kind)
         return Curves(jax.device_get(mode), prior, knots, places, variants)
 
 

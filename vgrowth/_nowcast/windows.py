@@ -188,9 +188,6 @@ class Windows(Fitted):
     def estimate(self, rows: slice, dates: pd.DatetimeIndex) -> Paths:
         return self._joined(np.arange(rows.start, rows.stop), dates, 1, None, True)
 
-    def log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
-        return self._joined(np.arange(rows.start, rows.stop), dates, 1, None, False).log_odds()[0]
-
     def _joined(
         self, places: np.ndarray, dates: pd.DatetimeIndex, n: int, seed: int | None, rates: bool
     ) -> Paths:

@@ -37,7 +37,7 @@ def _statistics(bands: list[Band], mean: np.ndarray) -> Statistics:
 def _shares(fitted: Fitted, dates: pd.DatetimeIndex) -> Statistics:
     def piece(rows: slice, some: slice) -> tuple[np.ndarray, ...]:
         paths = fitted.paths(rows, dates[some], fitted.band_draws, 0)
-        bands = fitted.bands_from(paths, rows, dates[some], [level / 100 for level in _LEVELS])
+        bands = fitted.log_odds_bands(rows, dates[some], [level / 100 for level in _LEVELS], paths)
         return (np.exp(paths.log_share).mean(axis=0), *(expit(s) for band in bands for s in band))
 
     mean, *sides = fitted.in_pieces(dates, piece, drawn=True)

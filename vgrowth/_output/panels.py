@@ -39,7 +39,9 @@ def timeline(fitted: Fitted, days: float) -> pd.DatetimeIndex:
 
 
 def log_odds_at(fitted: Fitted, place: int, dates: pd.DatetimeIndex, level: float) -> Band:
-    band = fitted.log_odds_band(slice(place, place + 1), dates, check_fraction("level", level))
+    (band,) = fitted.log_odds_bands(
+        slice(place, place + 1), dates, [check_fraction("level", level)]
+    )
     return Band(*(side[0] for side in band))
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy import sparse, special
 
-from .._core.designs.covariates import Covariates
-from .._results.fitted import chunks
+from .._core.designs.covariates import RIDGE
+from .._results.layout import chunks
 from .._results.paths import Band, log_softmax, log_sum_exp, quantile_band
 from .estimate import Square, Variance
 
@@ -85,7 +85,7 @@ class Contrasts(NamedTuple):
                 width = error * special.stdtrit(min(variance.df, _NORMAL_DF), 0.5 + level / 2)
                 se[some] = np.where(width > half[some], error, se[some])
                 half[some] = np.maximum(half[some], width)
-            held = Covariates.ridge * (influence**2).sum(axis=1) > _HELD_BY_RIDGE * fisher
+            held = RIDGE * (influence**2).sum(axis=1) > _HELD_BY_RIDGE * fisher
             se[some][held] = half[some][held] = np.nan
         estimate = contrasts @ self.theta
         return Found(estimate, se, estimate - half, estimate + half)

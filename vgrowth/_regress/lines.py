@@ -18,8 +18,9 @@ from .._data.counts import Counts
 from .._errors import DataError, listing
 from .._read.units import Units
 from .._results.check import Check
-from .._results.fitted import Fitted, chunks
-from .._results.paths import Band, MeanRates, Paths, Rates, log_softmax
+from .._results.fitted import Fitted
+from .._results.layout import chunks
+from .._results.paths import Band, MeanRates, Paths, Rates, along_lines, log_softmax
 from .._results.status import Status
 from .contrasts import ABSENT, Contrasts, Found
 from .terms import Terms
@@ -120,9 +121,9 @@ class Lines(Fitted):
         dates: pd.DatetimeIndex,
     ) -> Paths:
         """As in `fit`, a separated variant has no share, or no number where it might take over."""
-        since = (self.times(dates) - self._last)[:, None]
+        since = self.times(dates) - self._last
         z, estimate = (
-            one[..., 0, :, None, :] + since * one[..., 1, :, None, :]
+            along_lines(one[..., 0, :, :], one[..., 1, :, :], since)
             for one in (line, self._line[:, rows])
         )
         lost: Bool[np.ndarray, "location 1 variant"] = np.isnan(self._half[:, rows, None]).any(0)
@@ -158,7 +159,9 @@ class Lines(Fitted):
         errors = errors.reshape(n, *chosen.shape) * self._half[:, rows] / _QUANTILE
         return self._along(self._line[:, rows] + errors, rows, dates)
 
-    def log_odds_band(self, rows: slice, dates: pd.DatetimeIndex, level: float) -> Band:
+    def log_odds_bands(
+        self, rows: slice, dates: pd.DatetimeIndex, levels: list[float], paths: Paths | None = None
+    ) -> list[Band]:
         places = np.arange(len(self.counts.locations))[rows]
         each, since = (
             places.repeat(len(dates)),
@@ -167,8 +170,9 @@ class Lines(Fitted):
         x = sparse.csr_array(self._levels[each] + self._slopes[each].multiply(since[:, None]))
         log_share = self.log_shares(places, dates)
         z = np.fmax(log_share, _ZERO).reshape(len(each), -1)
-        band = self._contrasts.log_odds(x, z, self._logits, level)
-        return Band(*np.where(np.isnan(log_share), np.nan, np.reshape(band, (3, *log_share.shape))))
+        bands = [self._contrasts.log_odds(x, z, self._logits, level) for level in levels]
+        sides = np.reshape(bands, (len(levels), 3, *log_share.shape))
+        return [Band(*one) for one in np.where(np.isnan(log_share), np.nan, sides)]
 
     def observation(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, seed: int

@@ -21,13 +21,13 @@ _CHAINS, _DRAWS, _TARGET_ACCEPT = 4, 1000, 0.9
 
 
 def draw_coefficients(
-    estimate: Estimate, y: Float[np.ndarray, "row variant"], counts: Counts, seed: int
+    estimate: Estimate, y: Float[np.ndarray, "row variant"], counts: Counts, noise: float, seed: int
 ) -> tuple[Float[np.ndarray, "draw parameter"], list[Check]]:
-    """Counts are Dirichlet-multinomial by row. Shares in `y` must be scaled to their precision."""
+    """Counts are Dirichlet-multinomial by row. Shares have the concentration `noise`."""
     require("numpyro")
     from .._bayes.batches import Run
     from .._bayes.draw import from_posterior
-    from .._bayes.model import specify
+    from .._bayes.model import Data, specify
 
     if len(y) * len(estimate.theta) > _MOST_NUMBERS:
         raise DataError(
@@ -43,7 +43,10 @@ def draw_coefficients(
     model = Model(log_odds, start, lambda theta: -(theta @ theta) / (2 * _PRIOR_SD**2))
     spec = specify(counts, True, "none", None, design=OwnDesign(model, 0))
     run, every = Run(_CHAINS, _DRAWS, seed, _TARGET_ACCEPT), np.ones((1, y.shape[1]), bool)
-    sampled = from_posterior(y[None], np.arange(len(y)), 1, every, spec, "auto", run)
+    precision = np.array([1 + noise]) if counts.kind == "shares" else None
+    sampled = from_posterior(
+        Data(y[None], np.arange(len(y)), every, None, precision), 1, spec, "auto", run
+    )
     figures = (
         f"R-hat is {sampled.checks.r_hat[0]:.3f}, and the ESS {sampled.checks.ess_bulk[0]:.0f}"
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._core.observations.shares import SEQUENCES_IN_A_SAMPLE
 from .._data.calendar import time_index
 from .._errors import DataError, check_choice, check_number, check_whole, listing, warn
 from .._read.units import Units, read_units
@@ -25,8 +26,6 @@ from .terms import Terms, standardising
 _FEW_CLUSTERS = 15
 # At twice the sampling variance, a 95% interval that ignores it covers only 83%.
 _MOST_DISPERSION = 2.0
-# The ridge must be faint beside the data, so a sample of shares stands for this many sequences.
-_SAMPLE_SIZE = 100
 
 
 def regress(
@@ -93,7 +92,7 @@ def regress(
     t = time_index(units.dates, counts.dates[0], counts.period)
     terms = Terms(*formulas, units.covariates, t, len(order))
     x = terms.matrix(units.covariates, t)
-    scaling, size = standardising(x), _SAMPLE_SIZE if counts.kind == "shares" else 1
+    scaling, size = standardising(x), SEQUENCES_IN_A_SAMPLE if counts.kind == "shares" else 1
     estimate = Estimate(x @ scaling, size * units.y[:, order], weights / weights.mean())
     if not estimate.converged:
         raise DataError("The regression did not converge. Keep fewer variants, or use fewer terms.")
@@ -121,8 +120,8 @@ def regress(
     noise = variances.concentration(estimate, counts.kind == "shares")
     noise = None if cov == "fisher" and counts.kind == "sequences" else noise
     if estimator == "sample":
-        y = units.y[:, order] * (1 + (noise or 0) if counts.kind == "shares" else 1)
-        draws, doubts = draw_coefficients(estimate, y, counts, check_whole("seed", seed, 0))
+        seed = check_whole("seed", seed, 0)
+        draws, doubts = draw_coefficients(estimate, units.y[:, order], counts, noise or 0, seed)
         posterior = [Variance("posterior", np.inf)]
         contrasts = Contrasts(draws.mean(axis=0), np.cov(draws.T), scaling, posterior, draws)
         said = "{!r} is separated in some group, so some of its terms come from the prior."

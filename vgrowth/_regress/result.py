@@ -13,7 +13,7 @@ from .._errors import DataError, check_fraction, check_number, unknown
 from .._result import Result
 from .._results import display
 from .._results.across import Conditional
-from .._results.fitted import time_unit
+from .._results.layout import time_unit
 from .._results.paths import expit
 from .lines import Estimates, Lines
 from .values import check_rows, counts_at, values_at

@@ -16,7 +16,8 @@ from .._threads import each_of
 from .check import Check
 from .checks import checks_of
 from .checks.scarce import stale_locations
-from .fitted import Fitted, chunks
+from .fitted import Fitted
+from .layout import chunks
 from .paths import Paths, Rates, log_softmax, log_sum_exp
 from .status import Status
 from .weights import Weights
@@ -162,9 +163,6 @@ class Combined(Fitted):
             )
 
         return self._mean(point, dates, 1, False).log_share[0]
-
-    def log_odds_centre(self, rows: slice, dates: pd.DatetimeIndex, paths: Paths) -> np.ndarray:
-        return paths._replace(log_share=self.log_shares(np.arange(1), dates)[None]).log_odds()[0]
 
     def observe(
         self, rows: slice, paths: Paths, dates: pd.DatetimeIndex, size: np.ndarray, seed: int

@@ -15,10 +15,10 @@ from .paths import Band, Rates
 
 
 def crossing(
-    fitted: Fitted, share: float, level: float, step: int, after: int = 365, before: int = 365
+    fitted: Fitted, share: float, level: float, after: int = 365, before: int = 365
 ) -> pd.DataFrame:
-    """The band is worked out every `step` days, to so many days after and before the counts."""
-    counts, one = fitted.counts, pd.Timedelta(days=1)
+    """The search runs to so many days after and before the counts."""
+    counts, step, one = fitted.counts, fitted.search_step, pd.Timedelta(days=1)
     grid = as_dates(pd.date_range(counts.dates[0] - before * one, counts.dates[-1] + after * one))
     era = np.where(
         grid < counts.dates[0], 2, grid > last_sampled(counts) + pd.Timedelta(days=counts.period)
@@ -33,7 +33,7 @@ def crossing(
         return np.where((past == 0)[:, None], side[:, at], between)
 
     found = [
-        _passage(Band(*map(daily, fitted.log_odds_band(rows, coarse, level))), target, era)
+        _passage(Band(*map(daily, fitted.log_odds_bands(rows, coarse, [level])[0])), target, era)
         for rows in fitted.band_chunks(coarse)
     ]
     direction, *days = (np.concatenate(part) for part in zip(*found, strict=True))

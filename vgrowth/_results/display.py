@@ -123,7 +123,7 @@ def _overturned(fitted: Fitted, verdicts: pd.DataFrame, small_sample: pd.DataFra
 
 def short_series(fitted: Fitted, level: float = 0.95) -> list[str]:
     """The caution for output that has only the interval that was asked for."""
-    if not fitted.is_short():
+    if not fitted.short_advantages().any():
         return []
     verdicts, compared = _verdicts(fitted, Questions(fitted).summary(level=level)), fitted
     if verdicts.empty:
@@ -169,7 +169,7 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
     table = shown[["location", "variant"]].assign(
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
-    if fitted.is_short():
+    if fitted.short_advantages().any():
         small_sample = (
             Questions(fitted.with_small_sample_cov()).summary(per, level).loc[shown.index]
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,9 +67,31 @@ class Paths(NamedTuple):
         before = np.where(np.isnan(self.log_share), -np.inf, self.log_share) - gain
         return np.where(np.isfinite(self.log_share), gain + log_sum_exp(before), np.nan)
 
-    def log_odds(self) -> Float[np.ndarray, "draw location date variant"]:
-        alone = np.isfinite(self.log_share[:1]).sum(axis=-1, keepdims=True) == 1
-        return np.where(alone & (self.log_share == 0), np.inf, log_odds(self.log_share))
+    def log_odds_bands(
+        self, estimate: Float[np.ndarray, "location date variant"], levels: list[float]
+    ) -> list[Band]:
+        """About this estimate of log λ. A share of 1 because no rival was seen has no interval."""
+        alone = np.isfinite(estimate).sum(axis=-1, keepdims=True) == 1
+        centre = np.where(alone & (estimate == 0), np.inf, log_odds(estimate))
+        bounded, ordered = np.where(np.isinf(centre), np.nan, centre), in_order(self.log_share)
+        sides = (
+            [quantile(ordered, 0.5 + sign * level / 2, log_odds) for sign in (-1, 1)]
+            for level in levels
+        )
+        return [
+            Band(centre, np.minimum(low, bounded), np.maximum(high, bounded)) for low, high in sides
+        ]
+
+
+def along_lines(
+    level: Float[Any, "*batch variant"], slope: Float[Any, "*batch variant"], t: Float[Any, "time"]
+) -> Float[Any, "*batch time variant"]:
+    """The paper's logits α + βt."""
+    return level[..., None, :] + t[:, None] * slope[..., None, :]
+
+
+def line_terms(others: pd.Index) -> list[str]:
+    return [f"{name}[{variant}]" for name in ("alpha", "beta") for variant in others]
 
 
 def pooled_label(locations: pd.Index) -> pd.Index:

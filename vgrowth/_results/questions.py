@@ -136,7 +136,11 @@ class Questions:
         """
         fitted = self._fitted
         when, level = fitted.dates(days, dates), check_fraction("level", level)
-        band = fitted.joined(when, lambda rows, some: fitted.log_odds_band(rows, when[some], level))
+        band = Band(
+            *fitted.in_pieces(
+                when, lambda rows, at: fitted.log_odds_bands(rows, when[at], [level])[0]
+            )
+        )
         fitted.warn_if_partial(band.centre)
         return self._described(self._table(when, "share", Band(*map(expit, band))), level)
 
@@ -167,7 +171,7 @@ class Questions:
             paths = fitted.paths(rows, when[some], fitted.band_draws, seed)
             return count_band(fitted.observe(rows, paths, when[some], n[rows, some], seed), level)
 
-        band = fitted.joined(when, piece, drawn=True)
+        band = Band(*fitted.in_pieces(when, piece, drawn=True))
         fitted.warn_if_partial(band.centre)
         total = np.where(n > 0, n, np.nan)[..., None]
         table = self._table(when, "share", Band(*(side / total for side in band)))
@@ -287,11 +291,7 @@ class Questions:
         counts and a year on either side, and whatever lies beyond is NaT.
         """
         share, level = check_fraction("share", share), check_fraction("level", level)
-        return self._described(
-            derived.crossing(self._fitted, share, level, self._fitted.search_step),
-            level,
-            share=share,
-        )
+        return self._described(derived.crossing(self._fitted, share, level), level, share=share)
 
     def probability_faster(self, *, reference: str | None = None) -> pd.DataFrame:
         """The `probability` that γ > 1. For `fit`, this is one minus the one-sided p-value."""

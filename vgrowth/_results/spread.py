@@ -9,11 +9,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from .._data.calendar import from_day_numbers
 from .._data.counts import Counts, origin, sampling_dates
-from .fitted import Fitted, chunks
+from .._data.labels import counted_as
+from .fitted import Fitted
+from .layout import chunks
 
 _MOST_ROUNDS = 12
 _TOLERANCE = 1e-3
@@ -23,7 +25,36 @@ def is_spread(counts: Counts) -> bool:
     return any(step.method == "aggregate" for step in origin(counts).steps)
 
 
+def as_reported(
+    fitted: Fitted,
+    log_share: Float[np.ndarray, "*cell variant"],
+    places: Int[np.ndarray, "*#cell"],
+    periods: Int[np.ndarray, "*#cell"],
+) -> Float[np.ndarray, "*cell variant"]:
+    """What the labels would show of these shares, as in `Reported`."""
+    history, floors = counted_as(fitted.data), fitted.floors()
+    if history is None and floors is None:
+        return log_share
+    shares = np.nan_to_num(np.exp(log_share))
+    if history is not None:
+        label = np.broadcast_to(history, fitted.data.x.shape)[places, periods]
+        summed = np.zeros((*shares.shape[:-1], shares.shape[-1] + 1))
+        np.add.at(summed, (*np.indices(label.shape)[:-1], label), shares)
+        shares = summed[..., :-1] / np.maximum(summed[..., :-1].sum(-1, keepdims=True), 1e-300)
+    if floors is not None:
+        floor = floors[places] * (shares > 0)
+        shares = floor + (1 - floor.sum(axis=-1, keepdims=True)) * shares
+    with np.errstate(divide="ignore"):
+        return np.where(np.isnan(log_share), np.nan, np.log(shares))
+
+
 def mean_log_shares(fitted: Fitted) -> Float[np.ndarray, "location period variant"]:
+    """The fitted value of each share that was observed."""
+    places, periods = map(np.arange, fitted.counts.x.shape[:2])
+    return as_reported(fitted, _averaged(fitted), places[:, None], periods)
+
+
+def _averaged(fitted: Fitted) -> Float[np.ndarray, "location period variant"]:
     """The fitted shares of each period that the model describes, over its days of sampling."""
     counts, periods, samples = fitted.counts, fitted.described(), origin(fitted.counts).samples
     places, result = np.arange(len(counts.locations)), np.full(counts.x.shape, np.nan)
@@ -55,7 +86,9 @@ def on_sampling_dates(counts: Counts, estimate: Callable[[Counts], Fitted]) -> C
     for _ in range(_MOST_ROUNDS):
         fitted = estimate(data)
         periods, factor = fitted.described(), np.ones_like(counts.x)
-        on_the_day = fitted.described_log_shares(np.arange(len(n)), data.dates[periods])
+        every = np.arange(len(n))
+        on_the_day = fitted.described_log_shares(every, data.dates[periods])
+        on_the_day = as_reported(fitted, on_the_day, every[:, None], np.flatnonzero(periods))
         with np.errstate(invalid="ignore"):
             gap = np.nan_to_num(on_the_day - mean_log_shares(fitted)[:, periods])
         factor[:, periods] = np.exp(gap.clip(-5, 5))

@@ -11,6 +11,8 @@ from jaxtyping import Array, Float, Int
 from ..information import Information
 from ..model import Design, Theta
 
+RIDGE = 1e-6
+
 
 @dataclass(frozen=True)
 class Covariates(Design):
@@ -25,7 +27,10 @@ class Covariates(Design):
     full: int
     width: int
     free: int
-    ridge = 1e-6
+
+    @property
+    def ridge(self) -> float:
+        return RIDGE
 
     @property
     def size(self) -> int:

@@ -27,6 +27,11 @@ class Line(Design):
         return 2 * (len(self.active) - 1)
 
     @property
+    def ridge(self) -> Bool[Array, "parameter"]:
+        """It holds the padding at zero."""
+        return jnp.tile(~self.active[1:], 2)
+
+    @property
     def basis(self) -> Float[Array, "period 2"]:
         return jnp.stack([jnp.ones_like(self.t), self.t], axis=1)
 
@@ -40,14 +45,14 @@ class Line(Design):
         return jnp.concatenate([residual[:, 1:], residual[:, 1:] * self.t[:, None]], axis=1)
 
     def information(self, by_row: Information) -> Float[Array, "parameter parameter"]:
-        """Padding gets a unit diagonal."""
         matrix = by_row.without_pivot().along(self.basis).reshape(self.size, -1)
-        return matrix + jnp.diag(jnp.tile(~self.active[1:], 2))
+        return matrix + jnp.diag(self.ridge)
 
     def start(self, y: Panel) -> Theta:
         """Weighted least squares on the observed log shares, moved a little away from zero."""
+        known, y = ~jnp.isnan(y), jnp.nan_to_num(y)
         sampled = y.sum(axis=1, keepdims=True) > 0
-        x = jnp.where(self.active[None] & sampled, y + jnp.minimum(0.25, y.max() / 4), 0)
+        x = jnp.where(self.active[None] & sampled & known, y + jnp.minimum(0.25, y.max() / 4), 0)
         shares = x / jnp.where(sampled, x.sum(axis=1, keepdims=True), 1)
         z = jnp.log(jnp.where(x > 0, x, 1).astype(jnp.float32)).astype(x.dtype)
         working = x * (z - (shares * z).sum(axis=1, keepdims=True))

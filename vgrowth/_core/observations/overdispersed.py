@@ -13,7 +13,7 @@ from ..model import Cells, Observation
 
 @dataclass(frozen=True)
 class Discounted(Observation):
-    """The multinomial, with each row weighted by what its sequences are worth.
+    """The multinomial, with each row weighted by its effective sample size.
 
     `cells` is as in `overdispersed_loglik`.
     """
@@ -31,7 +31,6 @@ class Discounted(Observation):
         return self._discount(y) * y.sum(axis=-1)
 
     def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
-        """The log-likelihood of φ."""
         return overdispersed_loglik(logits, y, self.concentration, self.cells)
 
     def scatter(self, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:

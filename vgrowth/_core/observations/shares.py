@@ -15,6 +15,8 @@ from ..likelihood import loglik
 from ..model import Cells
 from .overdispersed import Discounted
 
+# Beside a penalty, a sample stands for a depth at which one read in a hundred could be told apart.
+SEQUENCES_IN_A_SAMPLE = 100.0
 # A share below this is reported as zero.
 _DETECTED = 0.001
 # Below this share, residuals say more of the noise floor than of φ.
@@ -23,6 +25,10 @@ _FLOOR = 0.01
 
 @dataclass(frozen=True)
 class Shares(Discounted):
+    @property
+    def sequences(self) -> float:
+        return SEQUENCES_IN_A_SAMPLE
+
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         return (1 + self.concentration) * loglik(logits, y)
 

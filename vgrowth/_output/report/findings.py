@@ -85,7 +85,7 @@ def dominance(fitted: Fitted) -> pd.DataFrame:
     For combined locations only the next four weeks are searched, since that is costly.
     """
     after = 365 if fitted.members() is fitted else HORIZON
-    table = crossing(fitted, 0.5, LEVEL, fitted.search_step, after, before=0).set_index("variant")
+    table = crossing(fitted, 0.5, LEVEL, after, before=0).set_index("variant")
     first = fitted.log_shares(np.arange(1), fitted.counts.dates[:1])[0, 0]
     return table.assign(at_first=first >= np.log(0.5))
 

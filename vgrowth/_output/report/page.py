@@ -62,7 +62,7 @@ def _sections(
     first; and the estimates that are missing.
     """
     fitted, checks = (
-        given.with_small_sample_cov() if given.is_short() else given,
+        given.with_small_sample_cov() if given.short_advantages().any() else given,
         briefly(checks_of(given)),
     )
     members, problems = fitted.members(), [one.message for one in checks]

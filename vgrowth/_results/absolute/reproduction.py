@@ -58,7 +58,9 @@ def variant_reproduction(
     exact = plain and certain and asked.share == "fitted"
     logs = log_bands(fitted, len(when), () if exact else _pieces(fitted, total, asked), asked)
     if exact:
-        lead = fitted.joined(when, lambda rows, at: fitted.growth_band(rows, when[at], asked.level))
+        lead = fitted.in_pieces(
+            when, lambda rows, at: fitted.growth_band(rows, when[at], asked.level)
+        )
         logs[:3] = np.array(lead) + np.log(total.R)[..., None]
     if exact and chance:
         (logs[3],) = fitted.in_pieces(when, partial(_growing, fitted, total), True)

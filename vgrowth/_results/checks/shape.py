@@ -11,7 +11,9 @@ from ..._data.calendar import day_numbers
 from ..._data.counts import amount
 from ..._errors import listing
 from ..check import Check
-from ..fitted import Fitted, chunks
+from ..fitted import Fitted
+from ..layout import chunks
+from ..spread import as_reported
 from . import misfit, strays
 from .misfit import Blocks, Cube
 
@@ -23,6 +25,7 @@ _MATERIAL = 0.05
 def _expected(fitted: Fitted, places: Places, x: Cube, periods: np.ndarray) -> tuple[Cube, Cube]:
     """The counts that the model describes, and their fitted values."""
     log_share = fitted.described_log_shares(places, fitted.data.dates[periods])
+    log_share = as_reported(fitted, log_share, places[:, None], np.flatnonzero(periods))
     known = np.isfinite(log_share)
     x = np.where(known, x, 0)
     return x, x.sum(axis=2, keepdims=True) * np.exp(np.where(known, log_share, -np.inf))

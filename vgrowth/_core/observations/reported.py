@@ -1,0 +1,86 @@
+"""What a label reports: the shares of all the variants counted under it, above any floor."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from ..information import Information
+from ..model import Cells, Observation
+
+
+@dataclass(frozen=True)
+class Reported(Observation):
+    """The `inner` observation, of the labels' shares in place of the variants'.
+
+    Attributes:
+        counted_as: In each row, the label under which each variant was counted, or −1 for none.
+        floor: The share that each label shows when it is absent, f in f + (1 − Σf) λ.
+    """
+
+    inner: Observation
+    counted_as: Int[Any, "*#row variant"] | None = None
+    floor: Float[Any, "*#row variant"] | None = None
+
+    @property
+    def concave(self) -> bool:
+        return self.counted_as is None and self.floor is None
+
+    def logits(self, z: Cells) -> Cells:
+        """Those of the labels; −inf for one that was not in use."""
+        z = z if self.counted_as is None else _summed(z, self.counted_as)
+        if self.floor is None:
+            return z
+        used = jnp.isfinite(z)
+        floor = jnp.where(used, jnp.broadcast_to(self.floor, z.shape), 0)
+        shares = floor + (1 - floor.sum(axis=-1, keepdims=True)) * jax.nn.softmax(z, axis=-1)
+        return jnp.where(used, jnp.log(jnp.where(used, shares, 1)), -jnp.inf)
+
+    def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
+        return self.inner.loglik(self.logits(logits), y)
+
+    def effective_size(self, y: Cells) -> Float[Array, "*row"]:
+        return self.inner.effective_size(y)
+
+    def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
+        return self.inner.evidence(self.logits(logits), y)
+
+    def information(self, logits: Cells, y: Cells) -> Information:
+        """An approximation in the usual form, for Laplace's steps. `Curved` has the exact one.
+
+        A label's information is divided among its variants by their squared shares, and is lessened
+        by the square of the part of it that is floor.
+        """
+        if self.concave:
+            return self.inner.information(logits, y)
+        summed = Reported(self.inner, self.counted_as).logits(logits)
+        true, seen = (jax.nn.softmax(one, axis=-1) for one in (summed, self.logits(logits)))
+        weight = jnp.minimum(true, true**2 / jnp.maximum(seen, 1e-300))
+        if self.counted_as is not None:
+            label = jnp.broadcast_to(self.counted_as, logits.shape)
+            squares = jnp.take_along_axis(_summed(2 * logits, label), label, -1)
+            part = jnp.where(jnp.isfinite(logits) & (label >= 0), jnp.exp(2 * logits - squares), 0)
+            weight = part * jnp.take_along_axis(weight, label, -1)
+        shares = weight / jnp.maximum(weight.sum(axis=-1, keepdims=True), 1e-300)
+        return Information(self.effective_size(y)[..., None] * weight, shares)
+
+    def draw(self, shares: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """With every label in use."""
+        floor = np.where(shares >= 0, 0 if self.floor is None else self.floor, 0)
+        return self.inner.draw(floor + (1 - floor.sum(axis=-1, keepdims=True)) * shares, size, rng)
+
+
+def _summed(z: Cells, counted_as: Int[Any, "*#row variant"]) -> Cells:
+    """log Σ exp z over each label's variants. A last, spare column takes those of no label."""
+    variants = z.shape[-1]
+    rows, label = z.reshape(-1, variants), jnp.broadcast_to(counted_as, z.shape)
+    at = jnp.arange(len(rows))[:, None], label.reshape(rows.shape)
+    empty = jnp.zeros((len(rows), variants + 1))
+    top = (empty - jnp.inf).at[at].max(jax.lax.stop_gradient(rows))
+    used = jnp.isfinite(top)
+    top = jnp.where(used, top, 0)
+    total = jnp.where(used, empty.at[at].add(jnp.exp(rows - top[at])), 1)
+    return jnp.where(used, top + jnp.log(total), -jnp.inf)[:, :variants].reshape(z.shape)
