@@ -168,9 +168,7 @@ def test_without_overdispersion_it_is_the_multinomial():
     assert_allclose(found[["beta", "se_beta"]], plain[["beta", "se_beta"]], rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "option", [{"pool": "complete"}, {"penalty": "firth"}, {"cov": "small-sample"}]
-)
+@pytest.mark.parametrize("option", [{"pool": "complete"}, {"penalty": "firth"}])
 def test_options_that_need_the_line_are_refused(option):
     with pytest.raises(vg.DataError, match=next(iter(option))):
         vg.fit(saturating_counts(50), model=SATURATING, **option)

@@ -93,6 +93,5 @@ def find_mode(
         start,
         solver.step_length,
         carried=Learned(scales, unknown, jnp.asarray(0)),
-        concave=family(jnp.ones_like(unknown.local)).concave,
         tolerance=tolerance,
     )

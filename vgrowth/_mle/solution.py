@@ -87,7 +87,11 @@ class Solution(NamedTuple):
         def scale(part: Any, by: Any) -> Any:
             return part._replace(cov=part.fisher * by, fisher=part.fisher * by)
 
-        blocks = [scale(b, factor[self.groups.location[b.group], None, None]) for b in self.blocks]
+        def scale_block(block: Block) -> Block:
+            by = factor[self.groups.location[block.group], None, None]
+            return scale(block, by)._replace(floor=block.floor * by ** np.array([[0], [0.5]]))
+
+        blocks = [scale_block(one) for one in self.blocks]
         return self._replace(blocks=blocks, shared=self.shared and scale(self.shared, factor[0]))
 
     @staticmethod

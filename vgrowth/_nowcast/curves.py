@@ -47,6 +47,7 @@ class Curves:
 
     def __init__(self, mode: Mode, prior: Prior, knots: Days, places: int, variants: int) -> None:
         self.mode, self.tree, self.knots, self.variants = mode, prior.tree, knots, variants
+        self.line = np.asarray(prior.line)
         self._fade_days = (
             process.FADE_DAYS_IN_A_FAMILY if self.tree.depth.any() else process.FADE_DAYS
         )
@@ -71,11 +72,12 @@ class Curves:
         if self.variants * (len(days) * (1 + rates)) ** 2 > _MOST_NUMBERS or len(days) > 2000:
             raise DataError(f"{len(days):,} dates are too many for one trajectory. Ask for fewer.")
         (parts, gaussian, _, variances, *_), real = self.mode, slice(self.variants)
+        knots = len(self.line)
         shared, own = (
-            process.extension(np.asarray(variances[:, real]), part, self.knots, days, rates)
+            process.extension(np.asarray(variances[:, real]), part, self.knots, days, rates, knots)
             for part in (SHARED, LOCAL)
         )
-        tree, knots, each = gaussian.tree, len(self.knots), (self.variants, n)
+        tree, line, each = gaussian.tree, self.line, (self.variants, n)
         shapes = (n, knots), (len(tree.own), n), (*each, knots), (*each, shared[1].shape[1])
         of_centre, of_growth, of_curve, beyond = local.normal_on_host([_stream(seed, 0)], *shapes)
         centre = of_centre[0] @ _root(gaussian.common, seed).mT
@@ -84,7 +86,6 @@ class Curves:
             (at,) = np.nonzero(self.tree.depth == depth)
             growth[at] += tree.keep[at, None] * growth[self.tree.parent[at]]
         growth = (growth[real] + tree.mean[real] @ centre.T)[..., None]
-        line = process.line(self.knots)
         moved = centre + (growth * line - centre) @ gaussian.sensitivity[real].mT
         moved += of_curve[0] @ _root(gaussian.shared[real], seed).mT
 

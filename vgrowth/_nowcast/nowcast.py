@@ -11,8 +11,9 @@ from .._results.checks import warn_of_checks
 from .._results.setup import reference_index, set_up
 from .._results.spread import on_sampling_dates
 from .family import read_family
-from .process import COMPONENTS
-from .windows import Windows
+from .process import COMPONENTS, STREAM_COMPONENTS
+from .streams import read_streams
+from .windows import Windows, reach
 
 
 def nowcast(
@@ -22,6 +23,7 @@ def nowcast(
     *,
     aliases: Any = None,
     parents: Any = None,
+    streams: Any = None,
 ) -> "Nowcast":
     """Fit the model for forecasting, whose variances are learned from the counts.
 
@@ -38,13 +40,17 @@ def nowcast(
             parent's plus a step, which helps most where sequences are few.
         parents: The same for any names: a mapping from each child to its parent, or to a list of a
             recombinant's; or a file of that, in JSON or CSV.
+        streams: Other series that share the growth, by name, such as `{"sewage": shares}`. Each
+            has its own level and noise, and may have coarser labels and later dates. Locations are
+            matched by name. The result is for `counts`.
     """
     data, index, generation = set_up(counts, reference, generation_time)
     family = read_family(aliases, parents, list(data.variants))
-    fit = partial(Windows, data, pivot=index, generation=generation, family=family)
-    fitted = fit(on_sampling_dates(data, fit))
+    others, notes = read_streams(streams, data, family, reach(data))
+    fit = partial(Windows, data, pivot=index, generation=generation, family=family, streams=others)
+    fitted = fit(on_sampling_dates(data, fit), notes=notes)
     if reference is None:
-        fitted.pivot = reference_index(data.select(start=data.dates[fitted.periods(0)][0]), None)
+        fitted.pivot = reference_index(data.select(start=data.dates[fitted.described()][0]), None)
     warn_of_checks(fitted)
     return Nowcast(fitted)
 
@@ -59,15 +65,15 @@ class Nowcast(Result):
 
         Levels are in log odds, and growth in log odds a day. The concentration is the median over
         locations; a period of N sequences has (N + φ) / (1 + φ) times the multinomial's variance.
+        Rows that begin with a stream's name are for its gap from the counts, and for its noise.
         """
-        curves, names = self._fitted.window(0).curves, [one.name for one in COMPONENTS]
-        scales = (
-            np.nan
-            if curves is None
-            else np.exp(
-                [*curves.mode.learned.scales.log_scale, np.median(curves.log_concentration)]
-            )
-        )
-        table = pd.DataFrame({"component": [*names, "concentration"], "scale": scales})
+        curves, streams = self._fitted.window(0).curves, self._fitted.streams
+        names = [one.name for one in COMPONENTS]
+        names += [f"{stream.name}: {one.name}" for stream in streams for one in STREAM_COMPONENTS]
+        names += ["concentration", *(f"{stream.name}: concentration" for stream in streams)]
+        table = pd.DataFrame({"component": names, "scale": np.nan})
+        if curves is not None:
+            log_phi = np.median(np.log(curves.mode.phi[: len(self.counts.locations)]), axis=0)
+            table["scale"] = np.exp([*curves.mode.learned.scales.log_scale, *log_phi])
         has_steps = any(self._fitted.family.values())
-        return table if has_steps else table.drop(len(names) - 1).reset_index(drop=True)
+        return table if has_steps else table.drop(len(COMPONENTS) - 1).reset_index(drop=True)

@@ -16,6 +16,8 @@ Extension = tuple[Float[Any, "variant knot order day"], Float[Any, "variant nois
 
 # Knots as fractions of the window before its end: close where the forecast starts from.
 KNOTS = np.array([1, 0.75, 0.55, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0])
+# Those of the gap between a stream and the main series.
+STREAM_KNOTS = [0, 2, 4, 5, 7, 9]
 _PIVOT_DAY = -30
 
 
@@ -69,6 +71,15 @@ COMPONENTS = (
     Component("local drift in growth", LOCAL, _wandering_slope(60), True, 0.004, 1.0, 0.4),
     Component("step in growth", STEP, _slope, True, 0.007, 0.3, 0.5),
 )
+# The gap between a stream's logits and the main series'. Its growth is expected to be slight, but
+# is free to become large, so that a stream which tells another story loses its say.
+STREAM_COMPONENTS = (
+    Component("level", SHARED, _level, True, 0.7, 0.7, 0.5),
+    Component("growth", SHARED, _slope, True, 0.002, 1.5, 0.5),
+    Component("drift in level", SHARED, _wandering_level(60), False, 0.1, 1.0, 0.5),
+    Component("local level", LOCAL, _level, True, 0.3, 1.0, 0.4),
+    Component("local drift in level", LOCAL, _wandering_level(60), False, 0.1, 1.0, 0.4),
+)
 # A variant has one more multiplier on all its local components, so that an outbreak shows in
 # growth.
 LOCAL_SPREAD = 0.6
@@ -95,20 +106,27 @@ def newness(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndar
     return np.asarray((late - late.min()) * x.sum(axis=0) / (x.sum(axis=0) + _NEW_SEQUENCES))
 
 
-def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"]) -> Prior:
-    def column(name: str) -> Any:
-        return np.array([getattr(one, name) for one in COMPONENTS])
+def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"], streams: int) -> Prior:
+    """After the main curve's knots come those of each other stream's gap."""
+    components, few = [*COMPONENTS, *STREAM_COMPONENTS * streams], knots[STREAM_KNOTS]
+    curve = np.repeat(range(streams + 1), [len(COMPONENTS), *[len(STREAM_COMPONENTS)] * streams])
+    owner = np.repeat(range(streams + 1), [len(knots), *[len(few)] * streams])
+    days = np.r_[knots, np.tile(few, streams)]
 
-    is_local = column("part") == LOCAL
+    def column(name: str) -> Any:
+        return np.array([getattr(one, name) for one in components])
+
+    is_local, own = (column("part") == LOCAL) & (curve == 0), curve[:, None] == owner
+    kernels = np.array([one.kernel(days[:, None], days[None]) for one in components])
     arrays: dict[str, Any] = {
-        "kernels": np.array([one.kernel(knots[:, None], knots[None]) for one in COMPONENTS]),
+        "kernels": kernels * own[:, None] * own[:, :, None],
         "part": column("part"),
         "centre": np.log(column("median")),
         "width": column("width"),
         "spread": np.diag(column("spread") ** 2) + LOCAL_SPREAD**2 * np.outer(is_local, is_local),
         "offset": np.log1p(np.outer(column("if_new") - 1, new)),
         "lead": np.where(tree.depth > 0, STEP_LEAD, NEWCOMER_LEAD * new),
-        "line": line(knots),
+        "line": line(days) * (owner == 0),
     }
     return Prior(tree=tree, **arrays)
 
@@ -122,17 +140,29 @@ def interpolation(days: Days, knots: Days) -> Float[np.ndarray, "day knot"]:
     return np.column_stack([np.interp(days, knots, unit) for unit in np.eye(len(knots))])
 
 
+def basis(days: list[Days], knots: Days) -> Float[np.ndarray, "row knot"]:
+    """For each stream's days in turn. All follow the main curve, and later ones a gap too."""
+    every = np.concatenate(days)
+    stream = np.repeat(range(len(days)), [len(one) for one in days])[:, None]
+    gap = interpolation(every, knots[STREAM_KNOTS])
+    return np.hstack(
+        [interpolation(every, knots), *(gap * (stream == i) for i in range(1, len(days)))]
+    )
+
+
 def extension(
     variances: Float[np.ndarray, "component variant"],
     part: int,
     knots: Days,
     days: Days,
     rates: bool,
+    size: int,
 ) -> Extension:
     """A curve's values on these days and, if asked, then its growth rates: knots × A + noise × B.
 
     Between knots the value is the line that was fitted. Beyond them the process runs on, so bands
     widen. The growth rate is that of the smooth components: passing swings in level are not growth.
+    Of the `size` knots, those of other streams have no effect.
     """
     inside = (days >= knots[0]) & (days <= knots[-1])
     valued = np.r_[knots, days[~inside]]
@@ -156,10 +186,10 @@ def extension(
     kept = (values > 1e-6 * np.maximum(values[:, -1:], 1e-3)).any(axis=0)
     drawn = np.r_[~inside, np.ones(len(around), bool)]
     mean, root = (
-        np.zeros((len(joint), known, len(drawn))),
+        np.zeros((len(joint), size, len(drawn))),
         np.zeros((len(joint), kept.sum(), len(drawn))),
     )
-    mean[..., drawn], mean[..., ~drawn] = found, interpolation(days[inside], knots).T
+    mean[:, :known, drawn], mean[:, :known, ~drawn] = found, interpolation(days[inside], knots).T
     root[..., drawn] = (vectors * np.sqrt(values.clip(0))[:, None])[..., kept].mT
     shape = 1 + rates, len(days)
     return mean.reshape(*mean.shape[:2], *shape), root.reshape(*root.shape[:2], *shape)

@@ -1,28 +1,31 @@
 """The nowcast fitted to one window of dates."""
 
 from collections.abc import Mapping
-from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+import pandas as pd
+from jaxtyping import Array, Bool, Float, Int
 
 from .._compile import jitted
 from .._core import backend, laplace
 from .._core.designs.knots import Knots
+from .._core.model import Observation
+from .._core.observations.mixed import Mixed
 from .._core.observations.overdispersed import Discounted
+from .._core.observations.reported import Reported
 from .._core.observations.shares import Shares
 from .._core.padding import padded_count, padded_periods
 from .._core.variant_curves import Prior, VariantCurves
-from .._data.calendar import day_numbers, tempo
-from .._data.counts import Counts
 from .._errors import DataError
 from .._results.paths import Paths
 from . import process
 from .curves import Curves, Mode
 from .family import tree_of
 from .process import Days
+from .streams import Stream
 
 # The working memory of a fit, and the most that it may take of a CPU's, which others share.
 _BYTES_A_NUMBER, _MOST_BYTES_ON_A_CPU = 100, 6e9
@@ -30,66 +33,127 @@ _BYTES_A_NUMBER, _MOST_BYTES_ON_A_CPU = 100, 6e9
 _FEW_CURVES = 1000
 # The sequences that a sample of shares stands for, in judging whether a variant is new.
 _SAMPLE_SIZE = 20
+# In log odds. The last step is still taken, which leaves far less.
 _TOLERANCE = 0.03
+FLOOR = None
 
 
-def solve(y: Array, cells: Array, basis: Array, active: Array, prior: Prior, kind: str) -> Mode:
-    family = partial(Shares if kind == "shares" else Discounted, cells=cells)
-    solver, noise = (
-        VariantCurves(Knots(basis, active, len(y)), y, prior),
-        jnp.array(process.CONCENTRATION[kind])[:, None],
-    )
-    theta, converged, learned = laplace.find_mode(solver, family, y, noise, _TOLERANCE)
+class Rows(NamedTuple):
+    """The streams' periods end to end, padded. `cells` is as in `overdispersed_loglik`."""
+
+    y: Float[Any, "location row variant"]
+    cells: Int[Any, "cell"]
+    stream: Int[Any, "row"]
+    basis: Float[Any, "row knot"]
+    active: Bool[Any, "variant"]
+    counted_as: Int[Any, "location row variant"] | None
+    floor: Float[Any, "1 row variant"] | None
+
+
+def solve(rows: Rows, prior: Prior, kinds: tuple[str, ...]) -> Mode:
+    def family(phi: Array) -> Observation:
+        phi = phi if len(kinds) == 1 else phi[:, rows.stream]
+        each = {"sequences": Discounted(phi, rows.cells), "shares": Shares(phi)}
+        marked = jnp.array([kind == "shares" for kind in kinds])[rows.stream][None]
+        mixed = Mixed(marked, each["shares"], each["sequences"])
+        inner = each[kinds[0]] if len(set(kinds)) == 1 else mixed
+        return Reported(inner, rows.counted_as, rows.floor)
+
+    solver = VariantCurves(Knots(rows.basis, rows.active, len(rows.y)), rows.y, prior)
+    noise = jnp.array([process.CONCENTRATION[kind] for kind in kinds]).T
+    theta, converged, learned = laplace.find_mode(solver, family, rows.y, noise, _TOLERANCE)
     phi, variances = learned.phi(noise), learned.scales.variances(prior)
     gaussian = solver.approximate(theta, learned.scales, family(phi))[1]
     return Mode(solver.parts(theta), gaussian, learned, variances, phi, converged)
 
 
-def _fit_curves(
-    x: Float[np.ndarray, "location period variant"],
-    days: Days,
-    names: list[str],
-    family: Mapping[str, list[str]],
-    kind: str,
-) -> Curves:
-    (places, periods, variants), knots = x.shape, min(days[0], -14) * process.KNOTS
-    # Padding lets refits of the same data, a week or a variant apart, share a compilation.
+def _padded_shape(shape: tuple[int, ...], knots: int) -> tuple[int, int, int]:
+    """Padding lets refits of the same data, a week or a variant apart, share a compilation."""
+    places, periods, variants = shape
     rows, width = padded_count(places, 12 if variants < 50 else 1), padded_count(variants, 12)
-    small = rows * width < _FEW_CURVES
-    length = padded_count(periods, 48) if small and periods > 32 else int(padded_periods(periods))
-    shape = rows, length, width
+    coarse = rows * width < _FEW_CURVES and periods > 32
+    length = padded_count(periods, 48) if coarse else int(padded_periods(periods))
     memory = min(backend.memory(), _MOST_BYTES_ON_A_CPU if backend.is_cpu() else np.inf)
-    if _BYTES_A_NUMBER * rows * width * max(len(knots) ** 2, length) > memory:
+    if _BYTES_A_NUMBER * rows * width * max(knots**2, length) > memory:
         raise DataError(
             f"{places:,} locations with {variants:,} variants are too many to pool in "
             f"{memory / 1e9:,.2f} GB of memory. Fold or lump rare variants, or nowcast the "
             "locations in groups."
         )
-    y = np.pad(x, [(0, whole - part) for whole, part in zip(shape, x.shape, strict=True)])
+    return rows, length, width
+
+
+def _rows(streams: list[Stream], basis: Float[np.ndarray, "row knot"]) -> Rows:
+    x = np.concatenate([one.x for one in streams], axis=1)
+    shape = _padded_shape(x.shape, basis.shape[1])
+    widths = [(0, whole - part) for whole, part in zip(shape, x.shape, strict=True)]
+    y, own = np.pad(x, widths), np.arange(shape[2])
     filled = np.flatnonzero(y)
     room = min(y.size, 4 ** int(np.ceil(np.log(max(len(filled), 5000)) / np.log(4))))
     cells = np.pad(filled, (0, room - len(filled)), constant_values=y.size)
-    tree = tree_of(family, names, shape[2], lambda n: padded_count(n + 1, 32))
-    new = process.newness(x.sum(axis=0) * (_SAMPLE_SIZE if kind == "shares" else 1), days)
-    prior = process.prior(knots, tree, np.pad(new, (0, len(tree.depth) - variants)))
-    basis = np.pad(process.interpolation(days, knots), ((0, shape[1] - periods), (0, 0)))
+    stream = np.pad(np.repeat(range(len(streams)), [len(one.day) for one in streams]), widths[1])
+    labels = floor = None
+    if any(one.counted_as is not None for one in streams):
+        each = [
+            np.broadcast_to(
+                own[: x.shape[2]] if one.counted_as is None else one.counted_as, one.x.shape
+            )
+            for one in streams
+        ]
+        labels = np.pad(np.concatenate(each, axis=1), widths, constant_values=-1)
+        labels = np.where(y.any(axis=2, keepdims=True), labels, own)
+    if FLOOR and any(one.kind == "shares" for one in streams):
+        floor = np.pad(np.array([FLOOR(one) for one in streams])[stream], [(0, 0), widths[2]])[None]
+    return Rows(
+        y, cells, stream, np.pad(basis, [widths[1], (0, 0)]), own < x.shape[2], labels, floor
+    )
+
+
+def _newness(streams: list[Stream], days: list[Days]) -> Float[np.ndarray, "variant"]:
+    """By the main series. A label that is merely new does not make its variant so."""
+    main = streams[0]
+    x = main.x.sum(axis=0) * (_SAMPLE_SIZE if main.kind == "shares" else 1)
+    new = process.newness(x, days[0])
+    if main.counted_as is None:
+        return new
+    return new * (main.counted_as == np.arange(len(new))).all(axis=(0, 1))
+
+
+def _fit_curves(
+    streams: list[Stream], days: list[Days], names: list[str], family: Mapping[str, list[str]]
+) -> Curves:
+    knots = min(*np.concatenate(days), -14) * process.KNOTS
+    rows, (places, _, variants) = _rows(streams, process.basis(days, knots)), streams[0].x.shape
+    tree = tree_of(family, names, len(rows.active), lambda n: padded_count(n + 1, 32))
+    new = np.pad(_newness(streams, days), (0, len(tree.depth) - variants))
+    prior = process.prior(knots, tree, new, len(streams) - 1)
     with jax.enable_x64(True):
-        fit = jitted(solve, "kind", small=small)
-        mode = fit(y, cells, basis, np.arange(shape[2]) < variants, prior, kind)
+        fit = jitted(solve, "kinds", small=rows.y[:, 0].size < _FEW_CURVES)
+        mode = fit(rows, prior, tuple(one.kind for one in streams))
         return Curves(jax.device_get(mode), prior, knots, places, variants)
 
 
 class Window:
-    """The variants seen in these periods have a share."""
+    """The variants seen in these streams have a share. The first stream is the main series."""
 
-    def __init__(self, data: Counts, periods: np.ndarray, family: Mapping[str, list[str]]) -> None:
-        periods = periods & data.x.any(axis=(0, 2))
-        x, day = data.x[:, periods], day_numbers(data.dates[periods])
-        self.seen, self.periods, self.tempo = x.sum(axis=(0, 1)) > 0, len(day), tempo(data.period)
+    def __init__(
+        self,
+        streams: list[Stream],
+        variants: pd.Index,
+        family: Mapping[str, list[str]],
+        tempo: float,
+    ) -> None:
+        day = np.unique(np.concatenate([one.day for one in streams]))
+        self.seen = np.any([one.x.any(axis=(0, 1)) for one in streams], axis=0)
+        self.periods, self.tempo = len(day) if len(streams[0].day) else 0, tempo
         self.curves: Curves | None = None
         if self.periods > 1 and self.seen.sum() > 1:
-            self.end, names = int(day[-1]), list(data.variants[self.seen])
-            self.curves = _fit_curves(x[:, :, self.seen], self._days(day), names, family, data.kind)
+            self.end, names = int(day[-1]), list(variants[self.seen])
+            seen, days = (
+                [one.among(self.seen) for one in streams],
+                [self._days(one.day) for one in streams],
+            )
+            self.curves = _fit_curves(seen, days, names, family)
 
     def _days(self, day: Int[np.ndarray, "date"]) -> Days:
         return (day - self.end) / self.tempo

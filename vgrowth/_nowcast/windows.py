@@ -1,6 +1,6 @@
 """The nowcast over all dates, as a chain of windows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from .._core.observations.overdispersed import Discounted
 from .._core.observations.shares import Shares
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts
+from .._errors import listing
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
 from .._results.fitted import Fitted
@@ -18,6 +19,7 @@ from .._results.paths import MeanRates, Paths, Rates, pooled_label
 from .._results.status import Status, reasons
 from .._threads import each_of
 from .seams import crossfaded
+from .streams import Stream
 from .window import Window
 
 _WINDOW_DAYS = 140
@@ -26,6 +28,16 @@ _WINDOW_PERIODS = 10
 _OVERLAP = 0.2
 # Among so many variants, the draws may move this much of the estimate's shares to others.
 _CROWD, _MOST_MOVED = 30, 0.4
+
+
+def window_days(counts: Counts) -> int:
+    return max(_WINDOW_DAYS, round(_WINDOW_PERIODS * counts.period))
+
+
+def reach(counts: Counts) -> tuple[int, int]:
+    """The days that other streams can inform. Half of the window is kept for the counts' own."""
+    last = int(day_numbers(counts.dates)[counts.x.any(axis=(0, 2))][-1])
+    return last - window_days(counts) // 2, last + window_days(counts) // 2
 
 
 class Windows(Fitted):
@@ -42,41 +54,52 @@ class Windows(Fitted):
         pivot: int,
         generation: float,
         family: Mapping[str, list[str]],
+        streams: Sequence[Stream] = (),
+        notes: Sequence[Check] = (),
     ) -> None:
         super().__init__(counts, data, pivot, generation)
-        self.family = family
+        self.family, self.streams, self._notes = family, streams, notes
         self.band_draws = 1000 if counts.x[:, 0].size < 5000 else 400
         self._rate_draws = int(np.clip(1e6 / counts.x[:, 0].size, 300, 4000))
         self._day = day_numbers(data.dates)
-        sampled = self._day[counts.x.any(axis=(0, 2))]
-        self._first, self._last = int(sampled[0]), int(sampled[-1])
-        self._length = max(_WINDOW_DAYS, round(_WINDOW_PERIODS * counts.period))
+        self._first, (_, furthest) = int(self._day[counts.x.any(axis=(0, 2))][0]), reach(data)
+        self._all = [
+            one.between(self._first - window_days(data), furthest)
+            for one in (Stream.of(data), *streams)
+        ]
+        self._last, self._length = max(int(one.day[-1]) for one in self._all), window_days(data)
         self._stride = round(self._length * (1 - _OVERLAP))
         self._windows: dict[int, Window] = {}
         self._rates_against: dict[int, Rates] = {}
         self.window(0)
 
-    def periods(self, age: int) -> np.ndarray:
-        """The periods of the window this many before the latest. The earliest is still whole."""
+    def _span(self, age: int) -> tuple[int, int]:
+        """The days of the window this many before the latest. The earliest is still whole."""
         end = min(self._last, max(self._last - age * self._stride, self._first + self._length))
-        return (self._day >= end - self._length) & (self._day <= end)
+        return end - self._length, end
 
     def window(self, age: int) -> Window:
         if age not in self._windows:
-            self._windows[age] = Window(self.data, self.periods(age), self.family)
+            streams = [one.between(*self._span(age)) for one in self._all]
+            self._windows[age] = self._fit(streams)
         return self._windows[age]
 
+    def _fit(self, streams: list[Stream]) -> Window:
+        return Window(streams, self.data.variants, self.family, tempo(self.data.period))
+
     def title(self) -> str:
-        return f"Nowcast, with advantages as of {np.datetime64(self._last, 'D')}"
+        helped = f" informed by {listing(one.name for one in self.streams)}" * bool(self.streams)
+        return f"Nowcast{helped}, with advantages as of {np.datetime64(self._last, 'D')}"
 
     def interval(self) -> str:
         return "approximate credible"
 
     def refit(self, data: Counts) -> "Windows":
-        return Windows(data, data, self.pivot, self.generation_time, self.family)
+        return Windows(data, data, self.pivot, self.generation_time, self.family, self.streams)
 
     def described(self) -> np.ndarray:
-        return self.periods(0)
+        first, last = self._span(0)
+        return (self._day >= first) & (self._day <= last)
 
     def log_shares(self, places: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
         return self._joined(places, dates, 1, None, False).log_share[0]
@@ -85,6 +108,7 @@ class Windows(Fitted):
         return self.window(0).draw(places, day_numbers(dates), 1, None, False).log_share[0]
 
     def own_checks(self) -> Iterator[Check]:
+        yield from self._notes
         if not self.window(0).converged:
             message = (
                 "The nowcast did not converge, so there is no estimate. Try lumping rare variants."

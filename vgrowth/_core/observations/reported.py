@@ -11,6 +11,10 @@ from jaxtyping import Array, Float, Int
 from ..information import Information
 from ..model import Cells, Observation
 
+# With 1, a label would tell its variants apart as if they had been counted apart. With 2, each has
+# its exact information, but Newton's steps can overshoot by more than double, and never settle.
+_POWER = 1.5
+
 
 @dataclass(frozen=True)
 class Reported(Observation):
@@ -51,8 +55,8 @@ class Reported(Observation):
     def information(self, logits: Cells, y: Cells) -> Information:
         """An approximation in the usual form, for Laplace's steps. `Curved` has the exact one.
 
-        A label's information is divided among its variants by their squared shares, and is lessened
-        by the square of the part of it that is floor.
+        A label's information is lessened by the part of it that is floor, and divided among its
+        variants by a power of their shares.
         """
         if self.concave:
             return self.inner.information(logits, y)
@@ -61,8 +65,9 @@ class Reported(Observation):
         weight = jnp.minimum(true, true**2 / jnp.maximum(seen, 1e-300))
         if self.counted_as is not None:
             label = jnp.broadcast_to(self.counted_as, logits.shape)
-            squares = jnp.take_along_axis(_summed(2 * logits, label), label, -1)
-            part = jnp.where(jnp.isfinite(logits) & (label >= 0), jnp.exp(2 * logits - squares), 0)
+            total = jnp.take_along_axis(_summed(_POWER * logits, label), label, -1)
+            counted = jnp.isfinite(logits) & (label >= 0)
+            part = jnp.where(counted, jnp.exp(_POWER * logits - total), 0)
             weight = part * jnp.take_along_axis(weight, label, -1)
         shares = weight / jnp.maximum(weight.sum(axis=-1, keepdims=True), 1e-300)
         return Information(self.effective_size(y)[..., None] * weight, shares)
