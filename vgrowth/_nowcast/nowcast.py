@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import check_choice
 from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.setup import reference_index, set_up
 from .._results.spread import on_sampling_dates
+from .batches import without_odd_batches
 from .family import read_family
 from .process import COMPONENTS, STREAM_COMPONENTS
 from .streams import read_streams
@@ -24,6 +26,7 @@ def nowcast(
     aliases: Any = None,
     parents: Any = None,
     streams: Any = None,
+    robust: bool = True,
 ) -> "Nowcast":
     """Fit the model for forecasting, whose variances are learned from the counts.
 
@@ -43,12 +46,16 @@ def nowcast(
         streams: Other series that share the growth, by name, such as `{"sewage": shares}`. Each
             has its own level and noise, and may have coarser labels and later dates. Locations are
             matched by name. The result is for `counts`.
+        robust: Leave out one location's odd batch on the latest dates, which would otherwise bend
+            the forecast everywhere. A `stray` check names it.
     """
     data, index, generation = set_up(counts, reference, generation_time)
+    check_choice("robust", robust, (True, False))
     family = read_family(aliases, parents, list(data.variants))
     others, notes = read_streams(streams, data, family, reach(data))
     fit = partial(Windows, data, pivot=index, generation=generation, family=family, streams=others)
     fitted = fit(on_sampling_dates(data, fit), notes=notes)
+    fitted = without_odd_batches(fitted, fit) if robust else fitted
     if reference is None:
         fitted.pivot = reference_index(data.select(start=data.dates[fitted.described()][0]), None)
     warn_of_checks(fitted)

@@ -58,7 +58,7 @@ class Windows(Fitted):
         notes: Sequence[Check] = (),
     ) -> None:
         super().__init__(counts, data, pivot, generation)
-        self.family, self.streams, self._notes = family, streams, notes
+        self.family, self.streams, self.notes = family, streams, notes
         self.band_draws = 1000 if counts.x[:, 0].size < 5000 else 400
         self._rate_draws = int(np.clip(1e6 / counts.x[:, 0].size, 300, 4000))
         self._day = day_numbers(data.dates)
@@ -108,7 +108,7 @@ class Windows(Fitted):
         return self.window(0).draw(places, day_numbers(dates), 1, None, False).log_share[0]
 
     def own_checks(self) -> Iterator[Check]:
-        yield from self._notes
+        yield from self.notes
         if not self.window(0).converged:
             message = (
                 "The nowcast did not converge, so there is no estimate. Try lumping rare variants."
