@@ -82,7 +82,7 @@ def test_they_are_pooled_by_laplace(shares):
     prior = Prior(*map(jnp.array, ([np.eye(3)] * 2, [True, False], np.log([30, 0.1]), [0.0, 0])))
     solver = DenseCurves(Parabola(), y, prior)
     theta, converged, _ = laplace.find_mode(
-        solver, lambda _: Duplicated(4), y, jnp.ones((3, 1)), 1e-6
+        solver, lambda *_: Duplicated(4), y, jnp.ones((3, 1)), 1e-6
     )
     assert converged
     assert_allclose(solver.local(theta), [TRUTH, TRUTH], atol=1e-3)

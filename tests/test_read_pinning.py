@@ -18,7 +18,9 @@ from vgrowth._cli.arguments import build_parser
 from vgrowth._cli.inputs import load_counts
 from vgrowth._read.reading import flags
 
-FILES = [one for one in sorted(Path(__file__).parent.glob("inputs/*/*")) if "cases" not in one.name]
+INPUTS = sorted(Path(__file__).parent.glob("inputs/*/*"))
+# Tables of cases and of viral load hold no counts.
+FILES = [one for one in INPUTS if "cases" not in one.name and one.name != "load.csv"]
 
 
 def assert_same(a, b):

@@ -26,6 +26,7 @@ from .._errors import (
 )
 from .._model import Model
 from .._models import estimator
+from .._nowcast.streams import streams_known
 from .._progress import progress
 from .._result import Result
 from .._results import display
@@ -142,6 +143,7 @@ def backtest(
         read: Arguments for `read_counts`.
         prepare: A function from `Counts` to `Counts`, applied to what was known at each origin.
         options: Arguments for the estimators, such as `reference`. Each gets those that it takes.
+            `streams` are known up to each origin, with no delay.
     """
     fitters = _fitters(model, options)
     taken = {name: inspect.signature(fitter).parameters for name, fitter in fitters.items()}
@@ -189,6 +191,8 @@ def backtest(
             results: dict[str, Fitted | None] = {}
             for name, fitter in fitters.items():
                 given = {key: value for key, value in options.items() if key in taken[name]}
+                if "streams" in given:
+                    given["streams"] = streams_known(given["streams"], known, origin)
                 result = fitter(known, **given)
                 results[name] = fitted_of(result)
                 estimates.append(_labelled(result.summary(per, level), name, origin))

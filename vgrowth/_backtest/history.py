@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import as_dates
-from .._data.counts import Counts, other_among, sampling_dates
+from .._data.cells import other_among
+from .._data.counts import Counts, sampling_dates
 from .._data.counts import origin as origin_of
 from .._data.labels import NOWHERE, carried, counted_as, hidden, holders, joined, moved
 from .._data.ledger import Ledger

@@ -101,7 +101,7 @@ def _prior(spec: Specification) -> Prior:
 
 @jax.jit
 def approximate(panel: Panel, spec: Specification) -> Pooled:
-    def family(phi: Array) -> Observation:
+    def family(phi: Array, _: object = None) -> Observation:
         inner: Observation = DirichletMultinomial(phi) if spec.overdispersion else Multinomial()
         inner = inner if panel.precision is None else Shares(panel.precision[:, None] - 1)
         return Reported(inner, panel.counted_as)

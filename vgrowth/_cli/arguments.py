@@ -9,7 +9,7 @@ from .. import __version__
 MODEL_FLAGS = {
     "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool", "overdispersion", "floor"),
     "bayes": ("overdispersion", "pool", "draws", "chains", "seed", "method", "autocorrelation"),
-    "nowcast": ("aliases", "parents"),
+    "nowcast": ("aliases", "parents", "floor", "stream", "robust"),
 }
 
 
@@ -136,11 +136,16 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _add(group, "--penalty", "mle: finite estimates under separation", choices=("firth",))
     about = "the Dirichlet-multinomial likelihood (mle: no; bayes: yes)"
     _add(group, "--overdispersion", about, action=argparse.BooleanOptionalAction)
-    _switch(group, "--floor", "mle: fit the share that an absent variant shows", "floor", True)
+    _switch(
+        group, "--floor", "mle, nowcast: fit the share that an absent variant shows", "floor", True
+    )
     _switch(group, "--autocorrelation", "bayes: AR(1) noise", "autocorrelation", True)
     _add(group, "--draws", "bayes: for each chain (1000)", "N", type=int)
     _add(group, "--chains", "bayes: how many (4)", "N", type=int)
     _add(group, "--parents", "nowcast: each variant's parent, as JSON or CSV", "FILE")
+    about = "nowcast: another series that shares the growth; may be repeated"
+    _add(group, "--stream", about, "NAME=FILE|COLUMN=VALUE", action="append")
+    _switch(group, "--no-robust", "nowcast: keep an odd batch on the latest dates", "robust", False)
     _add(group, "--seed", "fixes the random draws (0)", "N", type=int)
 
 

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import datasets
-from .._data.counts import Counts, other_among, replay
+from .._data.cells import other_among
+from .._data.counts import Counts, replay
 from .._data.origin import Step
 from .._errors import DataError
 from .._read.reader import read_counts
@@ -52,6 +53,11 @@ def reading(arguments: Namespace) -> dict[str, Any]:
         items, options[name] = options[name], {}
         for column, value in (_pair(item, f"--{name}", "COLUMN=VALUE") for item in items):
             options[name].setdefault(column, []).append(value)
+    for column, _, value in (
+        one.partition("=") for one in getattr(arguments, "stream", None) or ()
+    ):
+        if value and not Path(value).exists() and column not in options.get("where", {}):
+            options.setdefault("exclude", {}).setdefault(column, []).append(value)
     if "percent" in options:
         options["percent"] = dict(
             _pair(one, "--percent", "COUNTS=SHARES") for one in options["percent"]
@@ -163,4 +169,34 @@ def model_options(arguments: Namespace, *more_models: str) -> dict[str, Any]:
             models = " or ".join(model for model, flags in MODEL_FLAGS.items() if name in flags)
             flag = f"no-{name}" if getattr(arguments, name) is False else name
             raise DataError(f"--{flag} is for --model {models}. Leave it out, or change the model.")
-    return given(arguments, "reference", "generation_time", *own)
+    options = given(arguments, "reference", "generation_time", *own)
+    if items := options.pop("stream", None):
+        options["streams"] = dict(
+            _stream(arguments, *_pair(one, "--stream", "NAME=FILE")) for one in items
+        )
+    return options
+
+
+def _stream(arguments: Namespace, name: str, value: str) -> tuple[str, Counts]:
+    """A file, or the main file's rows that have this value. Only its names are prepared."""
+    options = given(arguments, "start", "end", "as_of")
+    if Path(value).exists():
+        counts = read_counts(
+            value, end=options.get("end") or options.get("as_of"), start=options.get("start")
+        )
+    else:
+        options = reading(arguments)
+        options["where"] = {**options.get("where", {}), name: [value]}
+        options["exclude"] = {k: v for k, v in options.pop("exclude", {}).items() if k != name}
+        try:
+            name, counts = value, read_counts(source(arguments), **options)
+        except DataError as error:
+            raise DataError(
+                f"--stream {name}={value} names no file, and no rows: {error}"
+            ) from None
+    for method, labels in (("rename_locations", counts.locations), ("rename", counts.variants)):
+        if (items := getattr(arguments, method)) and labels.isin(
+            names := _renaming(items, method)
+        ).any():
+            counts = getattr(counts, method)(names)
+    return name, counts.sum_locations() if arguments.sum_locations else counts

@@ -22,13 +22,16 @@ from .model import Observation, Theta
 from .newton import Point, newton
 
 Cube = Float[Array, "location period variant"]
-# The observation, given a concentration φ for each location and stream of data.
-Family = Callable[[Float[Array, "location stream"]], Observation]
+Floors = Float[Array, "stream variant"] | None
+# The observation, given a concentration φ for each location and stream of data, and any floors.
+Family = Callable[[Float[Array, "location stream"], Floors], Observation]
 
 # The scales wait for the curves: for three rounds, and until a step moves no log odds by more than
 # 8. They stop after 40 rounds, over which the step in φ is halved, since sparse counts can make it
 # swing. These were set by trial, on the series of `scripts/measure_forecasts.py`.
 _FIRST_ROUND, _LONGEST_STEP, _LAST_ROUND = 3, 8.0, 40
+# The prior deviation of a floor's log, which spans a hundredfold either way.
+_FLOOR_SD = 2.3
 
 
 class Solver(ABC):
@@ -56,34 +59,56 @@ class Learned(NamedTuple):
 
     scales: Any
     noise: Hierarchy
+    floor: Floors
     rounds: Int[Array, ""]
 
     def phi(self, prior: concentration.Prior) -> Float[Array, "location stream"]:
         return jnp.exp(prior[:1] + self.noise.local)
 
 
+def _floor_step(loglik: Callable[[Array], Array], floor: Array, median: Array) -> Array:
+    """Newton's, in the log of each floor. One whose prior median is zero stays so."""
+    zero = jnp.zeros_like(floor)
+    gradient = jax.grad(lambda change: loglik(floor * jnp.exp(change)))
+    slope, bend = jax.jvp(gradient, (zero,), (zero + 1,))
+    prior = jnp.nan_to_num(jnp.log(floor / median)) / _FLOOR_SD**2
+    return (slope - prior) / (jnp.maximum(-bend, jnp.abs(slope)) + _FLOOR_SD**-2)
+
+
 def find_mode(
-    solver: Solver, family: Family, y: Cube, prior: concentration.Prior, tolerance: float
+    solver: Solver,
+    family: Family,
+    y: Cube,
+    prior: concentration.Prior,
+    tolerance: float,
+    median_floor: Floors = None,
 ) -> tuple[Theta, Bool[Array, ""], Learned]:
-    """Newton's steps in the curves, each followed by a step in the scales and in φ."""
+    """Newton's steps in the curves, each followed by a step in the scales, φ and any floors."""
 
     def evaluate(theta: Array, learned: Learned) -> Point:
-        point, effective = solver.step(theta, learned.scales, family(learned.phi(prior)))
+        phi, floor = learned.phi(prior), learned.floor
+        point, effective = solver.step(theta, learned.scales, family(phi, floor))
+        logits = solver.logits(theta + point.step)
         learning = learned.rounds < _LAST_ROUND
         ready = learning & (learned.rounds >= _FIRST_ROUND)
         ready &= solver.step_length(point.step) < _LONGEST_STEP
 
         def restricted(phi: Array) -> Array:
             # Residuals understate the noise by the degrees of freedom that the curves took.
-            evidence = family(phi).evidence(solver.logits(theta + point.step), y).sum()
-            size = family(phi).effective_size(y).sum(axis=1)
+            evidence = family(phi, floor).evidence(logits, y).sum()
+            size = family(phi, floor).effective_size(y).sum(axis=1)
             return evidence - effective @ jnp.log(size + 1e-9) / 2
 
         damping = ready / (1 + learned.rounds / _LAST_ROUND)
         noise, shift = concentration.learn(learned.noise, restricted, prior, damping)
+        if floor is not None and median_floor is not None:
+            step = _floor_step(
+                lambda f: family(phi, f).loglik(logits, y).sum(), floor, median_floor
+            )
+            floor, shift = floor * jnp.exp(damping * step), jnp.maximum(shift, jnp.abs(step).max())
         scales = jax.tree.map(lambda *both: jnp.where(ready, *both), point.carried, learned.scales)
         return point._replace(
-            carried=Learned(scales, noise, learned.rounds + 1),
+            carried=Learned(scales, noise, floor, learned.rounds + 1),
             remaining=jnp.where(learning, jnp.maximum(point.remaining, shift), 0),
         )
 
@@ -92,6 +117,6 @@ def find_mode(
         evaluate,
         start,
         solver.step_length,
-        carried=Learned(scales, unknown, jnp.asarray(0)),
+        carried=Learned(scales, unknown, median_floor, jnp.asarray(0)),
         tolerance=tolerance,
     )

@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,22 +23,16 @@ from .calendar import (
     period_name,
     spacing,
 )
-from .ledger import Ledger
+from .cells import Cells, amount, other_among
 from .mixing import SPANS, span_of, summing_misleads
 from .origin import Origin, Samples, Step
 from .tables import merge_rows, tidy
 
 ALL = "all"
-OTHER = "other"
 # The sequences that a sample of shares is roughly worth, for a caution that needs a size.
 _SAMPLE_SIZE = 20
 MOST_CELLS = 500_000_000
 _SHOWN_DATES, _SHOWN_VARIANTS = 5, 10
-
-
-def other_among(names: Iterable[str]) -> str:
-    """The name "other" as these names spell it, or as vgrowth does if they lack it."""
-    return next((name for name in names if name.casefold() == OTHER), OTHER)
 
 
 def check_size(locations: int, dates: int, variants: int) -> None:
@@ -51,7 +45,7 @@ def check_size(locations: int, dates: int, variants: int) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Counts:
+class Counts(Cells):
     """Counts of sequences. Make them with `read_counts` or `Counts.from_array`.
 
     Counts never change: each method returns new ones.
@@ -65,19 +59,6 @@ class Counts:
         kind: "sequences", or "shares" with no sample size. Then `x` is the sum of the shares of
             the samples, so that thresholds are in samples' worth.
     """
-
-    x: Float[np.ndarray, "location period variant"]
-    locations: pd.Index
-    dates: pd.DatetimeIndex
-    variants: pd.Index
-    period: float
-    cases: pd.DataFrame | None = None
-    report: Ledger = field(default_factory=Ledger)
-    kind: str = "sequences"
-    _origin: Origin = field(default_factory=Origin)
-
-    def __post_init__(self) -> None:
-        self.x.flags.writeable = False
 
     @classmethod
     def from_array(
@@ -371,11 +352,6 @@ class Counts:
         )
         return labels.carried(self, summed, variants=codes)
 
-    def _after(self, step: Step, note: str, samples: Samples | None, **changes: Any) -> "Counts":
-        known = replace(self._origin, samples=samples, steps=(*self._origin.steps, step))
-        report = self.report.noting(note) if note else self.report
-        return replace(self, report=report, _origin=known, **changes)
-
     def __repr__(self) -> str:
         places, dates, variants = self.x.shape
         lines = [
@@ -425,16 +401,6 @@ def _matters(every: Float[np.ndarray, "period"], kept: Float[np.ndarray, "period
 
 def _without(step: Step, argument: str) -> dict[str, Any]:
     return {name: value for name, value in step.arguments.items() if name != argument}
-
-
-def amount(counts: Counts, size: float | None = None) -> str:
-    """So much of the data, or all of them, in words."""
-    if counts.kind == "sequences":
-        number = f"{counts.x.sum() if size is None else size:,.0f}"
-        return "1 sequence" if number == "1" else f"{number} sequences"
-    if size is None and (samples := origin(counts).samples):
-        return f"shares in {len(samples.y):,} samples"
-    return f"{size:,.1f} samples' worth"
 
 
 def rows_word(counts: Counts) -> str:

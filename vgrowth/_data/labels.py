@@ -8,7 +8,7 @@ So every preparation is exact, and one function, `joined`, serves them all.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,17 @@ from jaxtyping import Bool, Float, Int
 from .._errors import DataError, listing
 from .axes import positions
 from .calendar import as_dates, day_numbers
+from .cells import Cells, amount, other_among
 from .origin import Samples, Step
 
-if TYPE_CHECKING:
-    from .counts import Counts
-
+C = TypeVar("C", bound=Cells)
 History = Int[np.ndarray, "#location period variant"]
 # The entry of a variant whose sequences are in no label of these counts.
 NOWHERE = -1
 _MOST_LINES = 8
 
 
-def counted_as(counts: "Counts") -> History | None:
+def counted_as(counts: Cells) -> History | None:
     """For each cell, the variant under whose label it was counted, or `NOWHERE`.
 
     That variant is never hidden itself. None means that each was always counted as itself.
@@ -40,7 +39,7 @@ def hidden(history: History) -> Bool[np.ndarray, "#location period variant"]:
     return history != np.arange(history.shape[2])
 
 
-def holders(counts: "Counts", among: Bool[np.ndarray, "variant"]) -> dict[str, str]:
+def holders(counts: Cells, among: Bool[np.ndarray, "variant"]) -> dict[str, str]:
     """For each variant that lay within one of these labels, the one that held it most often."""
     if (history := counted_as(counts)) is None:
         return {}
@@ -84,7 +83,7 @@ def joined(
     return history.reshape(shape)
 
 
-def with_history(counts: "Counts", history: History | None) -> "Counts":
+def with_history(counts: C, history: History | None) -> C:
     """The counts with this history, and each hidden cell's sequences moved to their label."""
     if history is None or not hidden(history).any():
         return replace(counts, _origin=replace(counts._origin, counted_as=None))
@@ -110,10 +109,8 @@ def moved(
     return kept
 
 
-def declare(counts: "Counts", method: str, label: str, date: Any, within: str | None) -> "Counts":
+def declare(counts: C, method: str, label: str, date: Any, within: str | None) -> C:
     """Hide a label before `date` for "first_reported", or after it for "last_reported"."""
-    from .counts import amount, other_among
-
     if within is None and (within := other_among(counts.variants)) not in counts.variants:
         raise DataError(
             f"The counts have no 'other', so say which label held {label!r}: within=, or "
@@ -145,7 +142,7 @@ def declare(counts: "Counts", method: str, label: str, date: Any, within: str | 
     return with_history(noted, joined(hosts.shape, cells, hosts[cells]))
 
 
-def _periods_beyond(counts: "Counts", day: pd.Timestamp, side: str) -> Bool[np.ndarray, "period"]:
+def _periods_beyond(counts: Cells, day: pd.Timestamp, side: str) -> Bool[np.ndarray, "period"]:
     """A summed week that has sampling days on both sides of the date counts as beyond it."""
     beyond = np.less if side == "Before" else np.greater
     if (samples := counts._origin.samples) is None:
@@ -158,18 +155,16 @@ def _periods_beyond(counts: "Counts", day: pd.Timestamp, side: str) -> Bool[np.n
 
 
 def carried(
-    old: "Counts",
-    new: "Counts",
+    old: Cells,
+    new: C,
     locations: Int[np.ndarray, "location"] | None = None,
     periods: Int[np.ndarray, "period"] | None = None,
     variants: Int[np.ndarray, "variant"] | None = None,
-) -> "Counts":
+) -> C:
     """`new`, which a preparation made from `old`, with the history that follows from it.
 
     Each of the arrays gives the new position of every old one along its axis, or -1 if left out.
     """
-    from .counts import amount
-
     if (history := counted_as(old)) is None:
         return new
     maps = [
@@ -208,7 +203,7 @@ def new_positions(kept: Int[np.ndarray, "kept"], size: int) -> Int[np.ndarray, "
     return at
 
 
-def describe(counts: "Counts") -> list[str]:
+def describe(counts: Cells) -> list[str]:
     """A line for each label that lay within another, with the dates."""
     if (history := counted_as(counts)) is None:
         return []

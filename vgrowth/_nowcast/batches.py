@@ -14,17 +14,18 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import chdtrc, logsumexp
 
-from .._data.calendar import day_numbers
-from .._data.counts import Counts, amount, last_sampled
+from .._data.calendar import day_numbers, from_day_numbers
+from .._data.cells import amount
+from .._data.counts import Counts, last_sampled
 from .._results.check import Check
-from .._results.paths import log_softmax
+from .._results.paths import along_lines, log_softmax
 from .._results.spread import as_reported
 from .windows import Windows
 
 # A batch is up to three dates within a week, in the last fortnight.
 _MOST_DATES, _WEEK, _FORTNIGHT = 3, 7, 14
-# These were set on the hub's earlier rounds, by `scripts/measure_forecasts.py --batches`. A batch is
-# tried if it has this effective size, this part of all the data since, and this surplus deviance.
+# These were set on the hub's rounds, with the batches of `scripts/measure_streams.py`. A batch is
+# tried if it has this effective size, this part of the data since, and this surplus deviance.
 _LEAST_SIZE, _LEAST_PART, _SUSPICIOUS = 20, 0.25, 8
 # It is stale if a mix of so many days before is this much likelier than the current one. That mix
 # is allowed this much error in its square roots, since it may be another place's.
@@ -32,7 +33,6 @@ _LAGS, _STALE_ODDS, _SLACK = np.arange(21, 57, 7), 20, 0.02
 # It is odd in any other way if it is this unlikely, and moves other locations' shares by this much.
 _ODD_CHANCE, _MOVED = 1e-6, 0.1
 _MOST_BATCHES, _DRAWS = 3, 500
-LOG = []
 
 
 class Batch(NamedTuple):
@@ -66,12 +66,13 @@ def _sizes(phi: Float[np.ndarray, "location"], data: Counts) -> np.ndarray:
 
 
 def _concentration(fitted: Windows) -> Float[np.ndarray, "location"]:
-    assert (curves := fitted.window(0).curves) is not None
+    curves = fitted.window(0).curves
+    assert curves is not None
     return np.asarray(np.exp(curves.log_concentration))
 
 
 def _suspect(fitted: Windows) -> Batch | None:
-    """The batch with leverage that lies furthest from the trend of a fortnight before."""
+    """The batch with leverage that lies furthest from the trend before it."""
     data, day = fitted.data, day_numbers(fitted.data.dates)
     if data.period > _WEEK or not _has_curves(fitted):
         return None
@@ -93,16 +94,17 @@ def _suspect(fitted: Windows) -> Batch | None:
 
 
 def _surplus_deviance(fitted: Windows, batch: Batch, size: Float[np.ndarray, "period"]) -> float:
+    """The batch may have bent the curve some way back, so two earlier trends are tried."""
     data, (place, periods) = fitted.data, batch
-    before = data.dates[periods[0]] - pd.to_timedelta([2 * _FORTNIGHT, _FORTNIGHT], "D")
-    early, late = fitted.described_log_shares(np.array([place]), before)[0]
-    ahead = (data.dates[periods] - before[1]).days.to_numpy()[:, None] / _FORTNIGHT
-    trend = log_softmax(
-        late + ahead * np.subtract(late, early, where=late > -np.inf, out=0 * data.x[0, 0])
-    )
-    expected = _roots(as_reported(fitted, trend, np.array(place), periods), size)
-    gap = _observed(data, batch, size) - expected
-    return float(4 * size.sum() * gap @ gap - (expected**2 * size.sum() > 1).sum())
+    day, surplus = day_numbers(data.dates[periods]), []
+    for lag in (_FORTNIGHT, _FORTNIGHT + _WEEK):
+        before = from_day_numbers(day[0] - np.array([2 * lag, lag]))
+        early, late = fitted.described_log_shares(np.array([place]), before)[0].clip(-100)
+        trend = log_softmax(along_lines(late, (late - early) / lag, day - day[0] + lag))
+        expected = _roots(as_reported(fitted, trend, np.array(place), periods), size)
+        gap = _observed(data, batch, size) - expected
+        surplus.append(4 * size.sum() * gap @ gap - (expected**2 * size.sum() > 1).sum())
+    return float(max(surplus))
 
 
 def _roots(log_share: Float[np.ndarray, "*draw period variant"], size: np.ndarray) -> np.ndarray:
@@ -123,7 +125,7 @@ def _verdict(fitted: Windows, without: Windows, batch: Batch) -> str:
     seen = _observed(data, batch, size)
 
     def distance(lag: int) -> tuple[float, float]:
-        """The squared Mahalanobis distance from the shares of so long before, and the log density."""
+        """The squared Mahalanobis distance from shares so long before, and the log density."""
         day = day_numbers(data.dates[periods]) - lag
         drawn = without.window(0).draw(np.array([place]), day, _DRAWS, [0], False).log_share[:, 0]
         roots = _roots(as_reported(without, drawn, np.full((_DRAWS, 1), place), periods), size)
@@ -134,14 +136,7 @@ def _verdict(fitted: Windows, without: Windows, batch: Batch) -> str:
 
     if seen[~known] @ seen[~known] > _MOVED / 2:
         return ""
-    (squared, current), (_, stale) = distance(0), np.transpose([distance(lag) for lag in _LAGS])
-    LOG.append(
-        (
-            round(logsumexp(stale) - np.log(len(_LAGS)) - current, 1),
-            round(squared),
-            round(size.sum()),
-        )
-    )
+    (squared, current), stale = distance(0), np.array([distance(int(lag))[1] for lag in _LAGS])
     if logsumexp(stale) - np.log(len(_LAGS)) - current > np.log(_STALE_ODDS):
         return f"whose mix is that of about {_LAGS[stale.argmax()] // _WEEK} weeks before"
     others = np.delete(np.arange(len(data.x)), place)
@@ -162,7 +157,8 @@ def _check(fitted: Windows, without: Windows, batch: Batch, why: str) -> Check:
     message = (
         f"The nowcast leaves out {amount(data, data.x[batch].sum())}{where} on {dates}, {why}. "
         f"Without them {data.variants[moved]!r} is forecast at {new[moved]:.0%} on "
-        f"{date[0]:%Y-%m-%d}{', on average' * (len(every) > 1)}, and with them at {old[moved]:.0%}. "
-        "Check their dates and source; if they are sound, robust=False (--no-robust) keeps them."
+        f"{date[0]:%Y-%m-%d}{', on average' * (len(every) > 1)}, and with them at "
+        f"{old[moved]:.0%}. Check their dates and source; if they are sound, robust=False "
+        "(--no-robust) keeps them."
     )
     return Check("stray", place, None, message)

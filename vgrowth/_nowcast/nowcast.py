@@ -15,7 +15,7 @@ from .batches import without_odd_batches
 from .family import read_family
 from .process import COMPONENTS, STREAM_COMPONENTS
 from .streams import read_streams
-from .windows import Windows, reach
+from .windows import Windows
 
 
 def nowcast(
@@ -26,6 +26,7 @@ def nowcast(
     aliases: Any = None,
     parents: Any = None,
     streams: Any = None,
+    floor: bool = False,
     robust: bool = True,
 ) -> "Nowcast":
     """Fit the model for forecasting, whose variances are learned from the counts.
@@ -46,14 +47,24 @@ def nowcast(
         streams: Other series that share the growth, by name, such as `{"sewage": shares}`. Each
             has its own level and noise, and may have coarser labels and later dates. Locations are
             matched by name. The result is for `counts`.
+        floor: As in `fit`, but all locations have the same. A stream of shares always has one.
         robust: Leave out one location's odd batch on the latest dates, which would otherwise bend
             the forecast everywhere. A `stray` check names it.
     """
     data, index, generation = set_up(counts, reference, generation_time)
+    check_choice("floor", floor, (True, False))
     check_choice("robust", robust, (True, False))
     family = read_family(aliases, parents, list(data.variants))
-    others, notes = read_streams(streams, data, family, reach(data))
-    fit = partial(Windows, data, pivot=index, generation=generation, family=family, streams=others)
+    others, notes = read_streams(streams, data, family)
+    fit = partial(
+        Windows,
+        data,
+        pivot=index,
+        generation=generation,
+        family=family,
+        floor=floor,
+        streams=others,
+    )
     fitted = fit(on_sampling_dates(data, fit), notes=notes)
     fitted = without_odd_batches(fitted, fit) if robust else fitted
     if reference is None:
@@ -82,5 +93,8 @@ class Nowcast(Result):
         if curves is not None:
             log_phi = np.median(np.log(curves.mode.phi[: len(self.counts.locations)]), axis=0)
             table["scale"] = np.exp([*curves.mode.learned.scales.log_scale, *log_phi])
+        if (floors := self._fitted.floors()) is not None:
+            rows = {"component": "floor: " + self.counts.variants, "scale": floors[0]}
+            table = pd.concat([table, pd.DataFrame(rows)], ignore_index=True)
         has_steps = any(self._fitted.family.values())
         return table if has_steps else table.drop(len(COMPONENTS) - 1).reset_index(drop=True)

@@ -19,6 +19,11 @@ KNOTS = np.array([1, 0.75, 0.55, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0])
 # Those of the gap between a stream and the main series.
 STREAM_KNOTS = [0, 2, 4, 5, 7, 9]
 _PIVOT_DAY = -30
+_WINDOW_DAYS, _WINDOW_PERIODS = 140, 10
+
+
+def window_days(period: float) -> int:
+    return max(_WINDOW_DAYS, round(_WINDOW_PERIODS * period))
 
 
 def _level(s: np.ndarray, t: np.ndarray) -> np.ndarray:

@@ -5,14 +5,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from .._data.calendar import day_numbers
-from .._data.counts import Counts, amount, other_among, sampling_dates, span
+from .._data.cells import amount, other_among
+from .._data.counts import Counts, sampling_dates, span
 from .._data.labels import NOWHERE, History, counted_as
 from .._errors import DataError, listing
 from .._results.check import Check
 from .._results.setup import as_counts
+from .process import window_days
 
 # Each stream adds knots to every curve, and the cost is cubic in them.
 _MOST_STREAMS = 4
@@ -26,10 +29,12 @@ class Stream(NamedTuple):
     x: Float[np.ndarray, "location period variant"]
     day: Int[np.ndarray, "period"]
     counted_as: History | None
+    has_floor: bool
 
     @staticmethod
-    def of(counts: Counts) -> "Stream":
-        return Stream("", counts.kind, counts.x, day_numbers(counts.dates), counted_as(counts))
+    def of(counts: Counts, floor: bool) -> "Stream":
+        day = day_numbers(counts.dates)
+        return Stream("", counts.kind, counts.x, day, counted_as(counts), floor)
 
     def between(self, first: int, last: int) -> "Stream":
         """The days that have data."""
@@ -45,10 +50,31 @@ class Stream(NamedTuple):
         return self._replace(x=self.x[..., kept], counted_as=history)
 
 
+def reach(counts: Counts) -> tuple[int, int]:
+    """The days on which a stream is of use. Half of the window is kept for the counts' own."""
+    last, half = (
+        day_numbers(counts.dates)[counts.x.any(axis=(0, 2))][-1],
+        window_days(counts.period) // 2,
+    )
+    return int(last - half), int(last + half)
+
+
+def streams_known(given: Any, main: Counts, origin: pd.Timestamp) -> Any:
+    """Those that were of use on a past date, as they were then."""
+    if not isinstance(given, Mapping):
+        return given
+    known, (first, last) = {}, reach(main)
+    for name, counts in zip(given, map(as_counts, given.values()), strict=True):
+        day = day_numbers(counts.dates[counts.x.any(axis=(0, 2)) & (counts.dates <= origin)])
+        if ((day >= first) & (day <= last)).any():
+            known[name] = counts.select(end=origin)
+    return known
+
+
 def read_streams(
-    given: Any, main: Counts, family: Mapping[str, list[str]], reach: tuple[int, int]
+    given: Any, main: Counts, family: Mapping[str, list[str]]
 ) -> tuple[list[Stream], list[Check]]:
-    """With what was left out of them. The latest window can use the days within `reach`."""
+    """With what was left out of them."""
     if not isinstance(given, Mapping | None) or len(given or ()) > _MOST_STREAMS:
         raise DataError(
             f"streams must map up to {_MOST_STREAMS} names to counts, as in {{'sewage': shares}}."
@@ -57,7 +83,7 @@ def read_streams(
     for name, source in (given or {}).items():
         counts = as_counts(source)
         notes = [*counts.report.cautions]
-        streams.append(_aligned(str(name), counts, main, family, reach, notes))
+        streams.append(_aligned(str(name), counts, main, family, notes))
         checks += [Check("input", None, None, f"In the stream {name!r}: {one}") for one in notes]
     return streams, checks
 
@@ -67,10 +93,9 @@ def _aligned(
     counts: Counts,
     main: Counts,
     family: Mapping[str, list[str]],
-    reach: tuple[int, int],
     notes: list[str],
 ) -> Stream:
-    shared = counts.locations.isin(main.locations)
+    shared, (first, last) = counts.locations.isin(main.locations), reach(main)
     if not shared.any():
         raise DataError(
             f"The stream {name!r} has {listing(counts.locations, 3)}, but the counts have "
@@ -101,17 +126,17 @@ def _aligned(
         notes.append(f"The counts lack {listing(lost, 4)}, so {fate}.")
     counts, day = counts.select(labels), day_numbers(sampling_dates(counts))
     sampled = day[counts.x.any(axis=(0, 2))]
-    if not ((sampled >= reach[0]) & (sampled <= reach[1])).any():
+    if not ((sampled >= first) & (sampled <= last)).any():
         raise DataError(
             f"The stream {name!r} covers {span(counts)}, far from the end of the counts, which "
             f"cover {span(main)}. Leave it out, or check its dates."
         )
-    if sampled.max() > reach[1]:
-        last = np.datetime64(reach[1], "D")
-        notes.append(f"Its data after {last} are left out, being too far beyond the counts'.")
+    if sampled.max() > last:
+        end = np.datetime64(last, "D")
+        notes.append(f"Its data after {end} are left out, being too far beyond the counts'.")
 
     label = counts.variants.get_indexer([one or "" for one in label_of.values()])
-    recent = main.x[:, day_numbers(main.dates) >= reach[0]].sum(axis=(0, 1))
+    recent = main.x[:, day_numbers(main.dates) >= first].sum(axis=(0, 1))
     column = [np.where(label == one, recent, -1).argmax() for one in range(len(labels))]
     rows, history = main.locations.get_indexer(counts.locations), counted_as(counts)
     x = np.zeros((len(main.locations), len(day), len(main.variants)))
@@ -119,7 +144,8 @@ def _aligned(
     holder = np.broadcast_to(label, x.shape).copy()
     if history is not None:
         holder[rows] = np.where(label == NOWHERE, NOWHERE, history[..., label])
-    return Stream(name, counts.kind, x, day, np.append(column, NOWHERE)[holder])
+    holder = np.append(column, NOWHERE)[holder]
+    return Stream(name, counts.kind, x, day, holder, counts.kind == "shares")
 
 
 def _holder(name: str, labels: list[str], family: Mapping[str, list[str]]) -> str | None:

@@ -20,6 +20,7 @@ from .._core.observations.shares import Shares
 from .._core.padding import padded_count, padded_periods
 from .._core.variant_curves import Prior, VariantCurves
 from .._errors import DataError
+from .._results.checks.misfit import noise_floor
 from .._results.paths import Paths
 from . import process
 from .curves import Curves, Mode
@@ -35,7 +36,8 @@ _FEW_CURVES = 1000
 _SAMPLE_SIZE = 20
 # In log odds. The last step is still taken, which leaves far less.
 _TOLERANCE = 0.03
-FLOOR = None
+# The prior median of a floor that the shares do not plainly show, and of all such floors together.
+_FLOOR, _ALL_FLOORS = 0.002, 0.02
 
 
 class Rows(NamedTuple):
@@ -47,23 +49,25 @@ class Rows(NamedTuple):
     basis: Float[Any, "row knot"]
     active: Bool[Any, "variant"]
     counted_as: Int[Any, "location row variant"] | None
-    floor: Float[Any, "1 row variant"] | None
+    median_floor: Float[Any, "stream variant"] | None
 
 
 def solve(rows: Rows, prior: Prior, kinds: tuple[str, ...]) -> Mode:
-    def family(phi: Array) -> Observation:
+    def family(phi: Array, floor: Array | None) -> Observation:
         phi = phi if len(kinds) == 1 else phi[:, rows.stream]
         each = {"sequences": Discounted(phi, rows.cells), "shares": Shares(phi)}
         marked = jnp.array([kind == "shares" for kind in kinds])[rows.stream][None]
         mixed = Mixed(marked, each["shares"], each["sequences"])
         inner = each[kinds[0]] if len(set(kinds)) == 1 else mixed
-        return Reported(inner, rows.counted_as, rows.floor)
+        return Reported(inner, rows.counted_as, None if floor is None else floor[rows.stream])
 
     solver = VariantCurves(Knots(rows.basis, rows.active, len(rows.y)), rows.y, prior)
     noise = jnp.array([process.CONCENTRATION[kind] for kind in kinds]).T
-    theta, converged, learned = laplace.find_mode(solver, family, rows.y, noise, _TOLERANCE)
+    theta, converged, learned = laplace.find_mode(
+        solver, family, rows.y, noise, _TOLERANCE, rows.median_floor
+    )
     phi, variances = learned.phi(noise), learned.scales.variances(prior)
-    gaussian = solver.approximate(theta, learned.scales, family(phi))[1]
+    gaussian = solver.approximate(theta, learned.scales, family(phi, learned.floor))[1]
     return Mode(solver.parts(theta), gaussian, learned, variances, phi, converged)
 
 
@@ -102,8 +106,9 @@ def _rows(streams: list[Stream], basis: Float[np.ndarray, "row knot"]) -> Rows:
         ]
         labels = np.pad(np.concatenate(each, axis=1), widths, constant_values=-1)
         labels = np.where(y.any(axis=2, keepdims=True), labels, own)
-    if FLOOR and any(one.kind == "shares" for one in streams):
-        floor = np.pad(np.array([FLOOR(one) for one in streams])[stream], [(0, 0), widths[2]])[None]
+    if any(floors := [one.has_floor for one in streams]):
+        seen = np.pad([noise_floor(one.x.sum(axis=0)) for one in streams], [(0, 0), widths[2]])
+        floor = np.array(floors)[:, None] * np.maximum(seen, min(_FLOOR, _ALL_FLOORS / x.shape[2]))
     return Rows(
         y, cells, stream, np.pad(basis, [widths[1], (0, 0)]), own < x.shape[2], labels, floor
     )

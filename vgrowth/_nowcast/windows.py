@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from .._core.model import Observation
 from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import Discounted
+from .._core.observations.reported import Reported
 from .._core.observations.shares import Shares
 from .._data.calendar import day_numbers, tempo
 from .._data.counts import Counts
@@ -18,26 +20,15 @@ from .._results.fitted import Fitted
 from .._results.paths import MeanRates, Paths, Rates, pooled_label
 from .._results.status import Status, reasons
 from .._threads import each_of
+from .process import window_days
 from .seams import crossfaded
-from .streams import Stream
+from .streams import Stream, reach
 from .window import Window
 
-_WINDOW_DAYS = 140
-_WINDOW_PERIODS = 10
 # Each window shares this part of its length with the one before.
 _OVERLAP = 0.2
 # Among so many variants, the draws may move this much of the estimate's shares to others.
 _CROWD, _MOST_MOVED = 30, 0.4
-
-
-def window_days(counts: Counts) -> int:
-    return max(_WINDOW_DAYS, round(_WINDOW_PERIODS * counts.period))
-
-
-def reach(counts: Counts) -> tuple[int, int]:
-    """The days that other streams can inform. Half of the window is kept for the counts' own."""
-    last = int(day_numbers(counts.dates)[counts.x.any(axis=(0, 2))][-1])
-    return last - window_days(counts) // 2, last + window_days(counts) // 2
 
 
 class Windows(Fitted):
@@ -54,20 +45,24 @@ class Windows(Fitted):
         pivot: int,
         generation: float,
         family: Mapping[str, list[str]],
-        streams: Sequence[Stream] = (),
+        floor: bool,
+        streams: Sequence[Stream],
         notes: Sequence[Check] = (),
     ) -> None:
         super().__init__(counts, data, pivot, generation)
-        self.family, self.streams, self.notes = family, streams, notes
+        self.family, self.has_floor, self.streams, self.notes = family, floor, streams, notes
         self.band_draws = 1000 if counts.x[:, 0].size < 5000 else 400
         self._rate_draws = int(np.clip(1e6 / counts.x[:, 0].size, 300, 4000))
         self._day = day_numbers(data.dates)
         self._first, (_, furthest) = int(self._day[counts.x.any(axis=(0, 2))][0]), reach(data)
         self._all = [
-            one.between(self._first - window_days(data), furthest)
-            for one in (Stream.of(data), *streams)
+            one.between(self._first - window_days(data.period), furthest)
+            for one in (Stream.of(data, floor), *streams)
         ]
-        self._last, self._length = max(int(one.day[-1]) for one in self._all), window_days(data)
+        self._last, self._length = (
+            max(int(one.day[-1]) for one in self._all),
+            window_days(data.period),
+        )
         self._stride = round(self._length * (1 - _OVERLAP))
         self._windows: dict[int, Window] = {}
         self._rates_against: dict[int, Rates] = {}
@@ -89,13 +84,25 @@ class Windows(Fitted):
 
     def title(self) -> str:
         helped = f" informed by {listing(one.name for one in self.streams)}" * bool(self.streams)
+        helped += ", above a fitted floor" * self.has_floor
         return f"Nowcast{helped}, with advantages as of {np.datetime64(self._last, 'D')}"
 
     def interval(self) -> str:
         return "approximate credible"
 
     def refit(self, data: Counts) -> "Windows":
-        return Windows(data, data, self.pivot, self.generation_time, self.family, self.streams)
+        options = self.family, self.has_floor, self.streams
+        return Windows(data, data, self.pivot, self.generation_time, *options)
+
+    def floors(self) -> Float[np.ndarray, "location variant"] | None:
+        window = self.window(0)
+        if not self.has_floor or window.curves is None:
+            return None
+        floors = np.zeros(self.data.x[:, 0].shape)
+        floors[:, window.seen] = np.asarray(window.curves.mode.learned.floor)[
+            0, : window.seen.sum()
+        ]
+        return floors
 
     def described(self) -> np.ndarray:
         first, last = self._span(0)
@@ -247,4 +254,5 @@ class Windows(Fitted):
             return Multinomial()
         normal = np.random.default_rng([seed, 2]).standard_normal((len(paths.log_share), 1))
         log_phi = curves.log_concentration[rows] + curves.concentration_sd[rows] * normal
-        return (Shares if self.data.kind == "shares" else Discounted)(np.exp(log_phi)[..., None])
+        noise = (Shares if self.data.kind == "shares" else Discounted)(np.exp(log_phi)[..., None])
+        return noise if (floors := self.floors()) is None else Reported(noise, floor=floors[0])

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._data.axes import positions
-from .._data.counts import OTHER, Counts
+from .._data.cells import OTHER
+from .._data.counts import Counts
 from .._errors import DataError
 
 # Okabe and Ito's colours, less yellow and black, then three of Paul Tol's.

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from .._data.calendar import as_dates
-from .._data.counts import OTHER, last_sampled
+from .._data.cells import OTHER
+from .._data.counts import last_sampled
 from .._data.tables import tidy
 from .._errors import DataError, check_whole, listing, warn
 from .._results.fitted import Fitted

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from .._data.calendar import as_dates
-from .._data.counts import OTHER
+from .._data.cells import OTHER
 from .._errors import DataError, listing, warn
 
 _STATES = """AL Alabama, AK Alaska, AZ Arizona, AR Arkansas, CA California, CO Colorado,

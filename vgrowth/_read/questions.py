@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._data.counts import Counts, amount, span
+from .._data.cells import amount
+from .._data.counts import Counts, span
 from .._errors import DataError, listing
 from .reading import Reading, remedy
 

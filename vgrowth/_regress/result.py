@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from .._data.calendar import as_dates, dates_after, time_index
-from .._data.counts import amount, last_sampled, span
+from .._data.cells import amount
+from .._data.counts import last_sampled, span
 from .._errors import DataError, check_fraction, check_number, unknown
 from .._result import Result
 from .._results import display

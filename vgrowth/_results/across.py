@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.counts import OTHER
+from .._data.cells import OTHER
 from .._errors import DataError, check_fraction, listing
 from .checks.relabelled import with_relabelled
 from .fitted import Fitted

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import period_name
-from .._data.counts import amount, span
+from .._data.cells import amount
+from .._data.counts import span
 from .checks import briefly, checks_of
 from .fitted import Fitted
 from .questions import Questions

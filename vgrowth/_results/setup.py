@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._data.calendar import day_numbers
-from .._data.counts import OTHER, Counts, origin
+from .._data.cells import OTHER
+from .._data.counts import Counts, origin
 from .._errors import DataError, check_number, unknown
 from .._read.cells.words import is_lump, is_partly_typed
 from .._read.reader import read_counts

@@ -41,7 +41,7 @@ class Reported(Observation):
         used = jnp.isfinite(z)
         floor = jnp.where(used, jnp.broadcast_to(self.floor, z.shape), 0)
         shares = floor + (1 - floor.sum(axis=-1, keepdims=True)) * jax.nn.softmax(z, axis=-1)
-        return jnp.where(used, jnp.log(jnp.where(used, shares, 1)), -jnp.inf)
+        return jnp.where(used, jnp.log(jnp.maximum(shares, 1e-100)), -jnp.inf)
 
     def loglik(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         return self.inner.loglik(self.logits(logits), y)
@@ -55,22 +55,18 @@ class Reported(Observation):
     def information(self, logits: Cells, y: Cells) -> Information:
         """An approximation in the usual form, for Laplace's steps. `Curved` has the exact one.
 
-        A label's information is lessened by the part of it that is floor, and divided among its
-        variants by a power of their shares.
+        A label's information is divided among its variants by a power of their shares.
         """
-        if self.concave:
+        if self.counted_as is None:
             return self.inner.information(logits, y)
-        summed = Reported(self.inner, self.counted_as).logits(logits)
-        true, seen = (jax.nn.softmax(one, axis=-1) for one in (summed, self.logits(logits)))
-        weight = jnp.minimum(true, true**2 / jnp.maximum(seen, 1e-300))
-        if self.counted_as is not None:
-            label = jnp.broadcast_to(self.counted_as, logits.shape)
-            total = jnp.take_along_axis(_summed(_POWER * logits, label), label, -1)
-            counted = jnp.isfinite(logits) & (label >= 0)
-            part = jnp.where(counted, jnp.exp(_POWER * logits - total), 0)
-            weight = part * jnp.take_along_axis(weight, label, -1)
-        shares = weight / jnp.maximum(weight.sum(axis=-1, keepdims=True), 1e-300)
-        return Information(self.effective_size(y)[..., None] * weight, shares)
+        label = jnp.broadcast_to(self.counted_as, logits.shape)
+        whole, total = (
+            jnp.take_along_axis(one, label, -1)
+            for one in (jax.nn.softmax(_summed(logits, label)), _summed(_POWER * logits, label))
+        )
+        counted = jnp.isfinite(logits) & (label >= 0)
+        shares = jnp.where(counted, whole * jnp.exp(_POWER * logits - total), 0)
+        return Information(self.effective_size(y)[..., None] * shares, shares)
 
     def draw(self, shares: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """With every label in use."""

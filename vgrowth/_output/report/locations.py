@@ -11,7 +11,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from ..._data.calendar import day_numbers
-from ..._data.counts import Counts, amount, sampling_dates
+from ..._data.cells import amount
+from ..._data.counts import Counts, sampling_dates
 from ..._results.checks import checks_of
 from ..canvas import FAINT, GREY, Styles, largest_locations
 from ..words import day

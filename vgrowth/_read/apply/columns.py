@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from ..._data.counts import OTHER
+from ..._data.cells import OTHER
 from ..._errors import DataError, listing, unknown
 from ..cells import names
 from ..cells.words import is_unknown

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from ..._data.counts import OTHER, check_size
+from ..._data.cells import OTHER
+from ..._data.counts import check_size
 from ..._errors import DataError, unknown
 from ..cells.words import folded, words_of
 from ..questions import Question

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..._data.counts import OTHER, other_among
+from ..._data.cells import OTHER, other_among
 from ..._errors import DataError, listing
 from ..cells import names
 from ..cells.numerals import ROUNDED, decimal_places

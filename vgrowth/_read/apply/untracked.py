@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..._data.counts import Counts, other_among
+from ..._data.cells import other_among
+from ..._data.counts import Counts
 from ..._data.labels import NOWHERE, joined, with_history
 from ..._data.pango import ancestors_among
 from ..reading import remedy

@@ -6,7 +6,8 @@ from jaxtyping import Float
 
 from ..._data import mixing
 from ..._data.calendar import day_numbers
-from ..._data.counts import ALL, OTHER
+from ..._data.cells import OTHER
+from ..._data.counts import ALL
 from ..._errors import listing
 from ..apply.percent import MOST
 from ..apply.totals import FEW, scaled

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._data.counts import OTHER
+from ..._data.cells import OTHER
 from ..._errors import listing
 from ..apply.columns import used_columns
 from ..questions import Question

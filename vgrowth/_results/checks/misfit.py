@@ -20,6 +20,9 @@ _NOTABLE_SHARE = 0.1
 # The least span to advise fitting. Four periods leave a line two degrees of freedom. Four weeks are
 # what a forecast reaches by default, and hold each weekday's sampling equally often.
 _LEAST_PERIODS, _LEAST_DAYS = 4, 28
+# A floor shows where most samples, and five or more, are over three times their fitted share. Noise
+# about a true line seldom puts a share so far above it.
+_ABOVE, _LEAST_ON_A_FLOOR = 3, 5
 
 
 class Blocks(NamedTuple):
@@ -134,8 +137,18 @@ def _rise(
     return int(np.searchsorted(within, 0.002 * within[-1], side="right")), end
 
 
+def lies_on_a_floor(x: Cube, expected: Cube) -> Bool[np.ndarray, "location variant"]:
+    """Whether a share stays level where the fit has it all but absent."""
+    n, floor = x.sum(axis=2, keepdims=True), np.array([noise_floor(one) for one in x])[:, None]
+    absent = expected < n * floor / _ABOVE
+    above = (absent & (x > _ABOVE * expected) & (x > n * floor / _ABOVE)).sum(axis=1)
+    return np.asarray(above >= np.maximum(_LEAST_ON_A_FLOOR, absent.sum(axis=1) / 2))
+
+
 def noise_floor(x: Float[np.ndarray, "period variant"]) -> Float[np.ndarray, "variant"]:
     """The share that a variant keeps while it is all but absent, if it does so for long; else 0."""
+    if not x.any():
+        return np.zeros(x.shape[1])
     shares = x[x.any(axis=1)] / x.sum(axis=1)[x.any(axis=1), None]
     low, peak = np.quantile(shares, [0.15, 0.95], axis=0)
     lying = shares < np.minimum(0.06, peak / 8)

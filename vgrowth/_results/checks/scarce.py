@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from ..._data.calendar import day_numbers
-from ..._data.counts import amount
+from ..._data.cells import amount
 from ..check import Check
 from ..fitted import Fitted
 from ..status import Status

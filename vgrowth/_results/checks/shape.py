@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from ..._data.calendar import day_numbers
-from ..._data.counts import amount
+from ..._data.cells import amount
 from ..._errors import listing
 from ..check import Check
 from ..fitted import Fitted
@@ -41,6 +41,8 @@ def misfits_and_strays(fitted: Fitted) -> Iterator[Check]:
     for rows in chunks(len(suspects), 4 * data.x[0].size):
         x, expected = _expected(fitted, suspects[rows], data.x[suspects[rows]][:, periods], periods)
         bad[rows] = misfit.find_misfits(Blocks.of(x, expected), of_shares)
+        if of_shares and fitted.floors() is None:
+            bad[rows] |= misfit.lies_on_a_floor(x, expected)
         if not of_shares:
             found = strays.find_strays(x, expected, strays.SUSPICIOUS)
             odd[rows] = found & (strays.influence(x * found, expected, days) > 0.4)[:, None]
@@ -132,7 +134,7 @@ def _misfits(fitted: Fitted, place: int, bad: Bool[np.ndarray, "variant"]) -> It
     periods = periods & fitted.data.x[place].any(axis=1)
     x: Float[np.ndarray, "period variant"] = fitted.data.x[place, periods]
     dates, blocks = counts.dates[periods], Blocks.of(x[None], x[None])
-    floors = misfit.noise_floor(x) if counts.kind == "shares" else np.zeros(len(bad))
+    floors = misfit.noise_floor(x) * (counts.kind == "shares" and fitted.floors() is None)
     others = [j for j in np.flatnonzero(bad).tolist() if j != fitted.pivot] or [fitted.pivot]
     for j in sorted(others, key=lambda j: -x[:, j].sum()):
         block, shares = blocks.of_period[0, :, j], blocks.shares()[0, j]
@@ -148,7 +150,7 @@ def _misfits(fitted: Fitted, place: int, bad: Bool[np.ndarray, "variant"]) -> It
                 f"perhaps because of a noise floor: {counts.variants[k]!r} stays near "
                 f"{floors[k]:.1%} while it is all but absent"
             )
-            remedy += " Lump the variants that were absent then."
+            remedy = "Fit the floor, with floor=True (--floor) in fit or nowcast."
         message = (
             f"The model does not describe {counts.variants[j]!r}{where}, {cause}. Its advantage "
             f"and forecast should not be used. {remedy}"

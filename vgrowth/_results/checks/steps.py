@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.special import expit, xlogy
 
-from ..._data.counts import OTHER
+from ..._data.cells import OTHER
 from ..._data.pango import ancestors_among
 
 Table = Float[np.ndarray, "period variant"]

@@ -1,0 +1,52 @@
+"""What counts hold, apart from the ways to prepare them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from .ledger import Ledger
+from .origin import Origin, Samples, Step
+
+OTHER = "other"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cells:
+    """The fields of `Counts`, which describes them."""
+
+    x: Float[np.ndarray, "location period variant"]
+    locations: pd.Index
+    dates: pd.DatetimeIndex
+    variants: pd.Index
+    period: float
+    cases: pd.DataFrame | None = None
+    report: Ledger = field(default_factory=Ledger)
+    kind: str = "sequences"
+    _origin: Origin = field(default_factory=Origin)
+
+    def __post_init__(self) -> None:
+        self.x.flags.writeable = False
+
+    def _after(self, step: Step, note: str, samples: Samples | None, **changes: Any) -> Self:
+        known = replace(self._origin, samples=samples, steps=(*self._origin.steps, step))
+        report = self.report.noting(note) if note else self.report
+        return replace(self, report=report, _origin=known, **changes)
+
+
+def other_among(names: Iterable[str]) -> str:
+    """The name "other" as these names spell it, or as vgrowth does if they lack it."""
+    return next((name for name in names if name.casefold() == OTHER), OTHER)
+
+
+def amount(counts: Cells, size: float | None = None) -> str:
+    """So much of the data, or all of them, in words."""
+    if counts.kind == "sequences":
+        number = f"{counts.x.sum() if size is None else size:,.0f}"
+        return "1 sequence" if number == "1" else f"{number} sequences"
+    if size is None and (samples := counts._origin.samples):
+        return f"shares in {len(samples.y):,} samples"
+    return f"{size:,.1f} samples' worth"
