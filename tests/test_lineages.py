@@ -181,3 +181,11 @@ def test_one_date_after_a_long_gap_is_named():
             .emerging()
             .empty
         )
+
+
+@pytest.mark.parametrize("label", ["None", "Lineage data suppressed", "Unassigned"])
+@pytest.mark.parametrize("by_location", [False, True])
+def test_a_label_that_is_no_lineage_is_not_ranked(label, by_location):
+    counts = vg.simulate([-2, -4], [0.1, 0.4], periods=8, variants=["B.1", "other", label])
+    table = vg.fit(counts).emerging(by_location=by_location)
+    assert list(table.variant) == ["other", "B.1"] and table.share.sum() < 0.9

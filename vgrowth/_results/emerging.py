@@ -1,11 +1,14 @@
 """The watch-list: each variant against what is circulating now."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from .._data.counts import last_sampled
 from .._data.tables import tidy
+from .._read.cells.words import is_unknown
 from .checks.relabelled import spoiled
 from .fitted import Fitted
 from .paths import quantile_band
@@ -15,6 +18,12 @@ Draws = Float[np.ndarray, "draw location variant"]
 
 # A variant with less than this is ranked after the rest, whatever its relatives do.
 LEAST = {"sequences": 3, "shares": 0.05}
+# The reader keeps these, since their sequences are part of the total. Both are in Sanger's table.
+_WITHHELD = re.compile(r"none|.*\bsuppressed", re.IGNORECASE)
+
+
+def _is_no_lineage(label: str) -> bool:
+    return is_unknown(label, "variant") or bool(_WITHHELD.fullmatch(label))
 
 
 def _today(fitted: Fitted, rows: slice) -> tuple[Draws, Draws]:
@@ -57,6 +66,7 @@ def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> 
         sequences, axes = sequences.sum(axis=0), {}
     doubted = spoiled(fitted)
     columns[0][doubted[:-1] if by_location else doubted[-1:]] = np.nan
+    columns[0][:, [_is_no_lineage(label) for label in counts.variants]] = np.nan
     names = ("sequences", "share", "advantage", "lower", "upper", "probability")
     values = {
         name: one.ravel() for name, one in zip(names, (sequences, share, *columns), strict=True)

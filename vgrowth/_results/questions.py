@@ -117,7 +117,8 @@ class Questions:
         `advantage` is over what is circulating on the last date with data, and `probability` is
         that the variant's share is rising. One with under three `sequences` comes after the rest.
         Locations weigh by their last four weeks of data, unless they are stale. It is meant for
-        `nowcast`. The labels that a "relabelled" check names are left out.
+        `nowcast`. The labels that a "relabelled" check names are left out, and so are those that
+        name no lineage, such as "None" or "Unassigned".
 
         Args:
             per, level: As in `summary`.
