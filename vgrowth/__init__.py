@@ -24,6 +24,8 @@ if _TYPE_CHECKING:
     from ._nowcast.nowcast import nowcast
     from ._output.comparisons import plot_compare
     from ._output.files import write_table
+    from ._output.plan import plot_plan
+    from ._plan import plan
     from ._read.reader import read_counts
     from ._regress.regress import regress
     from ._regress.result import Regression
@@ -57,7 +59,9 @@ __all__ = [
     "nowcast",
     "numpyro_model",
     "overall_reproduction",
+    "plan",
     "plot_compare",
+    "plot_plan",
     "read_counts",
     "regress",
     "sample",
@@ -79,6 +83,8 @@ _HOMES = {
     "_nowcast.nowcast": ("nowcast",),
     "_output.comparisons": ("plot_compare",),
     "_output.files": ("write_table",),
+    "_output.plan": ("plot_plan",),
+    "_plan": ("plan",),
     "_read.reader": ("read_counts",),
     "_results.across": ("chain", "compare"),
     "_regress.regress": ("regress",),
