@@ -143,11 +143,9 @@ def test_every_remedy_works(name, write):
 
 def test_the_remedy_for_a_misleading_sum_removes_it():
     for frame in (stacked("sex", SHIFTING), stacked("sex", SHIFTING, country="Mercia")):
-        offered = list(remedies(vg.read_counts(frame).report.cautions[0]))
-        assert offered
-        for options, _ in offered:
-            advantage = vg.fit(vg.read_counts(frame, **options)).summary().advantage
-            assert list(advantage) == pytest.approx([1] * len(advantage))
+        ((options, _),) = remedies(vg.read_counts(frame).report.cautions[0])
+        advantage = vg.fit(vg.read_counts(frame, **options)).summary().advantage
+        assert list(advantage) == pytest.approx([1] * len(advantage))
 
 
 def test_listing_the_variants_mends_counts_above_their_total():

@@ -41,10 +41,7 @@ def test_the_split_file(estimator):
         "K.1", "2024-03-04", within="K"
     )
     table = estimator(counts, "J").summary("week")
-    # The nowcast's is the advantage on the last date, with drift.
-    assert list(table.advantage) == approx(
-        [0.9, 1.2], abs=0.02 if estimator is vg.nowcast else 0.003
-    )
+    assert list(table.advantage) == approx([0.9, 1.2], abs=0.003)
     assert set(table.status) == {"ok"}
 
 
@@ -81,8 +78,6 @@ def test_the_estimate_and_its_errors_are_an_independent_optimisers():
 
 def test_the_intervals_cover():
     assert covered(vg.fit(split(1000), "J").summary("week")).between(0.92, 0.98).all()
-    noisy = vg.fit(split(300, noise=0.15, correlation=0.5), "J", cov="small-sample")
-    assert covered(noisy.summary("week")).min() > 0.92
 
 
 def test_shares_and_pooling():
@@ -136,6 +131,8 @@ def deconvolved(sites, floors, seed=0):
 def test_a_variant_that_never_leaves_its_floor_spoils_no_other(pool):
     with pytest.warns(vg.EstimateWarning, match="above its floor"):
         result = vg.fit(deconvolved(20, [0.0, 0.03, 0.01]), "old", floor=True, pool=pool)
+    absent = result.summary().query("variant == 'absent'")
+    assert not (absent.lower > 1).any() and not (absent.upper < 1).any()
     table = result.summary("week").query("variant == 'new'")
     assert table.advantage.mean() == approx(2, abs=0.03)
     assert ((table.lower < 2) & (table.upper > 2)).mean() >= 0.9

@@ -65,7 +65,8 @@ def test_a_stream_with_coarser_labels_and_fewer_locations():
     with pytest.warns(vg.EstimateWarning, match="lack 'Z'"):
         result = vg.nowcast(late, streams={"screens": coarse})
     shares = [last_share(result, one) for one in ("BA.5.1", "BA.5.2")]
-    assert shares == approx(softmax(logits[-1])[1:], abs=0.07)
+    # The screens tell of their sum alone.
+    assert sum(shares) == approx(softmax(logits[-1])[1:].sum(), abs=0.04)
 
 
 @pytest.mark.parametrize(

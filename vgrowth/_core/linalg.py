@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.sparse.linalg import cg
 from jaxtyping import Array, Float
 
 from . import backend
@@ -101,3 +102,10 @@ def small_inverses(matrices: Float[Array, "*batch size size"]) -> Float[Array, "
         return rest - row[..., None] * (row / pivot)[..., None, :]
 
     return -jax.lax.fori_loop(0, len(index), sweep, matrices)
+
+
+def conjugate_gradients(
+    times: Callable[[Array], Array], target: Array, nearly_solve: Callable[[Array], Array]
+) -> Array:
+    """A rough solution, as a truncated Newton step needs. It always points uphill."""
+    return jnp.asarray(cg(times, target, M=nearly_solve, tol=1e-3, maxiter=50)[0])

@@ -82,6 +82,10 @@ class Observation(ABC):
         shares = jax.nn.softmax(logits, axis=-1)
         return Information(self.effective_size(y)[..., None] * shares, shares)
 
+    def expected(self, logits: Cells, y: Cells) -> Cells:
+        """The mean of rows of these sizes."""
+        return y.sum(axis=-1, keepdims=True) * jax.nn.softmax(logits, axis=-1)
+
     def evidence(self, logits: Cells, y: Cells) -> Float[Array, "*row"]:
         """The log-likelihood of the concentration φ, if there is one."""
         return jnp.zeros(y.shape[:-1])

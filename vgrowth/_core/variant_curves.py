@@ -155,15 +155,28 @@ class VariantCurves(Solver):
         precisions = _precisions(self.prior, scales.variances(self.prior), self.y.shape[2])
         model = Model(self.design, observation, self.y)
 
-        def objective(theta: Theta) -> Array:
+        def objective(theta: Theta, y: Cube) -> Array:
             shocks = _shocks(self.parts(theta), self.prior, scales)
             pairs = zip(shocks, _weighted(shocks, precisions), strict=True)
-            return model.loglik(self._curves(theta)) - sum((a * b).sum() for a, b in pairs) / 2
+            loglik = observation.loglik(self.logits(theta), y).sum()
+            return loglik - sum((a * b).sum() for a, b in pairs) / 2
 
-        value, gradient = jax.value_and_grad(objective)(theta)
+        def solve(gradient: Theta) -> tuple[Theta, Gaussian]:
+            gaussian, step = eliminate(blocks, precisions, self.parts(gradient))
+            return ravel_pytree(step)[0], gaussian
+
+        value, gradient = jax.value_and_grad(objective)(theta, self.y)
         blocks = self.design.blocks(model.by_row(self._curves(theta)))
-        gaussian, step = eliminate(blocks, precisions, self.parts(gradient))
-        return Point(value, gradient, ravel_pytree(step)[0]), gaussian, precisions
+        if observation.concave:
+            step, gaussian = solve(gradient)
+        else:
+            # The blocks are then only near the information. Fisher's scoring step is found by
+            # conjugate gradients, with the blocks as the preconditioner.
+            mean = observation.expected(self.logits(theta), self.y)
+            information = jax.linearize(jax.grad(lambda at: -objective(at, mean)), theta)[1]
+            _, nearly, gaussian = jax.linearize(solve, gradient, has_aux=True)
+            step = linalg.conjugate_gradients(information, gradient, nearly)
+        return Point(value, gradient, step), gaussian, precisions
 
     def step(
         self, theta: Theta, scales: Scales, observation: Observation

@@ -1,8 +1,10 @@
 """The lines that maximum likelihood fitted."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from .._core.curved import RIDGE_WITH_A_FLOOR
 from .._core.observations.shares import SEQUENCES_IN_A_SAMPLE
@@ -61,8 +63,22 @@ class Lines(MaximumLikelihood):
         error = self._unscaled.by_fisher().against(reference).error[1]
         ridge = RIDGE_WITH_A_FLOOR / (SEQUENCES_IN_A_SAMPLE if self.data.kind == "shares" else 1)
         lost = ridge * (error * np.ptp(self.times(self.data.dates)) / 2) ** 2 > _HELD_BY_RIDGE
+        lost |= (self._below_floor | self._below_floor[:, [reference]]) & (
+            found.status == Status.OK
+        )
+        lost[:, reference] = False
         status = np.where(lost, Status.UNIDENTIFIED, found.status)
         return Contrasts(np.where(lost, np.nan, found[0]), np.where(lost, np.nan, found[1]), status)
+
+    @cached_property
+    def _below_floor(self) -> Bool[np.ndarray, "location variant"]:
+        """Whether the fitted share is always less than the floor; if pooled, in every location."""
+        peak = [
+            np.exp(self._project(rows, self.data.dates).log_shares()).max(axis=1)
+            for rows in self.chunks(len(self.data.dates))
+        ]
+        above = np.concatenate(peak) > self.floor_estimates()[0]
+        return ~(above | (self.pools & above.any(axis=0)))
 
     def coefficients(self, level: float) -> tuple[list[str], Band, np.ndarray]:
         value, se = (

@@ -11,10 +11,6 @@ from jaxtyping import Array, Float, Int
 from ..information import Information
 from ..model import Cells, Observation
 
-# With 1, a label would tell its variants apart as if they had been counted apart. With 2, each has
-# its exact information, but Newton's steps can overshoot by more than double, and never settle.
-_POWER = 1.5
-
 
 @dataclass(frozen=True)
 class Reported(Observation):
@@ -53,20 +49,15 @@ class Reported(Observation):
         return self.inner.evidence(self.logits(logits), y)
 
     def information(self, logits: Cells, y: Cells) -> Information:
-        """An approximation in the usual form, for Laplace's steps. `Curved` has the exact one.
+        """An approximation in the usual form, for Laplace's variances. `Curved` has the exact one.
 
-        A label's information is divided among its variants by a power of their shares.
+        A label's information goes to its own variant, so that those within it stay uncertain.
         """
-        if self.counted_as is None:
-            return self.inner.information(logits, y)
-        label = jnp.broadcast_to(self.counted_as, logits.shape)
-        whole, total = (
-            jnp.take_along_axis(one, label, -1)
-            for one in (jax.nn.softmax(_summed(logits, label)), _summed(_POWER * logits, label))
-        )
-        counted = jnp.isfinite(logits) & (label >= 0)
-        shares = jnp.where(counted, whole * jnp.exp(_POWER * logits - total), 0)
-        return Information(self.effective_size(y)[..., None] * shares, shares)
+        labels = logits if self.counted_as is None else _summed(logits, self.counted_as)
+        return self.inner.information(labels, y)
+
+    def expected(self, logits: Cells, y: Cells) -> Cells:
+        return self.inner.expected(self.logits(logits), y)
 
     def draw(self, shares: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """With every label in use."""
