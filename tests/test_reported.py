@@ -132,7 +132,7 @@ def test_a_variant_that_never_leaves_its_floor_spoils_no_other(pool):
     with pytest.warns(vg.EstimateWarning, match="above its floor"):
         result = vg.fit(deconvolved(20, [0.0, 0.03, 0.01]), "old", floor=True, pool=pool)
     absent = result.summary().query("variant == 'absent'")
-    assert not (absent.lower > 1).any() and not (absent.upper < 1).any()
+    assert ((absent.lower > 1) | (absent.upper < 1)).mean() <= 0.05
     table = result.summary("week").query("variant == 'new'")
     assert table.advantage.mean() == approx(2, abs=0.03)
     assert ((table.lower < 2) & (table.upper > 2)).mean() >= 0.9

@@ -52,10 +52,18 @@ def test_a_later_stream_shows_a_turn_and_keeps_its_own_level():
 
 
 def test_a_stream_of_noise_has_no_say():
-    counts = drawn(turning()[:11], 500, ["old", "new"])
+    counts = drawn(np.outer(np.arange(-7, 4), [0, 0.5]), 500, ["old", "new"])
     noise = drawn(np.random.default_rng(0).normal(size=(14, 2)), 2000, ["old", "new"])
-    both = vg.nowcast(counts, streams={"noise": noise})
+    with pytest.warns(vg.EstimateWarning, match="'noise' shows none of the changes"):
+        both = vg.nowcast(counts, streams={"noise": noise})
     assert last_share(both) == approx(last_share(vg.nowcast(counts)), abs=0.02)
+
+
+def test_a_stream_with_swapped_labels_is_left_out():
+    counts = drawn(turning()[:11], 500, ["old", "new"])
+    with pytest.warns(vg.EstimateWarning, match="'swapped' shows none of the changes"):
+        both = vg.nowcast(counts, streams={"swapped": drawn(turning(), 500, ["new", "old"])})
+    assert last_share(both) == last_share(vg.nowcast(counts))
 
 
 def test_a_stream_with_coarser_labels_and_fewer_locations():

@@ -20,6 +20,8 @@ from .solution import Contrasts, Solution
 
 # A slope has no estimate if the ridge, and not the data, holds this part of it.
 _HELD_BY_RIDGE = 0.1
+# Nor has it if the variant's reported share stays under 5% and never trebles, as a floor may do.
+_SMALL_SHARE, _CLEAR_RISE = 0.05, 3
 
 
 class Lines(MaximumLikelihood):
@@ -63,22 +65,22 @@ class Lines(MaximumLikelihood):
         error = self._unscaled.by_fisher().against(reference).error[1]
         ridge = RIDGE_WITH_A_FLOOR / (SEQUENCES_IN_A_SAMPLE if self.data.kind == "shares" else 1)
         lost = ridge * (error * np.ptp(self.times(self.data.dates)) / 2) ** 2 > _HELD_BY_RIDGE
-        lost |= (self._below_floor | self._below_floor[:, [reference]]) & (
-            found.status == Status.OK
-        )
+        lost |= (self._on_floor | self._on_floor[:, [reference]]) & (found.status == Status.OK)
         lost[:, reference] = False
         status = np.where(lost, Status.UNIDENTIFIED, found.status)
         return Contrasts(np.where(lost, np.nan, found[0]), np.where(lost, np.nan, found[1]), status)
 
     @cached_property
-    def _below_floor(self) -> Bool[np.ndarray, "location variant"]:
-        """Whether the fitted share is always less than the floor; if pooled, in every location."""
-        peak = [
-            np.exp(self._project(rows, self.data.dates).log_shares()).max(axis=1)
+    def _on_floor(self) -> Bool[np.ndarray, "location variant"]:
+        """Whether a share stays small, and never rises clearly. If pooled, on average."""
+        each = (
+            np.exp(self.log_shares(np.arange(rows.start, rows.stop), self.data.dates))
             for rows in self.chunks(len(self.data.dates))
-        ]
-        above = np.concatenate(peak) > self.floor_estimates()[0]
-        return ~(above | (self.pools & above.any(axis=0)))
+        )
+        ends = np.hstack([np.nan_to_num([one.min(axis=1), one.max(axis=1)]) for one in each])
+        ends += np.nan_to_num(self.floor_estimates()[0])
+        low, high = ends.mean(axis=1, keepdims=True) if self.pools else ends
+        return np.asarray((high < _SMALL_SHARE) & (high < _CLEAR_RISE * low))
 
     def coefficients(self, level: float) -> tuple[list[str], Band, np.ndarray]:
         value, se = (

@@ -11,6 +11,7 @@ from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.setup import reference_index, set_up
 from .._results.spread import on_sampling_dates
+from .agreement import without_contrary_streams
 from .batches import without_odd_batches
 from .family import read_family
 from .process import COMPONENTS, STREAM_COMPONENTS
@@ -49,7 +50,8 @@ def nowcast(
             matched by name. The result is for `counts`.
         floor: As in `fit`, but all locations have the same. A stream of shares always has one.
         robust: Leave out one location's odd batch on the latest dates, which would otherwise bend
-            the forecast everywhere. A `stray` check names it.
+            the forecast everywhere. Leave out, too, a stream that shows none of the counts'
+            changes. A check names each.
     """
     data, index, generation = set_up(counts, reference, generation_time)
     check_choice("floor", floor, (True, False))
@@ -66,7 +68,9 @@ def nowcast(
         streams=others,
     )
     fitted = fit(on_sampling_dates(data, fit), notes=notes)
-    fitted = without_odd_batches(fitted, fit) if robust else fitted
+    if robust:
+        fitted = without_contrary_streams(fitted, fit)
+        fitted = without_odd_batches(fitted, partial(fit, streams=fitted.streams))
     if reference is None:
         fitted.pivot = reference_index(data.select(start=data.dates[fitted.described()][0]), None)
     warn_of_checks(fitted)
