@@ -96,7 +96,7 @@ CASES = {
     ),
     "totals that differ": (
         stacked("clade", {"a": {"n": NEW, "total": NEW.cumsum()}, "b": {"n": OLD, "total": 900}}),
-        [1210],
+        [1210, 1210],  # As rivals with no total, and as markers.
     ),
     "nested or not": (
         stacked("clade", {"J": {"n": TOTAL, "up": ""}, "J.2": {"n": SLOW, "up": "J"}}),

@@ -13,6 +13,7 @@ from .._data.counts import Counts, sampling_dates
 from .._data.counts import origin as origin_of
 from .._data.labels import NOWHERE, carried, counted_as, hidden, holders, joined, moved
 from .._data.ledger import Ledger
+from .._data.markers import Markers, not_for_markers
 from .._errors import DataError
 from .._read import reader
 from .._read.files.sources import open_table
@@ -35,10 +36,10 @@ class History:
             if read:
                 raise DataError("read= is for a file or a table, but these are Counts already.")
             self.vintages, self.revised, self._latest = None, False, source
-            self.final = self.prepare(source)
+            self.final = self.prepare(_of_rivals(source))
             return
         self._read = reader.read(source, Reading.of({**read, "by_round": True}))
-        self.vintages, self._latest = self._read.vintages(), self._read.counts
+        self.vintages, self._latest = self._read.vintages(), _of_rivals(self._read.counts)
         self.revised = self.vintages is not None or self._read.reading.submitted is not None
         if read.get("as_of") is not None:
             self._as_of = as_dates(read["as_of"], "as_of")[0]
@@ -123,6 +124,12 @@ class History:
                 arguments = {"variants": arguments["variants"], "locations": places}
             truth = getattr(truth, method)(**arguments)
         return truth
+
+
+def _of_rivals(counts: Counts) -> Counts:
+    if isinstance(counts, Markers):
+        raise not_for_markers("A backtest")
+    return counts
 
 
 def _with_variants(counts: Counts, variants: pd.Index) -> Counts:

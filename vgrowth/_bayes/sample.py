@@ -4,6 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._errors import DataError, check_choice, check_fraction, check_whole
+from .._markers.result import taking_markers
 from .._model import design_of
 from .._results.checks import warn_of_checks
 from .._results.setup import as_counts, reference_index, set_up
@@ -19,6 +20,7 @@ _MOST_NUMBERS = 200_000_000
 _MOST_PARAMETERS = 3000
 
 
+@taking_markers
 def sample(
     counts: Any,
     reference: str | None = None,

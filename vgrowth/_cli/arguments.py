@@ -53,6 +53,7 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
         "--shares": "whether the numbers are shares",
         "--nested": "whether a lineage's count includes its children's",
         "--cumulative": "whether the counts are running totals",
+        "--markers": "whether each label is x of its own n, and no rival of the others",
     }.items():
         _add(group, flag, about, action=argparse.BooleanOptionalAction)
     _add(group, "--out-of", "what shares are out of", choices=("1", "100", "total"))
@@ -102,6 +103,7 @@ def _preparation(group: Any) -> None:
         "rename variants, by pairs or by a two-column CSV or JSON file",
         "OLD=NEW|FILE",
     )
+    _list(group, "--families", "sum lineages into these families, such as 'BA.5*'", "FAMILY")
     _add(
         group,
         "--fold",
@@ -109,7 +111,9 @@ def _preparation(group: Any) -> None:
         "N",
         type=float,
     )
-    _add(group, "--aliases", "Pango's alias_key.json, for --fold and the nowcast", "FILE")
+    _add(
+        group, "--aliases", "Pango's alias_key.json, for --families, --fold and the nowcast", "FILE"
+    )
     _add(group, "--lump", "sum variants with fewer than N sequences into 'other'", "N", type=float)
     _list(group, "--keep", "never fold or lump these; alone, lump all others")
     _add(group, "--aggregate", "sum to longer periods", choices=("week", "month"))

@@ -140,6 +140,8 @@ def prepare(counts: Counts, arguments: Namespace) -> Counts:
         counts = counts.drop_thin_locations(arguments.min_sequences)
     if arguments.rename:
         counts = counts.rename(_renaming(arguments.rename, "--rename"))
+    if arguments.families:
+        counts = counts.families(split(arguments.families) or [], arguments.aliases)
     keep = split(arguments.keep) or []
     if arguments.reference in counts.variants:
         keep.append(arguments.reference)
@@ -163,8 +165,9 @@ def load_counts(arguments: Namespace) -> Counts:
 def model_options(arguments: Namespace, *more_models: str) -> dict[str, Any]:
     own = [flag for model in (arguments.model, *more_models) for flag in MODEL_FLAGS.get(model, ())]
     for name in given(arguments, *{flag for flags in MODEL_FLAGS.values() for flag in flags}):
-        if name == "aliases" and name not in own and arguments.fold is None:
-            raise DataError("--aliases is for --fold N, or for --model nowcast. Give one of them.")
+        by_descent = arguments.fold is not None or arguments.families
+        if name == "aliases" and name not in own and not by_descent:
+            raise DataError("--aliases is for --fold N, --families or --model nowcast. Give one.")
         if name not in (*own, "seed", "aliases"):
             models = " or ".join(model for model, flags in MODEL_FLAGS.items() if name in flags)
             flag = f"no-{name}" if getattr(arguments, name) is False else name

@@ -4,8 +4,11 @@ import shlex
 from argparse import Namespace
 
 import numpy as np
+import pandas as pd
 
+from .._data.cells import assayed
 from .._data.counts import Counts
+from .._data.markers import Markers
 from .._output.files import format_of, render, write_whole
 from .._read.reader import read_counts
 from .._read.reading import flags
@@ -30,6 +33,11 @@ def read(arguments: Namespace) -> None:
 
 def _totals(counts: Counts) -> str:
     sums = counts.x.sum(axis=(0, 1))
+    if isinstance(counts, Markers):
+        n = assayed(counts).sum(axis=(0, 1))
+        table = pd.DataFrame({"marker": counts.variants, "count": sums, "assayed": n})
+        table["share"] = [f"{share:.1%}" for share in sums / n.clip(1e-300)]
+        return table.to_string(index=False, max_rows=_MOST_VARIANTS, float_format="{:,.10g}".format)
     order = np.argsort(-sums, kind="stable")
     rows = [(counts.variants[i], sums[i]) for i in order[:_MOST_VARIANTS]]
     if len(rest := order[_MOST_VARIANTS:]):

@@ -12,6 +12,8 @@ from .ledger import Ledger
 from .origin import Origin, Samples, Step
 
 OTHER = "other"
+# What each marker is measured against.
+ABSENCE = "absence"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +44,24 @@ def other_among(names: Iterable[str]) -> str:
     return next((name for name in names if name.casefold() == OTHER), OTHER)
 
 
+def assayed(counts: Cells) -> Float[np.ndarray, "location period variant"]:
+    """Each marker's n. Variants give their counts, which likewise show where there are data."""
+    absent = counts._origin.absent
+    return counts.x if absent is None else counts.x + absent
+
+
+def denominators(counts: Cells) -> Float[np.ndarray, "location period #variant"]:
+    """What each count is a share of."""
+    if counts._origin.absent is None:
+        return counts.x.sum(axis=2, keepdims=True)
+    return assayed(counts)
+
+
 def amount(counts: Cells, size: float | None = None) -> str:
     """So much of the data, or all of them, in words."""
+    if counts._origin.of_markers:
+        number = f"{assayed(counts).sum() if size is None else size:,.0f}"
+        return f"{number} assay result{'s' * (number != '1')}"
     if counts.kind == "sequences":
         number = f"{counts.x.sum() if size is None else size:,.0f}"
         return "1 sequence" if number == "1" else f"{number} sequences"

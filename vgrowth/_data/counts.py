@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from .._errors import DataError, check_choice, check_number, listing, unknown
-from . import labels, pango
+from . import descent, labels, pango
 from .axes import as_labels, as_names, check_axis, positions
 from .calendar import (
     MONTH,
@@ -23,7 +23,7 @@ from .calendar import (
     period_name,
     spacing,
 )
-from .cells import Cells, amount, other_among
+from .cells import Cells, amount, assayed, other_among
 from .mixing import SPANS, span_of, summing_misleads
 from .origin import Origin, Samples, Step
 from .tables import merge_rows, tidy
@@ -324,12 +324,42 @@ class Counts(Cells):
         """Fold each Pango lineage with fewer than `min_count` sequences into its parent.
 
         `aliases` is Pango's `alias_key.json`, as a path or a mapping; it says, for one, that the
-        parent of BA.1 is B.1.1.529. A lineage with no parent, or in `keep`, stays.
+        parent of BA.1 is B.1.1.529. The parent of "X-like", or of a haplotype "X:135K-189R", is X.
+        A lineage with no parent, or in `keep`, stays.
         """
         totals = dict(zip(self.variants, self.x.sum(axis=(0, 1)), strict=True))
         least = check_number("min_count", min_count, zero=True)
-        names = pango.fold(totals, least, pango.read_aliases(aliases), self._kept(keep))
-        return self._regroup(names, "Folded into their parents")
+        key, kept = pango.read_aliases(aliases), self._kept(keep)
+        folded = self._regroup(pango.fold(totals, least, key, kept), "Folded into their parents")
+        rare = folded.variants[folded.x.sum(axis=(0, 1)) < least]
+        left = pango.orphans(rare.difference([*kept, other_among(rare)], sort=False), key)
+        note = f"No parent is known for {listing(left)}, which could not be folded."
+        if left and note not in folded.report.notes:
+            return replace(folded, report=folded.report.noting(note))
+        return folded
+
+    def families(self, families: Iterable[str] | str, aliases: Any = None) -> "Counts":
+        """Sum lineages into families, such as "BA.5*" for BA.5 and all its descendants.
+
+        The most specific family takes a lineage, and the rest are "other". A name with no star is
+        that label alone. A recombinant belongs to neither of its parents' families. `aliases` is
+        as in `fold_lineages`; without it, BQ.1 is not known to descend from BA.5.
+        """
+        asked, key = as_names(families), pango.read_aliases(aliases)
+        names, report = descent.assign(self.variants, asked, key), self.report
+        rest = self.variants[~np.isin(names, asked)]
+        doubtful = descent.doubtful(rest, asked, key)
+        if doubtful:
+            report = report.cautioning(
+                f"The descent of {listing(doubtful)} is not known, so they are in no family. If "
+                "they belong to one, give an up-to-date alias_key.json as aliases= (--aliases)."
+            )
+        unnamed = [one for one in rest if not pango.is_lineage(one) and one != other_among(rest)]
+        if left := pango.orphans(unnamed, key):
+            report = report.noting(f"No parent is known for {listing(left)}.")
+        if empty := [one for one in asked if one not in names]:
+            report = report.noting(f"No variant belongs to {listing(empty)}.")
+        return replace(self, report=report)._regroup(names, "Grouped into families")
 
     def _kept(self, keep: Iterable[str] | str) -> list[str]:
         names = [keep] if isinstance(keep, str) else list(keep)
@@ -354,11 +384,12 @@ class Counts(Cells):
 
     def __repr__(self) -> str:
         places, dates, variants = self.x.shape
+        columns = "Variants" if self._origin.absent is None else "Markers"
         lines = [
             f"Counts: {amount(self)} on {dates:,} dates, {span(self)} "
             f"(period: {period_name(self.period)})",
             f"Locations ({places:,}): {listing(self.locations)}",
-            f"Variants ({variants:,}): {listing(self.variants)}",
+            f"{columns} ({variants:,}): {listing(self.variants)}",
         ]
         return "\n".join([*lines, *labels.describe(self), *self.report.lines()])
 
@@ -419,7 +450,8 @@ def sampling_dates(counts: Counts) -> pd.DatetimeIndex:
 
 def last_sampled(counts: Counts) -> pd.Timestamp:
     """The last date with sequences. A hub's table runs on beyond it, with zeros."""
-    sampled = (i for i in reversed(range(len(counts.dates))) if counts.x[:, i].any())
+    x = assayed(counts)
+    sampled = (i for i in reversed(range(len(counts.dates))) if x[:, i].any())
     return counts.dates[next(sampled, -1)]
 
 

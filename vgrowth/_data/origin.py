@@ -58,6 +58,8 @@ class Origin:
         merged: After locations were renamed or summed, each one's name from its first.
         bounds: The first and last dates asked for in reading, which bound R and incidence too.
         counted_as: The history of the labels; see `labels.py`.
+        of_markers: Whether they are markers, or one of those beside its absence.
+        absent: For `Markers`, the samples that were assayed for each and lack it.
         reading: The options of `read_counts` that read them, with nothing left to guess.
     """
 
@@ -72,4 +74,6 @@ class Origin:
     merged: dict[str, str] | None = None
     bounds: tuple[pd.Timestamp, pd.Timestamp] = ALL_TIME
     counted_as: Int[np.ndarray, "#location period variant"] | None = None
+    of_markers: bool = False
+    absent: Float[np.ndarray, "location period variant"] | None = None
     reading: dict[str, Any] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""The family tree of Pango lineages."""
+"""The family tree of lineages, as their names give it: Pango's, and those formed like them."""
 
 import heapq
 import json
@@ -10,6 +10,10 @@ from typing import Any
 from .._errors import DataError
 
 _LINEAGE = re.compile(r"[A-Z]+(\.\d+)+")
+# Freyja's "BA.5.2-like" is the lineages that it cannot tell apart from BA.5.2, and influenza's
+# "J.2.4:135K-189R" is J.2.4 with those mutations.
+_MUTATION = r"[A-Z]?\d+[A-Z]"
+_OFFSHOOT = re.compile(rf"(.+?)(?:-like(?:\d+|\(.*\))?|:{_MUTATION}(?:[-,+]{_MUTATION})*)")
 
 
 def _read_key(source: Any) -> Mapping[str, Any]:
@@ -30,11 +34,45 @@ def read_aliases(source: Any) -> dict[str, str]:
     return {key: full for key, full in _read_key(source).items() if full and isinstance(full, str)}
 
 
+def stem_of(label: str) -> list[str]:
+    """The parent of an "X-like" label or of a haplotype, which needs no aliases."""
+    return [found[1]] if (found := _OFFSHOOT.fullmatch(label)) else []
+
+
+def is_root(name: str) -> bool:
+    """Whether it is one of the two first lineages, or a recombinant."""
+    return name in ("A", "B") or bool(re.fullmatch(r"X[A-Z]*", name))
+
+
+def is_lineage(label: str) -> bool:
+    return bool(_LINEAGE.fullmatch((stem_of(label) or [_bare(label)])[0]))
+
+
+def _bare(label: str) -> str:
+    return label.removesuffix(".X").rstrip(".*")
+
+
+def in_full(name: str, aliases: dict[str, str]) -> str:
+    prefix, dot, rest = name.partition(".")
+    return aliases.get(prefix, prefix) + dot + rest
+
+
+def line_of(label: str, aliases: dict[str, str]) -> list[str]:
+    """The label and its ancestors, nearest first and spelled in full, up to their bare prefix."""
+    line = [_bare(label), *_ancestry(_bare(label), aliases, _shortened(aliases))]
+    line = [in_full(name, aliases) for name in line]
+    return line + [line[-1].partition(".")[0]] * is_lineage(line[-1])
+
+
+def _shortened(aliases: dict[str, str]) -> dict[str, str]:
+    return {full: alias for alias, full in aliases.items()}
+
+
 def parents_by_name(source: Any) -> Callable[[str], list[str]]:
     """A lineage's parent, or a recombinant's parents. A final star is passed over."""
     key = _read_key(source)
     aliases = read_aliases(key)
-    short = {full: alias for alias, full in aliases.items()}
+    short = _shortened(aliases)
 
     def parents(name: str) -> list[str]:
         bare = name.rstrip(".*")
@@ -59,7 +97,8 @@ def ancestors_among(name: str, labels: Collection[str]) -> list[str]:
 
 def _ancestry(name: str, aliases: dict[str, str], short: dict[str, str]) -> list[str]:
     """The lineage's parent, grandparent and so on, under their usual names."""
-    line: list[str] = []
+    if line := stem_of(name):
+        return line + _ancestry(line[0], aliases, short)
     while _LINEAGE.fullmatch(name):
         name = name.rpartition(".")[0]
         if name in aliases:
@@ -68,7 +107,7 @@ def _ancestry(name: str, aliases: dict[str, str], short: dict[str, str]) -> list
             parts = name.split(".")
             cut = 1 + 3 * ((len(parts) - 2) // 3)
             name = ".".join([short.get(head := ".".join(parts[:cut]), head), *parts[cut:]])
-        elif "." not in name and name not in ("A", "B") and not name.startswith("X"):
+        elif "." not in name and not is_root(name):
             break  # An alias that was not given: the bare prefix is no lineage.
         if name in line:
             raise DataError(f"The aliases make {name!r} its own ancestor. Check the alias file.")
@@ -76,11 +115,17 @@ def _ancestry(name: str, aliases: dict[str, str], short: dict[str, str]) -> list
     return line
 
 
+def orphans(labels: Collection[str], aliases: dict[str, str]) -> list[str]:
+    """Those that have no parent, and are not known to be roots."""
+    short = _shortened(aliases)
+    return [one for one in labels if not is_root(one) and not _ancestry(one, aliases, short)]
+
+
 def fold(
     totals: dict[str, float], least: float, aliases: dict[str, str], keep: Collection[str]
 ) -> list[str]:
     """Each lineage's new name. Descendants go first, so a parent counts what it has gained."""
-    short = {full: alias for alias, full in aliases.items()}
+    short = _shortened(aliases)
     held, moved = dict(totals), {}
     queue = [(-len(_ancestry(name, aliases, short)), name) for name in totals]
     heapq.heapify(queue)

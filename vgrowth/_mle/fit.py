@@ -7,6 +7,7 @@ from typing import Any
 from .._core.sandwich import KERNELS
 from .._data.counts import Counts
 from .._errors import DataError, check_choice, check_number
+from .._markers.result import taking_markers
 from .._model import design_of
 from .._result import Result
 from .._results.checks import checks_of, warn_of_checks
@@ -20,6 +21,7 @@ from .own import OwnFit
 from .result import Fit
 
 
+@taking_markers
 def fit(
     counts: Any,
     reference: str | None = None,

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._core.tree import Tree
 from .._data import pango
-from .._errors import DataError
+from .._errors import DataError, listing, warn
+from .._read.cells.words import is_lump
 
 ParentsOf = Callable[[str], list[str]]
 
@@ -19,7 +20,9 @@ ParentsOf = Callable[[str], list[str]]
 def read_family(aliases: Any, parents: Any, variants: Sequence[str]) -> dict[str, list[str]]:
     """The parents of each variant and each ancestor. `parents` overrules `aliases`."""
     given = _read_parents(parents)
-    by_name = (lambda _: []) if aliases is None else pango.parents_by_name(aliases)
+    if aliases is None and parents is None:
+        return {name: [] for name in variants}
+    by_name = pango.stem_of if aliases is None else pango.parents_by_name(aliases)
     family: dict[str, list[str]] = {}
 
     def visit(name: str, below: tuple[str, ...]) -> None:
@@ -33,10 +36,17 @@ def read_family(aliases: Any, parents: Any, variants: Sequence[str]) -> dict[str
 
     for name in variants:
         visit(name, ())
-    if (aliases is not None or parents is not None) and not any(family.values()):
+    if not any(family.values()):
         raise DataError(
             f"No variant, such as {variants[0]!r}, has a parent in aliases= or parents=. Spell the "
             "names alike, or leave those out."
+        )
+    related = {one for name, own in family.items() if own for one in (name, *own)}
+    alone = [one for one in variants if one not in related and one not in given]
+    if alone := [one for one in alone if not (pango.is_root(one.rstrip(".*")) or is_lump(one))]:
+        warn(
+            f"No parent is known for {listing(alone)}, so no relative informs their growth. If "
+            "they have one, give it in parents= (--parents)."
         )
     return family
 

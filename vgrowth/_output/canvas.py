@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._data.axes import positions
-from .._data.cells import OTHER
+from .._data.cells import OTHER, assayed
 from .._data.counts import Counts
 from .._errors import DataError
 
@@ -38,6 +38,8 @@ _MOST_PANELS = 12
 def prominence(counts: Counts) -> np.ndarray:
     """Variants in order of their share, overall or of late, whichever is higher."""
     totals = counts.x.sum(axis=0)
+    if not totals.any():
+        return np.arange(len(counts.variants))
     totals = totals[totals.any(axis=1)]
     shares = [
         part.sum(axis=0) / part.sum() for part in (totals, totals[-max(1, len(totals) // 6) :])
@@ -46,7 +48,7 @@ def prominence(counts: Counts) -> np.ndarray:
 
 
 def largest_locations(counts: Counts, most: int) -> np.ndarray:
-    return np.sort(np.argsort(-counts.x.sum(axis=(1, 2)), kind="stable")[:most])
+    return np.sort(np.argsort(-assayed(counts).sum(axis=(1, 2)), kind="stable")[:most])
 
 
 class Styles:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._data.counts import Counts
@@ -14,17 +13,18 @@ def plot_effects(table: pd.DataFrame, covariate: str, counts: Counts, ax: Any) -
     canvas, styles = Canvas(ax), Styles(counts)
     (axes,), grouped = canvas.axes, table[covariate].dtype == "category"
     shown = [j for j in styles.featured if (table["variant"] == styles.names[j]).any()]
+    groups = pd.Index(table[covariate].unique())
     for i, j in enumerate(shown):
         rows, color = table[table["variant"] == styles.names[j]], styles.color(j)
         if grouped:
-            x = np.arange(len(rows)) + 0.5 * ((i + 0.5) / len(shown) - 0.5)
+            x = groups.get_indexer(rows[covariate]) + 0.5 * ((i + 0.5) / len(shown) - 0.5)
             axes.vlines(x, rows["lower"], rows["upper"], color=color)
             axes.plot(x, rows["advantage"], "o", color=color)
-            names = [shorten(name, 20) for name in rows[covariate]]
+            names = [shorten(name, 20) for name in groups]
             slant: dict[str, Any] = (
                 {"rotation": 45, "ha": "right"} if len("".join(names)) > 60 else {}
             )
-            axes.set_xticks(range(len(rows)), names, **slant, **AS_TYPED)
+            axes.set_xticks(range(len(groups)), names, **slant, **AS_TYPED)
         else:
             axes.fill_between(
                 rows[covariate], rows["lower"], rows["upper"], color=color, alpha=0.18, lw=0

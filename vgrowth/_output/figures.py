@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._data.counts import Counts
+from .._data.markers import Markers, not_for_markers
 from .._errors import DataError, check_choice, listing
 from .._results.fitted import Fitted
 from . import absolute, panels
@@ -28,10 +29,13 @@ _WHOLE: dict[str, Callable[..., Any]] = {
     "emerging": emerging,
     "contour": contour,
 }
+_OF_RIVALS = ("stacked", "emerging", "reproduction", "incidence", "contour")
 
 
 def plot(fitted: Fitted, kind: str, ax: Any, options: dict[str, Any]) -> Any:
     check_choice("kind", kind, [*_PANELS, *_WHOLE])
+    if isinstance(fitted.counts, Markers) and kind in _OF_RIVALS:
+        raise not_for_markers(f"The figure {kind!r}")
     draw, rest = {**_PANELS, **_WHOLE}[kind], dict(options)
     styles = Styles(fitted.counts, rest.pop("variants", None), rest.pop("colors", None))
     locations = rest.pop("locations", None)

@@ -5,16 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 from matplotlib.axes import Axes
 
 from .._data.calendar import as_dates
-from .._data.counts import last_sampled, sampling_dates
+from .._data.cells import denominators
+from .._data.counts import last_sampled, origin, sampling_dates
+from .._data.markers import Markers
 from .._errors import check_fraction, check_number
 from .._results.crude import crude, wilson
 from .._results.display import percent
 from .._results.fitted import Fitted
 from .._results.paths import Band, expit, quantile_band
-from .._results.setup import as_counts
+from .._results.setup import counts_or_markers
 from .canvas import FAINT, GREY, Styles, date_axis, limits, percent_axis, ratio_axis
 
 _TWO_DEVIATIONS = 0.9544997361036416
@@ -49,6 +52,12 @@ def _rivals(fitted: Fitted, styles: Styles) -> list[int]:
     return [j for j in styles.featured if j != fitted.pivot] or styles.featured
 
 
+def _of_the_reference(fitted: Fitted, place: int) -> Float[np.ndarray, "period #variant"]:
+    """The counts that each variant's, or each marker's, are set against."""
+    absent = origin(fitted.counts).absent
+    return fitted.counts.x[place][:, [fitted.pivot]] if absent is None else absent[place]
+
+
 def curves(ax: Axes, x: Any, band: Band, j: int, style: dict[str, Any]) -> None:
     ax.fill_between(x, band.lower[:, j], band.upper[:, j], color=style["color"], alpha=0.18, lw=0)
     ax.plot(x, band.centre[:, j], **style)
@@ -76,19 +85,19 @@ def _bands(fitted: Fitted, level: float) -> str:
 
 def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0.95) -> Drawing:
     counts, dates = fitted.observed(), timeline(fitted, days)
-    sizes = counts.x.sum(axis=2)
+    sizes = denominators(counts)
     # A handful of sequences a day gives dots at 0% and 100% that show nothing.
     weekly = counts.period < 7 and len(counts.dates) > 28 and np.median(sizes[sizes > 0]) < 20
     weekly = weekly and counts.kind == "sequences"
     counts = counts.aggregate("week") if weekly else counts
-    when = sampling_dates(counts)
+    when, n = sampling_dates(counts), denominators(counts)
     bars = len(counts.dates) * len(styles.featured) <= _MOST_ERROR_BARS
     bars = bars and counts.kind == "sequences"
 
     def panel(ax: Axes, place: int) -> None:
         band = Band(*map(expit, log_odds_at(fitted, place, dates, level)))
         x = counts.x[place]
-        seen = wilson(x, x.sum(axis=1, keepdims=True), level)
+        seen = wilson(x, n[place], level)
         ax.plot(dates, band.centre[:, styles.rest], color=FAINT, linewidth=0.7)
         for j in styles.featured:
             curves(ax, dates, band, j, styles.line(j))
@@ -127,13 +136,14 @@ def log_odds(fitted: Fitted, styles: Styles, *, days: float = 0, level: float = 
     counts, dates, shown = fitted.counts, timeline(fitted, days), _rivals(fitted, styles)
 
     def panel(ax: Axes, place: int) -> None:
-        x, reference = counts.x[place], fitted.pivot
         log_share = fitted.paths(slice(place, place + 1), dates, 4000, 0).log_share[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            seen = np.log(x / x[:, [reference]])
-            band = quantile_band(
-                log_share - log_share[..., [reference]], check_fraction("level", level)
-            )
+            seen = np.log(counts.x[place] / _of_the_reference(fitted, place))
+            if isinstance(counts, Markers):
+                against = np.log(-np.expm1(log_share))
+            else:
+                against = log_share[..., [fitted.pivot]]
+            band = quantile_band(log_share - against, check_fraction("level", level))
         band = Band(*(np.where(np.isfinite(side), side, np.nan) for side in band))
         for j in shown:
             curves(ax, dates, band, j, styles.line(j))
@@ -157,7 +167,7 @@ def progression(fitted: Fitted, styles: Styles, *, level: float = 0.95) -> Drawi
     def panel(ax: Axes, place: int) -> None:
         gammas = (np.exp(np.clip(side[place] * counts.period, -30, 30)) for side in band)
         mapped = Band(*(gamma * grid / (1 - grid + gamma * grid) for gamma in gammas))
-        pair = counts.x[place] + counts.x[place][:, [fitted.pivot]]
+        pair = counts.x[place] + _of_the_reference(fitted, place)
         seen = counts.x[place] / np.where(pair > 0, pair, np.nan)
         ax.plot([0, 1], [0, 1], color=FAINT, linewidth=1)
         for j in shown:
@@ -228,7 +238,7 @@ def fan(
     fitted: Fitted, styles: Styles, *, days: float | None = None, observed: Any = None
 ) -> Drawing:
     counts, shown = fitted.counts, _rivals(fitted, styles)
-    later = counts if observed is None else as_counts(observed)
+    later = counts if observed is None else counts_or_markers(observed)
     later = later.select(start=counts.dates[0])
     ahead = max((later.dates[-1] - counts.dates[-1]).days, 0) or 28 if days is None else days
     dates = timeline(fitted, ahead)
@@ -237,10 +247,9 @@ def fan(
         two = log_odds_at(fitted, place, dates, _TWO_DEVIATIONS)
         with np.errstate(invalid="ignore"):
             four = Band(*(2 * side - two.centre for side in two))
-        x = later.select(locations=counts.locations[place]).x[0]
-        seen = pd.DataFrame(
-            wilson(x, x.sum(axis=1, keepdims=True), 0.5).centre, columns=later.variants
-        )
+        here = later.select(locations=counts.locations[place])
+        observed_shares = wilson(here.x, denominators(here), 0.5).centre[0]
+        seen = pd.DataFrame(observed_shares, columns=later.variants)
         for j in shown:
             for band in (four, two):
                 curves(ax, dates, Band(*map(expit, band)), j, styles.line(j))

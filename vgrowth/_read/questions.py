@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._data.cells import amount
+from .._data.cells import amount, denominators
 from .._data.counts import Counts, span
 from .._errors import DataError, listing
 from .reading import Reading, remedy
@@ -20,6 +20,7 @@ _VARIANTS_SHOWN = 5
 # Anything that has `counts`.
 Read = TypeVar("Read")
 Answer = tuple[str, dict[str, Any]]
+MARKERS: Answer = "they are markers, of which a sample may carry several", {"markers": True}
 
 
 class Question(DataError):
@@ -109,7 +110,15 @@ def _changes(before: Reading, after: Reading) -> dict[str, Any]:
 
 def _same_numbers(a: Counts, b: Counts) -> bool:
     """Whatever the locations are called, and in whatever order they and the variants come."""
-    if len({(one.kind, one.x.shape, *sorted(one.variants), *one.dates) for one in (a, b)}) > 1:
+    if (
+        len(
+            {
+                (type(one), one.kind, one.x.shape, *sorted(one.variants), *one.dates)
+                for one in (a, b)
+            }
+        )
+        > 1
+    ):
         return False
     return all(
         np.allclose(np.sort(a.x.sum(axis=over), axis), np.sort(b.x.sum(axis=over), axis))
@@ -138,7 +147,8 @@ def _refusal(standing: list[_Trial], failed: list[_Trial], asked: Reading) -> Da
 def _described(counts: Counts) -> str:
     sums = counts.x.sum(axis=(0, 1))
     largest = np.argsort(-sums, kind="stable")[:_VARIANTS_SHOWN]
-    shares = [f"{counts.variants[i]!r} {sums[i] / max(sums.sum(), 1e-300):.0%}" for i in largest]
+    parts = sums / denominators(counts).sum(axis=(0, 1)).clip(1e-300)
+    shares = [f"{counts.variants[i]!r} {parts[i]:.0%}" for i in largest]
     more = f" and {len(sums) - len(largest):,} more" if len(sums) > len(largest) else ""
     places = len(counts.locations)
     where = f"{places:,} locations ({listing(counts.locations, 3)})" if places > 1 else "1 location"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._data.calendar import from_day_numbers
 from .._data.counts import Counts
+from .._data.markers import Markers
 from .._data.origin import ALL_TIME
 from .._errors import DataError
 from .apply.cases import BadValue, Cases
@@ -67,6 +68,7 @@ def read_counts(
     fill: Mapping[str, float | None] | None = None,
     fill_down: Sequence[str] | None = None,
     exclude: Mapping[str, Any] | None = None,
+    markers: bool | None = None,
     guess: bool = True,
 ) -> Counts:
     """Read counts or shares from a long table, a wide table or a line list.
@@ -118,6 +120,9 @@ def read_counts(
         fill: The number for which a cell such as "<5" or "" stands, or None if it is unknown.
         fill_down: The columns in which an empty cell means the one above it.
         exclude: Leave out the rows whose column has this value, or one of these values.
+        markers: Whether the labels are markers, such as resistance mutations, of which a sample
+            may carry several. Each is then x of its own `total`, or a 0 or 1 on each row, and is
+            fitted against its own absence. An empty cell was not assayed.
         guess: If False, nothing is guessed, and a column that has no role is an error.
     """
     arguments = dict(locals())
@@ -160,7 +165,9 @@ def _attempt(table: Table, reading: Reading) -> Read:
         draft = guess(table, reading)
         reading, remarks = draft.reading, draft.remarks
     cases = None if reading.cases is None or table.has(reading.cases) else _cases_of(reading)
-    return Read(*apply(table, reading, remarks, cases), table, reading, remarks, cases)
+    counts, sheet = apply(table, reading, remarks, cases)
+    counts = Markers.of(counts) if reading.markers else counts
+    return Read(counts, sheet, table, reading, remarks, cases)
 
 
 def _cases_of(reading: Reading) -> Cases:

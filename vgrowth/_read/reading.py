@@ -44,6 +44,7 @@ class Reading:
     sample_id: Sequence[str] | None = None
     variant: str | None = None
     variants: Sequence[str] | None = None
+    markers: bool | None = None
     count: str | Literal[False] | None = None
     total: str | None = None
     percent: Mapping[str, str] | None = None
@@ -84,6 +85,7 @@ class Reading:
         check_choice("decimal", reading.decimal, (None, ".", ","))
         for name in ("dayfirst", "shares", "nested", "cumulative", "keep_unknown", "exact_labels"):
             check_choice(name, getattr(reading, name), (None, True, False))
+        check_choice("markers", reading.markers, (None, True, False))
         check_choice("guess", reading.guess, (True, False))
         if reading.out_of not in (None, 1, 100, "total"):
             raise DataError(f"out_of must be 1, 100 or 'total', not {reading.out_of!r}.")
@@ -153,6 +155,7 @@ class Reading:
     def roles(self, table: Table) -> list[tuple[str, str]]:
         """Each column that is read, and what it is in the words of a report."""
         words = ROLES | ({"count": "the share"} if self.shares else {})
+        words |= {"variant": "the marker"} if self.markers else {}
         found = [(name, "the date") for name in as_list(self.date)]
         named = ((getattr(self, role), words[role]) for role in ROLES)
         found += [(name, what) for name, what in named if table.has(name)]

@@ -11,6 +11,7 @@ from jaxtyping import Float
 from .._data.calendar import from_day_numbers
 from .._data.counts import Counts, origin
 from .._data.labels import counted_as, hidden
+from .._data.markers import Markers
 from .._data.origin import Samples
 from .._errors import DataError
 from .apply.rows import Rows
@@ -33,6 +34,7 @@ def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Un
     """`names` are the covariates' columns; "date" and "location" serve for those roles."""
     if isinstance(source, Counts):
         options = {"period": source.period, "exact_labels": True, **options}
+        options["markers"] = isinstance(source, Markers)
     asked = Reading.of({**options, "covariates": tuple(names), "for_regression": True})
     counts, sheet, table, reading, *_ = read(
         _by_day(source) if isinstance(source, Counts) else source, asked
@@ -61,6 +63,8 @@ def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Un
 
 def _by_day(counts: Counts) -> pd.DataFrame:
     """After `aggregate`, with the days of sampling. Only where every label was counted apart."""
+    if isinstance(counts, Markers):
+        return _markers_by_day(counts)
     history = counted_as(counts)
     apart = np.broadcast_to(history is None or ~hidden(history).any(axis=2), counts.x.shape[:2])
     if (samples := origin(counts).samples) is None:
@@ -75,6 +79,15 @@ def _by_day(counts: Counts) -> pd.DataFrame:
             "share" if counts.kind == "shares" else "count": samples.y.ravel(),
         }
     )
+
+
+def _markers_by_day(counts: Markers) -> pd.DataFrame:
+    tables = []
+    for name in counts.variants:
+        rows = _by_day(counts.marker(name))
+        pairs = rows["count"].to_numpy().reshape(-1, 2)
+        tables.append(rows[::2].assign(assayed=pairs.sum(axis=1))[pairs.any(axis=1)])
+    return pd.concat(tables, ignore_index=True)
 
 
 def _values(rows: Rows, name: str, given: pd.Series | None) -> Any:

@@ -1,5 +1,6 @@
 """The entry point for covariates and survey designs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from .._core.observations.shares import SEQUENCES_IN_A_SAMPLE
 from .._data.calendar import time_index
+from .._data.markers import Markers
 from .._errors import DataError, check_choice, check_number, check_whole, listing, warn
 from .._read.units import Units, read_units
 from .._results.check import Check
@@ -18,6 +20,7 @@ from .contrasts import Contrasts
 from .estimate import Estimate, Variance
 from .formulas import Formula
 from .lines import Estimates
+from .markers import by_marker
 from .posterior import draw_coefficients
 from .result import MOST_NOTES, Regression
 from .terms import Terms, standardising
@@ -63,6 +66,7 @@ def regress(
         bandwidth: For "hac", the paper's K. Scores d periods apart get weight k(d / (K + 1)).
         read: The arguments of `read_counts`.
     """
+    arguments = {name: value for name, value in locals().items() if name not in ("table", "read")}
     check_choice("cov", cov, (None, "auto", "fisher", "hac"))
     bandwidth = check_number("bandwidth", bandwidth, zero=True)
     generation = check_number("generation_time", generation_time)
@@ -78,8 +82,11 @@ def regress(
         raise DataError("cov='hac' ignores cluster and strata. Leave out it or them.")
     formulas = Formula(level, "level"), Formula(growth, "growth")
     covariates = list(dict.fromkeys(formulas[0].variables + formulas[1].variables))
-    units = read_units(table, list(dict.fromkeys(covariates + design)), read)
-    weights = _weights(units, weight)
+    names = list(dict.fromkeys(covariates + design))
+    units = table if isinstance(table, Units) else read_units(table, names, read)
+    if isinstance(units.counts, Markers):
+        return by_marker(partial(regress, **arguments), units, reference)
+    weights = _weights(units, weight) * units.y.any(axis=1)
     units, weights = _chosen(units, weights > 0), weights[weights > 0]
     counts, seen = units.counts, units.y.sum(axis=0) > 0
     pivot = reference_index(counts, reference)

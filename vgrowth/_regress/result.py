@@ -163,6 +163,10 @@ class Regression(Conditional):
         """
         from .._output.effects import plot_effects
 
+        covariate, at = self._drawn_at(covariate)
+        return plot_effects(self.summary(at, per, level), covariate, self.counts, ax)
+
+    def _drawn_at(self, covariate: str | None) -> tuple[str, dict[str, Any]]:
         names = self._terms.growth.variables
         if not names:
             raise DataError("The growth has no covariate to draw. Give growth=, such as 'age'.")
@@ -178,7 +182,7 @@ class Regression(Conditional):
             at[covariate] = (
                 distinct if few else np.linspace(distinct[0], distinct[-1], 2 * _MOST_DRAWN)
             )
-        return plot_effects(self.summary(at, per, level), covariate, self.counts, ax)
+        return covariate, at
 
     def _described(
         self, table: pd.DataFrame, level: float | None, what: str, **facts: str

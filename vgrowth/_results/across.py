@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.cells import OTHER
+from .._data.markers import Markers, not_for_markers
 from .._errors import DataError, check_fraction, listing
 from .checks.relabelled import with_relabelled
 from .fitted import Fitted
@@ -48,6 +49,8 @@ def chain(
             and the earlier result has one variant beside its own reference.
     """
     results = as_results(results, per)
+    if any(isinstance(one.counts, Markers) for one in results):
+        raise not_for_markers("A chain")
     links = [via] * (len(results) - 1) if via is None or isinstance(via, str) else list(via)
     if len(links) != len(results) - 1:
         raise DataError(f"via must name {len(results) - 1} variants, one for each link.")

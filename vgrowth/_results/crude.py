@@ -8,10 +8,11 @@ import pandas as pd
 
 from .._data.calendar import day_numbers, period_days, period_name
 from .._data.counts import sampling_dates
+from .._data.markers import Markers, check_reference
 from .._data.tables import labelled, tidy
 from .._errors import check_fraction, check_number
 from .paths import Band, normal_band
-from .setup import as_counts, reference_index
+from .setup import counts_or_markers, reference_index
 
 
 def wilson(x: np.ndarray, n: np.ndarray, level: float) -> Band:
@@ -40,7 +41,12 @@ def crude(
     a half is added to each and `corrected` is True. There is no advantage where the variant or the
     reference is unseen on both dates, or both are unseen on one. Shares have no intervals.
     """
-    data, level = as_counts(counts), check_fraction("level", level)
+    data, level = counts_or_markers(counts), check_fraction("level", level)
+    if isinstance(data, Markers):
+        options: dict[str, Any] = {"per": per, "level": level, "generation_time": generation_time}
+        check_reference(reference)
+        tables = [crude(data.marker(name), **options) for name in data.variants]
+        return pd.concat(tables, ignore_index=True)
     index = reference_index(data, reference)
     if per == "generation":
         days = check_number("generation_time", generation_time)

@@ -10,9 +10,11 @@ from jaxtyping import Float
 
 from .._data.calendar import as_dates, dates_after, period_days, period_name, time_index
 from .._data.counts import Counts, last_sampled
+from .._data.markers import Markers
 from .._data.sightings import Sightings, find_sightings
 from .._errors import DataError, check_number, listing, warn
 from .._threads import each_of
+from .setup import variant_index
 
 Cubes = tuple[Float[np.ndarray, "location date variant"], ...]
 
@@ -63,6 +65,11 @@ class Layout:
     @property
     def reference(self) -> str:
         return str(self.counts.variants[self.pivot])
+
+    def against(self, reference: str | None) -> tuple[int, str]:
+        """The position and the name of the variant to measure against, by default the model's."""
+        index = self.pivot if reference is None else variant_index(self.counts, reference)
+        return index, str(self.counts.variants[index])
 
     @property
     def search_step(self) -> int:
@@ -125,7 +132,7 @@ class Layout:
         return {"location": self.counts.locations, "date": dates, "variant": self.counts.variants}
 
     def warn_if_partial(self, values: np.ndarray) -> None:
-        missing = np.isnan(values)
+        missing = np.isnan(values) & (not isinstance(self.counts, Markers))
         partial = (missing.any(axis=2) & np.isfinite(values).any(axis=2)).any(axis=1)
         if partial.any():
             variants = self.counts.variants[missing[partial].any(axis=(0, 1))]

@@ -26,7 +26,6 @@ from .emerging import watch_list
 from .fitted import Fitted
 from .observation import count_band, room_for_draws, sample_sizes
 from .paths import Band, expit
-from .setup import variant_index
 from .status import status_column
 
 if TYPE_CHECKING:
@@ -68,12 +67,11 @@ class Questions:
             level: Of the interval.
             reference: Measure against this variant instead, without refitting.
         """
-        index = self._fitted.pivot if reference is None else variant_index(self.counts, reference)
+        index, name = self._fitted.against(reference)
         rates, (days, unit) = self._fitted.rates(index), self._fitted.unit(per)
         band = rates.band(check_fraction("level", level))
         others = np.arange(len(self.counts.variants)) != index
         status = with_relabelled(self._fitted, rates.status, index)[:, others]
-        name = self.counts.variants[index]
         with np.errstate(over="ignore"):
             centre, lower, upper = (np.exp(side[:, others] * days) for side in band)
         table = tidy(
@@ -296,10 +294,10 @@ class Questions:
 
     def probability_faster(self, *, reference: str | None = None) -> pd.DataFrame:
         """The `probability` that γ > 1. For `fit`, this is one minus the one-sided p-value."""
-        index = self._fitted.pivot if reference is None else variant_index(self.counts, reference)
+        index, _ = self._fitted.against(reference)
         table = self.summary(reference=reference).drop(columns=["advantage", "lower", "upper"])
         chance = derived.probability_positive(self._fitted.rates(index))
-        table.insert(3, "probability", np.delete(chance, index, axis=1).ravel())
+        table.insert(3, "probability", chance[:, np.arange(chance.shape[1]) != index].ravel())
         return table
 
     def herd_immunity(self, baseline: float, level: float = 0.95) -> pd.DataFrame:

@@ -5,15 +5,22 @@ from typing import Any
 import numpy as np
 
 from .._data.calendar import day_numbers
-from .._data.cells import OTHER
+from .._data.cells import ABSENCE, OTHER
 from .._data.counts import Counts, origin
+from .._data.markers import Markers, not_for_markers
 from .._errors import DataError, check_number, unknown
 from .._read.cells.words import is_lump, is_partly_typed
 from .._read.reader import read_counts
 
 
-def as_counts(source: Any) -> Counts:
+def counts_or_markers(source: Any) -> Counts:
     return source if isinstance(source, Counts) else read_counts(source)
+
+
+def as_counts(source: Any) -> Counts:
+    if isinstance(counts := counts_or_markers(source), Markers):
+        raise not_for_markers("This model")
+    return counts
 
 
 def variant_index(counts: Counts, name: object, kind: str = "variant") -> int:
@@ -34,6 +41,8 @@ def reference_index(counts: Counts, reference: str | None) -> int:
         )
     if reference is not None:
         return variant_index(counts, reference, "reference variant")
+    if origin(counts).of_markers and ABSENCE in counts.variants:
+        return variant_index(counts, ABSENCE)
     days = day_numbers(counts.dates)
     half = np.searchsorted(days, (days[0] + days[-1]) / 2, side="right")
     totals = counts.x[:, :half].sum(axis=0).sum(axis=0)

@@ -18,12 +18,14 @@ class Status(IntEnum):
     NOT_CONVERGED = 5
     UNIDENTIFIED = 6
     RELABELLED = 7
+    NOT_ASSAYED = 8
 
 
 MEANINGS = {
     "separated": "seen only before or only after the reference, so the advantage has no limit",
     "absent": "never seen there",
     "reference_absent": "the reference was never seen there",
+    "not_assayed": "no sample there was assayed for the marker",
     "too_few_periods": "data on only one date",
     "not_converged": "the computation did not settle",
     "unidentified": "the data do not fix the model's parameters",

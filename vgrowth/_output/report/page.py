@@ -12,6 +12,7 @@ from ... import __version__
 from ..._data.calendar import period_name
 from ..._data.cells import amount
 from ..._data.counts import last_sampled
+from ..._data.markers import Markers, not_for_markers
 from ..._errors import DataError, EstimateWarning, listing
 from ..._results.absolute.by_load import is_of_the_whole
 from ..._results.checks import briefly, checks_of
@@ -24,7 +25,7 @@ from ..._results.weights import by_recent_data
 from ..canvas import FAINT, Styles
 from ..files import write_whole
 from ..words import day
-from . import findings, pictures, tables
+from . import findings, markers, pictures, tables
 from .facts import LEVEL, Facts, gather
 from .locations import chooser
 from .tables import bullets
@@ -49,7 +50,7 @@ def write_report(
     problems += [str(one.message) for one in caught if one.category is EstimateWarning]
     sections["Warnings"] = bullets(dict.fromkeys(problems + missing) or ["None."])
     page = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
-        title=escape(title or "How the variants are spreading"),
+        title=escape(title or f"How the {_subject(fitted)} are spreading"),
         scope=escape(_scope(fitted.members())),
         sections="\n".join(f"<h2>{name}</h2>\n{body}" for name, body in sections.items() if body),
     )
@@ -67,6 +68,11 @@ def _sections(
         briefly(checks_of(given)),
     )
     members, problems = fitted.members(), [one.message for one in checks]
+    if isinstance(fitted.counts, Markers):
+        if any(one is not None for one in reproduction.values()):
+            raise not_for_markers("R by variant")
+        each = gather(fitted, None)
+        return markers.sections(each) | _records(each, each), problems, _missing(each)
     many, styles = len(members.counts.locations) > 1, Styles(members.counts)
     whole = Combined(members, by_recent_data(members)) if many and fitted is members else fitted
     asked = any(reproduction.get(name) is not None for name in ("cases", "R", "load"))
@@ -101,11 +107,14 @@ def _sections(
         sections = {"Findings": variants + reading, "Warnings": "", **details}
     else:
         sections = {"Findings": variants + reading, **details, "Warnings": ""}
-    sections |= {
-        "What was read": bullets(_account(members)),
-        "Settings": bullets(_settings(each, facts)),
+    return sections | _records(each, facts), problems, _missing(each)
+
+
+def _records(each: Facts, whole: Facts) -> dict[str, str]:
+    return {
+        "What was read": bullets(_account(each.fitted)),
+        "Settings": bullets(_settings(each, whole)),
     }
-    return sections, problems, _missing(each)
 
 
 def _account(fitted: Fitted) -> list[str]:
@@ -130,13 +139,17 @@ def _with_reproduction(
         return gather(fitted, None), None
 
 
+def _subject(fitted: Fitted) -> str:
+    return "markers" if isinstance(fitted.counts, Markers) else "variants"
+
+
 def _scope(fitted: Fitted) -> str:
     counts, (first, *others) = fitted.counts, fitted.counts.locations
     where = (
         f" in {1 + len(others):,} locations" if others else "" if first == "all" else f" in {first}"
     )
     return (
-        f"From {amount(counts)} of {len(counts.variants):,} variants{where}, "
+        f"From {amount(counts)} of {len(counts.variants):,} {_subject(fitted)}{where}, "
         f"{day(counts.dates[0])} to {day(last_sampled(counts))}."
     )
 

@@ -7,6 +7,7 @@ from html import escape
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ..._results.absolute.by_load import is_of_the_whole
@@ -51,6 +52,22 @@ def figures(fitted: Fitted, styles: Styles, reproduction: dict[str, Any] | None)
             drawn.append(
                 one("incidence", "Cases, with the total in black", cases=reproduction.get("cases"))
             )
+    return _gallery(styles, drawn)
+
+
+def of_markers(fitted: Fitted, styles: Styles, places: pd.Index) -> str:
+    """The shares in each of these locations, and the advantages in all."""
+    drawn, several = [], len(fitted.counts.locations) > 1
+    for place in places:
+        caption = f"Shares in {place}" if several else "Shares"
+        drawn.append(_embedded(fitted, "shares", caption, 3.5, {"locations": place}))
+    caption, rows = "Advantages: to the right of 1 is rising", len(styles.featured) * len(places)
+    options = {"variants": styles.names[styles.featured]}
+    drawn.append(_embedded(fitted, "advantage", caption, min(1.5 + 0.2 * rows, 9), options))
+    return _gallery(styles, drawn)
+
+
+def _gallery(styles: Styles, drawn: list[str]) -> str:
     return (
         "<p>Dots are observed and lines are fitted; shading is the plausible range. Right of the "
         f'dotted line is forecast.</p>{key(styles)}<div class="figures">{"".join(drawn)}</div>'

@@ -54,7 +54,8 @@ def check_given(table: Table, reading: Reading) -> None:
     for name in set(reading.covariates) - {"date", "location"}:
         table.spelling(name)  # This refuses a column that is not there.
     for name, role in reading.roles(table):
-        if name in reading.covariates and role in ("the variant", "the count", "the total"):
+        counted = role in ("the variant", "the marker", "the count", "the total")
+        if name in reading.covariates and counted:
             raise DataError(f"{name!r} is {role}, so it cannot be a covariate too.")
     if reading.out_of is not None and reading.shares is False and not reading.percent:
         raise DataError("out_of is for shares, but shares is False. Leave out one of them.")
@@ -95,7 +96,8 @@ def account(table: Table, reading: Reading, why: Mapping[str, str]) -> list[str]
     roles |= dict.fromkeys(as_list(reading.sample_id), "a way to tell samples apart")
     roles |= {name: "a covariate" for name in reading.covariates if name in roles}
     roles |= dict(reading.roles(table))
-    roles |= dict.fromkeys(variant_columns(table, reading), "a variant")
+    one_of = "a marker" if reading.markers else "a variant"
+    roles |= dict.fromkeys(variant_columns(table, reading), one_of)
     used, ignored = dict[str, list[str]](), dict[str, list[str]]()
     for name in table.header:
         if name in roles:

@@ -17,6 +17,7 @@ from .cases import Cases, dating, own_cases, placed
 from .checks import check_rows
 from .columns import account, check_complete
 from .gather import gather
+from .markers import gather_markers
 from .rows import Rows
 from .running import differences
 from .sheet import NOT_CHOSEN, Sheet
@@ -42,7 +43,7 @@ class Applied(NamedTuple):
 
 
 def apply(table: Table, reading: Reading, remarks: Remarks, cases: Cases | None) -> Applied:
-    """`cases` are those that came in a table of their own."""
+    """`cases` are those that came in a table of their own. Markers come with their absences."""
     check_complete(table, reading)
     rows = Rows(table, reading)
     check_rows(rows)
@@ -52,8 +53,10 @@ def apply(table: Table, reading: Reading, remarks: Remarks, cases: Cases | None)
     beside = cases or own_cases(rows)
     rows.notes += beside.notes
     _drop_without_covariates(rows)
-    sheet = gather(rows)
-    settle(sheet)
+    if reading.markers:
+        sheet = gather_markers(rows)
+    else:
+        settle(sheet := gather(rows))
     x = differences(sheet, sheet.cube()) if reading.cumulative else sheet.cube()
     period = rows.dates.period if reading.period is None else period_days(reading.period)
     period = period or spacing(x, sheet.dates)
@@ -65,6 +68,7 @@ def apply(table: Table, reading: Reading, remarks: Remarks, cases: Cases | None)
     days = day_numbers(sheet.dates)[sheet.day]
     origin = Origin(
         has_remainder=sheet.remainder,
+        of_markers=bool(reading.markers),
         lacks_variants=NOT_CHOSEN in rows.dropped,
         fault_in_cases=beside.fault,
         with_wholes=_with_excluded_locations(table, reading, remarks, cases),

@@ -10,7 +10,7 @@ from ..._data.cells import OTHER
 from ..._data.counts import check_size
 from ..._errors import DataError, unknown
 from ..cells.words import folded, words_of
-from ..questions import Question
+from ..questions import MARKERS, Question
 from ..table import Column
 from .checks import check_unlabelled
 from .columns import variant_columns
@@ -24,7 +24,7 @@ def gather(rows: Rows) -> Sheet:
     return _wide(rows) if rows.reading.variant is None else _long(rows, rows.reading.variant)
 
 
-def _sheet(rows: Rows, labels: list[str], label: Column | None) -> Sheet:
+def empty_sheet(rows: Rows, labels: list[str], label: Column | None) -> Sheet:
     """An empty one, with each kept row assigned to its sample."""
     reading, table = rows.reading, rows.table
     (place, locations), (day, dates) = rows.locations(), rows.periods()
@@ -63,7 +63,7 @@ def _wide(rows: Rows) -> Sheet:
         codes, distinct = pd.factorize(np.array([usual.get(one, one) for one in labels], object))
         x = pd.DataFrame(x.T).groupby(codes).sum(min_count=1).to_numpy().T
         labels = list(distinct)
-    sheet = _sheet(rows, labels, None)
+    sheet = empty_sheet(rows, labels, None)
     sheet.x, sheet.blank = np.nan_to_num(x), np.isnan(x)
     sheet.total, sheet.parents = values[-1] if total else None, _parents_by_name(labels)
     return sheet
@@ -71,15 +71,15 @@ def _wide(rows: Rows) -> Sheet:
 
 def _long(rows: Rows, variant: str) -> Sheet:
     reading, table = rows.reading, rows.table
-    label = _labelled(rows, table[variant])
+    label = labelled(rows, table[variant])
     parents = _parents(rows, label)
     total = reading.total if table.has(reading.total) else None
     summary = None if total else reading.total
     if summary is not None and summary not in label.texts:
         raise unknown("column or variant", summary, [*table.header, *rows.present(label)])
-    label = _chosen(rows, label, summary)
+    label = chosen_labels(rows, label, summary)
     code, found = rows.labels(label)
-    sheet = _sheet(rows, list(found), label)
+    sheet = empty_sheet(rows, list(found), label)
     sheet.parents, sample = parents, sheet.sample[rows.keep]
     flat = sample * len(found) + code  # The limit on cells keeps this within 32 bits.
     if not reading.count:
@@ -105,7 +105,7 @@ def _long(rows: Rows, variant: str) -> Sheet:
     return sheet
 
 
-def _labelled(rows: Rows, column: Column) -> Column:
+def labelled(rows: Rows, column: Column) -> Column:
     """Drop the rows with no variant. A line list has no totals, so its unassigned ones go too."""
     reading, blank = rows.reading, ~column.filled()
     # RKI gives each lineage within a record of JSON.
@@ -122,7 +122,7 @@ def _labelled(rows: Rows, column: Column) -> Column:
     return column
 
 
-def _chosen(rows: Rows, label: Column, summary: str | None) -> Column:
+def chosen_labels(rows: Rows, label: Column, summary: str | None) -> Column:
     """Beside totals or shares no row is dropped, since a date with none of them still counts."""
     reading = rows.reading
     if reading.variants is None:
@@ -149,6 +149,7 @@ def _one_total_each(
         raise Question(
             f"{sheet.rows.first(differs)}: rows of one location and date have different totals.",
             (f"{name!r} is no total", {"total": None, "ignore": [name]}),
+            MARKERS,
         )
     return each
 

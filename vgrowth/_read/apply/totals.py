@@ -11,7 +11,7 @@ from ..._data.cells import OTHER, other_among
 from ..._errors import DataError, listing
 from ..cells import names
 from ..cells.numerals import ROUNDED, decimal_places
-from ..questions import Answer, Question
+from ..questions import MARKERS, Answer, Question
 from ..reading import remedy
 from .checks import check_unlabelled
 from .percent import implied_total
@@ -57,6 +57,8 @@ def settle(sheet: Sheet) -> None:
 def scaled(sheet: Sheet) -> Sheet:
     """Shares become fractions, or counts if they have totals. Percentages give their totals."""
     rows, out_of = sheet.rows, sheet.rows.reading.out_of
+    if rows.reading.markers:
+        return sheet
     if rows.reading.percent:
         _imply_totals(sheet, rows.reading.percent)
     if sheet.total is not None and not rows.reading.shares:
@@ -187,6 +189,13 @@ def no_total(sheet: Sheet) -> list[Answer]:
     return [(f"{name!r} is no total", {"total": None, "ignore": [name]})] * possible
 
 
+def as_markers(sheet: Sheet, total: Float[np.ndarray, "sample"] | None) -> list[Answer]:
+    """The answer that the counts overlap, if each of them is within the total."""
+    if total is None or sheet.rows.reading.total is None or sheet.of_shares:
+        return []
+    return [] if (sheet.x > total[:, None]).any() else [MARKERS]
+
+
 def _rest_of_shares(sheet: Sheet, unknowns: list[str]) -> None:
     """What the named variants leave is "other". Sums that are off by rounding are scaled to 1."""
     if np.mean(sheet.sums[sheet.sums > 0] > 1 - DECONVOLUTION_ERROR) > 1 - FEW:
@@ -221,6 +230,7 @@ def _rest_of_totals(sheet: Sheet, total: Float[np.ndarray, "sample"], unknowns: 
             f"row; or, {_LIST_THE_REST}.",
             *_slips(sheet, over),
             *no_total(sheet),
+            *as_markers(sheet, total),
         )
     rest = np.where(np.isnan(total), unchosen.sum(axis=1), np.maximum(rest, 0))
     if len(sheet.labels) - len(unknowns) < 2 or (rest > sheet.slack * np.nan_to_num(total)).any():

@@ -4,9 +4,23 @@ What the user has said comes first. Each step then fills in what is still open, 
 name and from the numbers. A step that cannot choose raises a `Question`.
 """
 
-from ..reading import Reading
+from dataclasses import replace
+
+from ..reading import Reading, remedy
 from ..table import Table
-from . import labels, long, overlap, places, roles, scale, splitting, time, wide
+from . import (
+    labels,
+    long,
+    marker_signs,
+    markers,
+    overlap,
+    places,
+    roles,
+    scale,
+    splitting,
+    time,
+    wide,
+)
 from .draft import Draft
 
 ON_COLUMNS = (
@@ -19,6 +33,8 @@ ON_COLUMNS = (
     roles.descriptions,  # A word such as "age"; the row's number; another column's running total.
     overlap.choices,  # Sources, pathogens and measures tell apart rows that must not be summed.
     overlap.snapshots,  # So do dates of publication.
+    marker_signs.own_totals,  # Each row is x of its own n.
+    marker_signs.flags,  # Each row is a sample, with a 0 or 1 in each of several columns.
     splitting.variant,  # What tells apart rows that share one total, or that have one number.
     splitting.finer_variant,  # Lineages replace their groups if those have gaps, or are nested.
     long.line_list,  # Rows are counted only if every number has another role.
@@ -43,13 +59,41 @@ ON_NUMBERS = (
     scale.running_totals,  # Counts that hardly ever fall may be running totals.
     places.wholes,  # A location that is the sum of others is left out.
 )
-CAUTIONS = (wide.unvouched, long.repeated_names, places.summed_over, labels.unlabelled)
+CAUTIONS = (
+    wide.unvouched,
+    long.repeated_names,
+    places.summed_over,
+    labels.unlabelled,
+    marker_signs.mutations,
+)
+# Markers need not sum to anything, so most of the evidence above says nothing of them.
+ON_MARKERS = (
+    markers.column,  # A word such as "mutation"; or else columns that say yes or no.
+    roles.load,
+    roles.written_once,
+    time.date,
+    roles.descriptions,
+    overlap.choices,
+    overlap.snapshots,
+    markers.unnamed_column,
+    markers.total,  # The number assayed, by its name.
+    markers.counts,
+    splitting.location,
+    overlap.subtotals,
+    places.wholes,
+)
 
 
 def guess(table: Table, asked: Reading) -> Draft:
     draft = Draft(table, asked)
-    for step in (*ON_COLUMNS, *ON_NUMBERS, *CAUTIONS):
+    for step in ON_MARKERS if asked.markers else (*ON_COLUMNS, *ON_NUMBERS, *CAUTIONS):
         if step not in ON_NUMBERS or not draft.line_list:
             step(draft)
+        if draft.reading.markers and not asked.markers:
+            draft = guess(table, replace(asked, markers=True))
+            draft.note(
+                f"Took the labels for markers. If they are none, give {remedy(markers=False)}."
+            )
+            return draft
     draft.ignore_the_rest()
     return draft

@@ -15,6 +15,7 @@ from ..apply.checks import check_vintages
 from ..apply.columns import used_columns
 from ..apply.counts import Remarks
 from ..apply.gather import gather
+from ..apply.markers import gather_markers
 from ..apply.rows import Rows
 from ..apply.sheet import Sheet
 from ..cells import names
@@ -125,7 +126,7 @@ class Draft:
     def _sheet(self) -> Sheet:
         rows = copy(self.rows)
         rows.reading, rows.dropped = self.reading, {}
-        return gather(rows)
+        return gather_markers(rows) if self.reading.markers else gather(rows)
 
     def sheet(self) -> Sheet:
         """The numbers by label, as a copy that may be scaled."""

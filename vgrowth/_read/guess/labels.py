@@ -7,13 +7,22 @@ import numpy as np
 from ..._errors import listing
 from ..apply.checks import BUNCHED, FEWEST_UNLABELLED, NOTICEABLE
 from ..apply.sheet import UNCHOSEN, Sheet
-from ..apply.totals import DECONVOLUTION_ERROR, FEW, children_of, no_total, scaled, without_children
+from ..apply.totals import (
+    DECONVOLUTION_ERROR,
+    FEW,
+    as_markers,
+    children_of,
+    no_total,
+    scaled,
+    without_children,
+)
 from ..cells.words import is_placeholder, is_unknown, words_of
 from ..questions import Answer, Question, whether
 from ..reading import remedy
 from .curves import DECISIVE, compare
 from .draft import Draft
 from .fields import bounds, listed
+from .marker_signs import name_mutations
 from .roles import FEWEST_STEPS
 from .sums import copies_among, find_sums
 
@@ -120,12 +129,13 @@ def over_the_total(draft: Draft) -> None:
     hint = "If lineages include their children, add a column 'parent'." * (sheet.label is not None)
     if parents := [f for f in draft.fields if f.has("parent") and f.name != draft.reading.variant]:
         hint = f"The parents in {listed(parents)} cannot be matched to the variants, one to each."
+    overlapping = as_markers(sheet, sheet.total)
+    mutations = overlapping and name_mutations(names[counted].tolist())
     raise Question(
         f"{sheet.where(over)}: the variants come to {first:.0%} of the whole, and to more than the "
         f"total on {over.mean():.0%} of the dates. If one includes another, list the rest with "
         f"variants= (--variants). {hint}".strip(),
-        *answers,
-        *no_total(sheet),
+        *(overlapping if mutations else [*answers, *no_total(sheet), *overlapping]),
     )
 
 

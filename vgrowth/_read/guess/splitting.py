@@ -16,7 +16,7 @@ _STRATUM = re.compile(
 _EVERY_DATE = 0.8
 
 
-def _is_stratum(field: Field) -> bool:
+def is_stratum(field: Field) -> bool:
     bands = [bool(_STRATUM.fullmatch(label.casefold())) for label in field.labels]
     return field.has("stratum") or 2 * sum(bands) > len(bands)
 
@@ -58,7 +58,7 @@ def variant(draft: Draft) -> None:
         about = ("place", "source", "describes", "published", "parent", "id" * (field in texts))
         cells = draft.cells(*(one for one in apart if one is not field))
         moving = [one for one in counts if not one.is_level(cells)]
-        if field.has(*about) or _is_stratum(field) or len(moving) > 1:
+        if field.has(*about) or is_stratum(field) or len(moving) > 1:
             continue
         if not moving:
             # Shares in several columns are those of variants that have a column each.
@@ -137,7 +137,7 @@ def location(draft: Draft) -> None:
     places = [
         one
         for one in texts
-        if not (_is_stratum(one) or one.names_variants or one.has("variant", "describes", "parent"))
+        if not (is_stratum(one) or one.names_variants or one.has("variant", "describes", "parent"))
         # A name that comes on one date only is a sample's.
         if distinct(draft.groups(one)) > len(one.labels) or distinct(draft.groups()) == 1
     ] or numbered
@@ -147,7 +147,9 @@ def location(draft: Draft) -> None:
             doubt = "More than one column tells apart the rows of a date."
             raise Question(doubt, *each("location", names_in(places)))
         draft.choose("location", [finest])
+        lone = draft.reading.variant is None and len(_amounts(draft)) == 2
         draft.note(
             f"Took {finest.name!r} for the location, since it tells apart the rows of a date. To "
             "sum over it, give ignore= (--ignore)."
+            + (f" If it names markers, give {remedy(markers=True)}." if lone else "")
         )

@@ -22,6 +22,8 @@ _FOUND: WeakKeyDictionary[Fitted, list[Relabelling]] = WeakKeyDictionary()
 
 def relabellings(fitted: Fitted) -> list[Relabelling]:
     fitted = fitted.members()
+    if origin(fitted.counts).of_markers:
+        return []  # A marker is never counted within another.
     if fitted not in _FOUND:
         _FOUND[fitted] = find(fitted.data, fitted.sightings, fitted.described())
     return _FOUND[fitted]

@@ -10,6 +10,7 @@ from ..._data.calendar import day_numbers
 from ..._data.cells import amount
 from ..check import Check
 from ..fitted import Fitted
+from ..layout import Layout
 from ..status import Status
 
 # The usual rules of thumb for a normal approximation: ten events for each parameter (Peduzzi et al.
@@ -22,7 +23,7 @@ _LEVEL = 0.95
 _SILENT = 28, 3, 6
 
 
-def stale_locations(fitted: Fitted) -> Int[np.ndarray, "stale"]:
+def stale_locations(fitted: Layout) -> Int[np.ndarray, "stale"]:
     first, last, periods = fitted.sightings
     day, latest = day_numbers(fitted.data.dates), last.max()
     (late,) = np.nonzero((last.T.copy().max(axis=0) < latest) & (periods > 0))
@@ -36,7 +37,7 @@ def stale_locations(fitted: Fitted) -> Int[np.ndarray, "stale"]:
     return late[day[latest] - ended > least]
 
 
-def stale(fitted: Fitted) -> Iterator[Check]:
+def stale(fitted: Layout) -> Iterator[Check]:
     dates, last = fitted.counts.dates, fitted.sightings.last
     latest = dates[last.max()]
     for place in sorted(stale_locations(fitted), key=lambda place: last[place].max()):

@@ -1,0 +1,110 @@
+"""Let an estimator take markers, and their result."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from .._data.cells import ABSENCE, assayed
+from .._data.markers import Markers, check_reference, not_for_markers, refusal, series_of
+from .._errors import DataError, EstimateWarning, listing
+from .._result import Result
+from .._results.checks import warn_of_checks
+from .._results.questions import fitted_of
+from .._results.setup import counts_or_markers
+from .joined import Joined, Part
+
+Estimator = TypeVar("Estimator", bound=Callable[..., Any])
+
+
+def taking_markers(estimate: Estimator) -> Estimator:
+    """Markers are fitted in one batch, with a series for each in each location.
+
+    Where the locations are pooled, each marker is fitted alone, so that no two are pooled.
+    """
+    signature = inspect.signature(estimate)
+
+    @wraps(estimate)
+    def either(counts: Any, *arguments: Any, **options: Any) -> Any:
+        bound = signature.bind(counts, *arguments, **options)
+        if not isinstance(counts := counts_or_markers(counts), Markers):
+            return estimate(counts, *arguments, **options)
+        given = {name: one for name, one in bound.arguments.items() if name != "counts"}
+        check_reference(given.get("reference"))
+        if len(never := counts.variants[~assayed(counts).any(axis=(0, 1))]):
+            raise DataError(
+                f"No sample here was assayed for {listing(never)}. Keep the other markers with "
+                "select (--variants)."
+            )
+        # An estimator with no choice of pooling always pools.
+        apart = "pool" in signature.parameters and given.get("pool", "none") == "none"
+        every = np.arange(len(counts.variants))
+        batches = [every] if apart else list(every[:, None])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EstimateWarning)  # They are given below, by marker.
+            results = [estimate(series_of(counts, some), **given) for some in batches]
+        fitted = Joined(counts, list(map(Part, map(fitted_of, results), batches)))
+        warn_of_checks(fitted)
+        return MarkerResult(fitted, results)
+
+    return cast(Estimator, either)
+
+
+class MarkerResult(Result):
+    """A result whose variants are markers, each measured against its own absence."""
+
+    _fitted: Joined
+
+    emerging = refusal("The watch-list", "summary() (vgrowth fit) says which markers are rising.")
+    combined = refusal("Combining locations by weights")
+    reproduction = refusal("R by variant")
+    incidence = refusal("Incidence by variant")
+    to_nextstrain = refusal("Nextstrain's format", "Write forecast() as a table instead.")
+    to_hub = refusal("The hub's format", "Write forecast() as a table instead.")
+    scores = hessian = covariance = refusal("A matrix over all the parameters")
+    to_arviz = refusal("The export to ArviZ")
+
+    def __init__(self, fitted: Joined, results: list[Any]) -> None:
+        super().__init__(fitted)
+        self._results = results
+
+    @property
+    def idata(self) -> Any:
+        raise not_for_markers("The export to ArviZ")
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """As `Fit.params`."""
+        table, keys = self._table_of(lambda one: one.params), ["location", "variant"]
+        return self.summary()[[*keys, "status"]].merge(table.drop(columns="status"))[table.columns]
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Those of the estimator, with rows for each marker as the `variant`."""
+        return self._table_of(lambda one: one.diagnostics())
+
+    def residuals(self) -> pd.DataFrame:
+        """As `Fit.residuals`."""
+        return self._table_of(lambda one: one.residuals())
+
+    def sensitivity(self, *arguments: Any, **options: Any) -> pd.DataFrame:
+        """As `Fit.sensitivity`."""
+        return self._table_of(lambda one: one.sensitivity(*arguments, **options))
+
+    def _table_of(self, ask: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+        """The parts' own tables, with the real locations and the markers."""
+        tables = []
+        for result, (part, markers) in zip(self._results, self._fitted.parts, strict=True):
+            table, marker = ask(result), 0
+            if len(markers) > 1:
+                series = part.counts.locations.get_indexer(table["location"])
+                place, marker = np.divmod(series, len(markers))
+                table = table.assign(location=self.counts.locations[place])
+            if "variant" not in table:
+                table.insert(int("location" in table), "variant", "")
+            present = table["variant"] != ABSENCE
+            tables.append(table.assign(variant=self.counts.variants[markers[marker]])[present])
+        return pd.concat(tables, ignore_index=True)
