@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._data.cells import amount, denominators
+from .._data.cells import amount, assayed, denominators
 from .._data.counts import Counts, span
 from .._errors import DataError, listing
 from .reading import Reading, remedy
@@ -120,7 +120,7 @@ def _same_numbers(a: Counts, b: Counts) -> bool:
         > 1
     ):
         return False
-    return all(
+    return np.isclose(assayed(a).sum(), assayed(b).sum()) and all(
         np.allclose(np.sort(a.x.sum(axis=over), axis), np.sort(b.x.sum(axis=over), axis))
         for over, axis in ((0, 1), (2, 0))
     )

@@ -47,6 +47,7 @@ ON_COLUMNS = (
     long.total_label,  # The same, in rows of its own.
     long.samples,  # What tells apart the samples of one place and day.
     wide.variants,  # The same tests on columns; the whole numbers that remain are variants.
+    marker_signs.misused,  # A column of mutations was summed over, or taken for places.
 )
 ON_NUMBERS = (
     scale.blanks,  # Where no zero is written, an empty cell is one.
@@ -80,7 +81,9 @@ ON_MARKERS = (
     markers.counts,
     splitting.location,
     overlap.subtotals,
+    scale.running_totals,
     places.wholes,
+    places.markers_summed_over,
 )
 
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..._data.pango import stem_of
 from ..questions import MARKERS, Question
 from ..reading import remedy
 from .draft import Draft
@@ -16,12 +17,17 @@ _MUTATION = re.compile(
 )
 # A line list has at least this many rows to a location and date.
 _ROWS_TO_A_DATE = 2
+# A column of 0 and 1 may have a slip. A column of small counts has more other numbers than that.
+_BINARY = 0.99
+_NONE = "they are no markers", {"markers": False}
 _RIVALS = "no sample can have two of them", {"markers": False}
 
 
 def name_mutations(labels: list[str]) -> bool:
-    named = [bool(_MUTATION.fullmatch(label)) for label in labels]
-    return sum(named) > max(1, len(named) / 2)
+    """Beside the clade K, "K:145N" is a haplotype."""
+    named = [one for one in labels if _MUTATION.fullmatch(one)]
+    named = [one for one in named if set(stem_of(one)).isdisjoint(labels)]
+    return len(named) > max(1, len(labels) / 2)
 
 
 def own_totals(draft: Draft) -> None:
@@ -44,7 +50,7 @@ def own_totals(draft: Draft) -> None:
         draft.set(markers=True)
     elif worded or (differ and not n.known_as("total")) or (differ and column in draft.free()):
         doubt = f"Each {column.name!r} may be a marker, counted as {x.name!r} of {n.name!r}."
-        raise Question(doubt, MARKERS, ("they are no markers", {"markers": False}))
+        raise Question(doubt, MARKERS, _NONE)
 
 
 def _x_of_n(draft: Draft) -> tuple[Field, Field] | None:
@@ -74,18 +80,37 @@ def flags(draft: Draft) -> None:
         return
     if any(one.words.a_variant or one.known_as("total") for one in counts):
         return
-    binary = all(np.isin(np.nan_to_num(one.values), (0, 1)).all() for one in numbers)
+    cells = [np.isin(np.nan_to_num(one.values), (0, 1)).mean() for one in numbers]
+    binary = min(cells, default=1) >= _BINARY
     if binary and (numbers or not counts) and (draft.sum(*numbers) != 1).any():
         doubt = f"{listed(found)} say yes or no on each row, and a row may have several or none."
         exclusive = bool(numbers and draft.sum(*numbers).max() <= 1)
+        if not exclusive:
+            doubt += " They are read as counts of rivals only with markers=False (--no-markers)."
         raise Question(doubt, MARKERS, *[_RIVALS] * exclusive)
+
+
+def misused(draft: Draft) -> None:
+    """A column of markers must not be summed over, or be taken for places or for rivals."""
+    if draft.asked.markers is not None or draft.line_list:
+        return
+    reading = draft.reading
+    chosen = draft.named(reading.location) * (draft.asked.location is None)
+    fields = [] if reading.variant else draft.splitting(draft.free("text")) + chosen
+    # Beside a prevalence, "n" is the number assayed.
+    unused = [one for one in draft.free("number") if one.says_share and not reading.total]
+    if unused and not (reading.percent or draft.asked.count):
+        fields += draft.named(reading.variant)
+    for one in fields:
+        if says_marker(one) or (not one.has("place") and name_mutations(one.labels)):
+            raise Question(f"{one.name!r} seems to name markers, which overlap.", MARKERS, _NONE)
 
 
 def mutations(draft: Draft) -> None:
     """Counts that stay within their total may overlap all the same."""
     variant = draft.role("variant")
     labels = variant.labels if variant else list(draft.reading.variants or ())
-    if draft.asked.markers is None and draft.reading.total and name_mutations(labels):
+    if draft.asked.markers is None and not draft.line_list and name_mutations(labels):
         draft.caution(
             "The variants are named as mutations, but were read as rivals. If a sample can carry "
             f"two of them, give {remedy(markers=True)}; if not, {remedy(markers=False)}."

@@ -1,5 +1,7 @@
 """The roles of the columns in a table that is known to hold markers."""
 
+import re
+
 import numpy as np
 
 from ..._errors import DataError
@@ -27,12 +29,14 @@ def is_flag(field: Field) -> bool:
     """Whether its first cells say yes or no, but for a few."""
     cells = [cell.casefold() for cell in field.examples if not is_missing(cell)]
     known = [cell in _FLAGS for cell in cells]
-    least = 1 if field.kind == "number" else 0.5
+    least = MOST if field.kind == "number" else 0.5
     return not field.about_the_row and 0 < sum(known) >= least * len(known)
 
 
 def says_marker(field: Field) -> bool:
-    return field.key.removesuffix("name") in names.KNOWN["marker"] and not is_flag(field)
+    words = re.split(r"[\W_]+", field.written.casefold())
+    last = words[-2] if words[-1] in ("name", "id") and len(words) > 1 else words[-1]
+    return field.kind == "text" and last in names.KNOWN["marker"] and not is_flag(field)
 
 
 def says_carriers(field: Field) -> bool:
@@ -88,7 +92,11 @@ def _totals(draft: Draft) -> list[Field]:
     if sure := [one for one in whole if says_assayed(one) or one in totals]:
         return sure
     others = draft.free("number") + draft.named(draft.reading.count, *draft.reading.variants or ())
-    return [f for f in worded if any(bounds(f.values, g.values) for g in others if g is not f)]
+    return [f for f in worded if any(_holds(f, g) for g in others)]
+
+
+def _holds(total: Field, count: Field) -> bool:
+    return total is not count and bounds(total.values, count.values, MOST)
 
 
 def total(draft: Draft) -> None:
@@ -114,10 +122,10 @@ def total(draft: Draft) -> None:
     flagged = all(map(is_flag, given)) if given else any(map(is_flag, draft.free()))
     if draft.reading.total is None and not flagged:
         counts = given + numbers
-        holding = [f for f in numbers if sum(bounds(f.values, g.values) for g in counts) > 1]
+        holding = [f for f in numbers if any(_holds(f, g) for g in counts)]
         raise Question(
             "Markers need the number of samples assayed, and no column is plainly that. Name it "
-            "with total= (--total).",
+            "with total= (--total); beside counts with and without the marker, add their sum.",
             *each("total", names_in(holding)),
         )
 

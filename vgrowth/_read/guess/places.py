@@ -1,5 +1,7 @@
 """Locations that hold others, and sums over a column that mislead."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -9,7 +11,9 @@ from ..._data.calendar import day_numbers
 from ..._data.cells import OTHER
 from ..._data.counts import ALL
 from ..._errors import listing
+from ..apply.markers import gather_markers
 from ..apply.percent import MOST
+from ..apply.rows import Rows
 from ..apply.totals import FEW, scaled
 from ..cells.words import is_unknown, says_whole, words_of
 from ..reading import remedy
@@ -135,3 +139,26 @@ def summed_over(draft: Draft) -> None:
             )
         if said:
             draft.caution(f"Rows were summed over {field.name!r}, and {' Also, '.join(said)}")
+
+
+def markers_summed_over(draft: Draft) -> None:
+    """Surveys of markers often move between sites, whose shares differ."""
+    for field in [] if draft.covariates else draft.summed_over():
+        sheet = gather_markers(Rows(draft.table, replace(draft.reading, covariates=(field.name,))))
+        value, labels = sheet.rows.labels(draft.table[field.name])
+        own = value[np.unique(sheet.sample[sheet.rows.keep], return_index=True)[1]]
+        group, pairs = pd.factorize(sheet.place * len(labels) + own)
+        x = np.zeros((len(pairs), mixing.SPANS, len(sheet.labels)))
+        np.add.at(x, (group, mixing.span_of(sheet.day, len(sheet.dates))), sheet.x)
+        markers = sheet.labels[: len(sheet.labels) // 2]
+        moved = [
+            name
+            for j, name in enumerate(markers)
+            if mixing.summing_misleads(x[..., j :: len(markers)], pairs // len(labels))
+        ]
+        if moved:
+            draft.caution(
+                f"Rows were summed over {field.name!r}, and that changes the advantage of "
+                f"{listing(moved)}, because its groups differ in their shares. Keep them apart, as "
+                f"with {remedy(location=field.name)}."
+            )

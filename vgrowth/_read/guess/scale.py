@@ -183,7 +183,8 @@ def _decimals(
 
 def running_totals(draft: Draft) -> None:
     """In a sweep some variant falls, so two or more that only rise are a doubt."""
-    if draft.reading.cumulative is not None or draft.covariates:
+    flags = draft.reading.markers and draft.reading.total is None
+    if draft.reading.cumulative is not None or draft.covariates or flags:
         return
     if (sheet := scaled(draft.sheet())).of_shares:
         return
