@@ -44,6 +44,7 @@ READ_UNASKED = {
 ASKED = {
     "flags": (FLAGS, OF_FLAGS),
     "true and false": (worded(True, False), OF_FLAGS),
+    "exponents": (worded("1.00E+00", "0.00E+00"), OF_FLAGS),
     "R and S": (worded("R", "S"), OF_FLAGS),
     "a row a test": (FLAGS.melt(["isolate", "year"], var_name="drug", value_name="x"), OF_FLAGS),
     "overlapping": (WIDE, OF_WIDE),
@@ -91,6 +92,9 @@ def test_places_and_rivals_stay_what_they_were():
     assert list(vg.read_counts(named(LONG, marker="region")).locations) == list(OF_LONG)
     assert list(vg.read_counts(LONG, markers=False).locations) == list(OF_LONG)
     assert "markers=True" in str(vg.read_counts(named(LONG, marker="name")).report)
+    wards = pd.concat([WIDE.assign(ward=name) for name in "AB"]).drop(columns="total")
+    rare = wards.set_axis(["date", "aa", "bb", "ward"], axis=1).assign(cc=[0, 1] * 10)
+    assert list(vg.read_counts(rare, cumulative=False).variants) == ["aa", "bb", "cc"]
     one_each = FLAGS.assign(azithro_R=1 - FLAGS.cipro_R)
     assert "assayed" not in vg.read_counts(one_each, cumulative=False).to_frame()
 

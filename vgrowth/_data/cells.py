@@ -61,7 +61,9 @@ def amount(counts: Cells, size: float | None = None) -> str:
     """So much of the data, or all of them, in words."""
     if counts._origin.of_markers:
         number = f"{assayed(counts).sum() if size is None else size:,.0f}"
-        return f"{number} assay result{'s' * (number != '1')}"
+        # A sample has a result for each marker.
+        unit = "sample" if ABSENCE in counts.variants else "assay result"
+        return f"{number} {unit}{'s' * (number != '1')}"
     if counts.kind == "sequences":
         number = f"{counts.x.sum() if size is None else size:,.0f}"
         return "1 sequence" if number == "1" else f"{number} sequences"

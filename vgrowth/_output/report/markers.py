@@ -35,10 +35,12 @@ def sections(facts: Facts) -> dict[str, str]:
         f"agrees.{constant * (not fitted.drifts)}"
     )
     places = fitted.counts.locations[largest_locations(fitted.counts, _MOST_DRAWN)]
+    some = f"<p>Shares are drawn for the {len(places)} locations with the most data.</p>"
+    some *= len(places) < len(fitted.counts.locations)
     return {
         "Findings": f'{"".join(told)}<p class="quiet">{escape(reading)}</p>',
         "Warnings": "",
-        "Figures": pictures.of_markers(fitted, styles, places),
+        "Figures": some + pictures.of_markers(fitted, styles, places),
         "Tables": _table(facts),
     }
 
@@ -79,10 +81,10 @@ def _by_location(rows: pd.DataFrame, places: int, per: str) -> Iterator[str]:
         yield f"It is {trend} in {len(own):,} of the {places:,} locations{named}."
     low, high = (ratio(one) for one in rows["advantage"].agg(["min", "max"]))
     if len(rows[["advantage", "lower", "upper"]].round(6).drop_duplicates()) == 1:
-        pace = with_range(rows.iloc[0], "advantage", ratio)
+        pace = f"{with_range(rows.iloc[0], 'advantage', ratio)} per {per}"
     else:
-        pace = f"{low} to {high}, depending on the location,"
-    yield f"The odds that a sample carries it are multiplied by {pace} per {per}."
+        pace = f"{low} to {high} per {per}, depending on the location"
+    yield f"The odds that a sample carries it are multiplied by {pace}."
 
 
 def _stale(facts: Facts) -> set[tuple[str | None, str | None]]:

@@ -108,7 +108,8 @@ def _present_and_absent(
         if (odd := ~np.isin(x, [0, 1, *filled]) & ~np.isnan(x)).any():
             raise DataError(
                 f"{_first(rows, odd)} has {x[odd][0]:g} for a marker, but with no total "
-                "each must be 0 or 1. Name the numbers assayed with total= (--total)."
+                "each must be 0 or 1. Correct the cell, list the markers with variants= "
+                "(--variants), or name the numbers assayed with total= (--total)."
             )
         n = np.ones((len(x), 1))
     if rows.reading.shares:

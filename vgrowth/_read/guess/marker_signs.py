@@ -76,7 +76,7 @@ def flags(draft: Draft) -> None:
     found = [one for one in chosen or draft.free("number", "text") if is_flag(one)]
     numbers = [one for one in found if one.kind == "number"]
     counts = [one for one in chosen or draft.free("number") if one not in found]
-    if not found or len(draft) < _ROWS_TO_A_DATE * distinct(draft.cells()):
+    if len(found) <= len(counts) or len(draft) < _ROWS_TO_A_DATE * distinct(draft.cells()):
         return
     if any(one.words.a_variant or one.known_as("total") for one in counts):
         return

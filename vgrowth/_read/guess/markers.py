@@ -18,19 +18,19 @@ from .totals import TOTAL, sureness
 
 # The words for a marker's presence and absence. "I", for intermediate, is left to the user.
 _FLAGS = {
-    **dict.fromkeys(("1", "1.0", "true", "yes", "y", "present", "positive", "pos", "detected"), 1),
-    **dict.fromkeys(("0", "0.0", "false", "no", "n", "absent", "negative", "neg"), 0),
+    **dict.fromkeys(("true", "yes", "y", "present", "positive", "pos", "detected"), 1),
+    **dict.fromkeys(("false", "no", "n", "absent", "negative", "neg"), 0),
     **dict.fromkeys(("r", "resistant", "mutant", "mut"), 1),
     **dict.fromkeys(("s", "susceptible", "sensitive", "wild type", "wildtype", "wt"), 0),
 }
+_ZERO_OR_ONE = re.compile(r"[01](?:[.,]0*)?(?:e[+-]?0+)?")
 
 
 def is_flag(field: Field) -> bool:
-    """Whether its first cells say yes or no, but for a few."""
+    """Whether most of its first cells say yes or no. The others are then refused, and not lost."""
     cells = [cell.casefold() for cell in field.examples if not is_missing(cell)]
-    known = [cell in _FLAGS for cell in cells]
-    least = MOST if field.kind == "number" else 0.5
-    return not field.about_the_row and 0 < sum(known) >= least * len(known)
+    known = [cell in _FLAGS or bool(_ZERO_OR_ONE.fullmatch(cell)) for cell in cells]
+    return not field.about_the_row and 2 * sum(known) > len(known)
 
 
 def says_marker(field: Field) -> bool:
@@ -147,7 +147,7 @@ def counts(draft: Draft) -> None:
         draft.set(variants=names_in(found))
     cells = {cell for one in found if one.kind == "text" for cell in one.labels}
     words = sorted(one for one in cells - set(reading.fill or ()) if one.casefold() in _FLAGS)
-    if fill := {one: _FLAGS[one.casefold()] for one in words if one[0].isalpha()}:
+    if fill := {one: _FLAGS[one.casefold()] for one in words}:
         draft.set(fill=fill)
     if reading.shares or (reading.shares is None and all(one.like_share for one in found)):
         _shares(draft, found)
