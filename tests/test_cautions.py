@@ -118,7 +118,7 @@ def test_a_long_series_is_not_blamed_for_a_short_one_beside_it():
     x = places(long, np.resize(PLAIN, len(weeks))).x.copy()
     x[1, len(PLAIN) :] = 0
     fitted = fitted_of(vg.fit(vg.Counts.from_array(x, two(long).dates), "0"))
-    assert fitted.is_short() and not short_series(fitted)
+    assert fitted.short_advantages().any() and not short_series(fitted)
 
 
 @pytest.mark.parametrize(
