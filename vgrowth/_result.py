@@ -37,8 +37,8 @@ class Result(Questions):
             kind: "shares", "stacked", "log-odds", "progression", "crude", "fan", "advantage",
                 "emerging", "reproduction", "incidence" or "contour".
             ax: Draw here, on one Axes or one for each panel, instead of in a new figure.
-            options: `locations` and `variants` to show, `colors` by variant, and `level`; `days` to
-                forecast, for the first three, "fan" and "incidence"; `per`, for "advantage",
+            options: `locations` and `variants` to show, `colors` by variant, and `level`; `days` or
+                `periods` to forecast, for the first three and "fan"; `per`, for "advantage",
                 "emerging" and "crude"; `top`, the rows of "emerging"; `observed`, the counts to
                 mark on a "fan"; and `cases`, `R`, `load` and `exponent`, as in `reproduction`.
         """
@@ -61,6 +61,7 @@ class Result(Questions):
         """The results JSON that Nextstrain's `evofr-viz` reads, written to `path` if given."""
         from ._output.nextstrain import to_nextstrain
 
+        self._fitted.clock.need_calendar("Nextstrain's JSON")
         return to_nextstrain(self._fitted, path, days)
 
     def to_hub(
@@ -86,6 +87,7 @@ class Result(Questions):
         """
         from ._output.hub import to_hub
 
+        self._fitted.clock.need_calendar("A submission")
         return to_hub(self._fitted, nowcast_date, path, name, clades, seed)
 
     def __repr__(self) -> str:

@@ -3,14 +3,16 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import as_dates, months_in
+from .._data.calendar import months_in
+from .._data.cells import clock_of
+from .._data.clock import Clock
 from .._data.counts import Counts
 from .._data.ledger import Ledger
 from .._errors import (
@@ -33,6 +35,7 @@ from .._results import display
 from .._results.fitted import Fitted
 from .._results.questions import fitted_of
 from .._results.setup import reference_index
+from .._results.units import horizon
 from .history import History, align
 from .scoring import score_origin
 
@@ -42,7 +45,7 @@ SCORES = ["absolute_error", "energy", "brier", "coverage"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """What `backtest` returns. `horizon` is in days after the `origin`.
+    """What `backtest` returns. `horizon` is in days, or generations, after the `origin`.
 
     Attributes:
         scores: A row for each model, origin, location and date that had sequences. The absolute
@@ -60,6 +63,7 @@ class Backtest:
     estimates: pd.DataFrame
     level: float
     report: Ledger
+    _clock: Clock = field(default_factory=Clock)
 
     def summary(self, by: str | Sequence[str] | None = "horizon") -> pd.DataFrame:
         """Mean scores of each model, by columns of `scores`. Lower is better, but for coverage.
@@ -80,29 +84,35 @@ class Backtest:
         """Draw "energy", "absolute_error", "brier" or "coverage" by horizon; return the Axes."""
         from .._output.comparisons import plot_scores
 
-        return plot_scores(self.summary(), self.level, score, ax)
+        return plot_scores(self.summary(), self.level, score, self._clock.unit or "day", ax)
 
     def __repr__(self) -> str:
-        weeks = replace(
-            self, scores=self.scores.assign(horizon=-(-self.scores["horizon"] // 7) * 7)
-        )
-        note = "Each row covers the seven days up to its horizon."
+        ends, notes = self.scores["horizon"], []
+        if not self._clock.unit and (step := ends.min()) > 7:
+            # Months and years vary in length by a few days.
+            ends = ends.groupby((ends / step).round()).transform("max")
+        elif not self._clock.unit:
+            ends, notes = -(-ends // 7) * 7, ["Each row covers the seven days up to its horizon."]
+        table = replace(self, scores=self.scores.assign(horizon=ends)).summary()
         return display.as_text(
-            display.View(heading(self, "summary"), display.rounded(weeks.summary()), [note])
+            display.View(heading(self, "summary"), display.rounded(table), notes)
         )
 
 
 def heading(result: Backtest, table: str) -> list[str]:
     origins, level = result.scores["origin"], display.percent(result.level)
+    clock = result._clock
     what = {
         "estimates": f"Advantages per {result.estimates.attrs['per']}, with each model's "
         f"{level} intervals",
         "forecasts": f"Shares, with {level} predictive intervals",
     }
     scores = (
-        f"Scores by horizon in days (lower is better), and coverage of {level} predictive intervals"
+        f"Scores by horizon in {clock.unit or 'day'}s (lower is better), and coverage of {level} "
+        "predictive intervals"
     )
-    span = f"{origins.min():%Y-%m-%d} to {origins.max():%Y-%m-%d}"
+    first, last = clock.read([origins.min(), origins.max()])
+    span = f"{clock.text(first)} to {clock.typed(last)}"
     return [f"Backtest from {origins.nunique():,} origins, {span}", what.get(table, scores)]
 
 
@@ -111,7 +121,8 @@ def backtest(
     model: Any = "nowcast",
     *,
     origins: Any = None,
-    days: float = 28,
+    days: float | None = None,
+    periods: int | None = None,
     delay: float = 0,
     window: float | None = None,
     truth: Any = None,
@@ -132,7 +143,8 @@ def backtest(
         model: "mle", "bayes" or "nowcast", or a `Model` of your own, or a list of them. A `Model`
             is fitted by `fit`, or by `sample` given `estimator="sample"`.
         origins: The dates to forecast from. By default each vintage, or else one a week.
-        days: How far beyond each origin to score.
+        days: How far beyond each origin to score: by default 28, and at least one period.
+        periods: The same in periods.
         delay: Counts become known this many days after their date. A week dated by its Monday is
             complete after 6.
         window: Fit only this many days, up to the last that was known.
@@ -157,14 +169,16 @@ def backtest(
         check_fraction("level", level),
         {**options, "seed": check_whole("seed", seed, 0)},
     )
-    ahead, delay = check_number("days", days, zero=True), check_number("delay", delay, zero=True)
-    window = None if window is None else check_number("window", window)
     history = History(counts, read or {}, prepare)
+    clock = clock_of(history.final)
+    ahead = 0 if days == 0 else horizon(history.final, days, periods, shown=False)
+    delay = check_number("delay", delay, zero=True) * clock.days
+    window = None if window is None else check_number("window", window) * clock.days
     answers = history if truth is None else History.of_truth(truth, prepare)
     when = (
         history.default_origins()
         if origins is None
-        else as_dates(origins, "origins").unique().sort_values()
+        else clock.read(origins, "origins").unique().sort_values()
     )
     own = any(name.startswith("own") for name in fitters)  # Its log odds are against one variant.
     rng, asked, skipped = np.random.default_rng(seed), options.get("reference"), {}
@@ -215,13 +229,15 @@ def backtest(
             "(--origins) within the dates of the counts."
         )
     if skipped:
-        warn(
-            f"These origins were not scored: {listing(f'{one:%Y-%m-%d}' for one in skipped)}. "
-            f"{reasons}"
-        )
+        warn(f"These origins were not scored: {listing(map(clock.text, skipped))}. {reasons}")
     tables = [pd.concat(parts, ignore_index=True) for parts in (scores, forecasts, estimates)]
+    for table in tables if clock.unit else ():
+        for name in table.columns.intersection(["origin", "date"]):
+            table[name] = clock.shown(table[name])
+        if "horizon" in table:
+            table["horizon"] = (table["date"] - table["origin"]).round(3)
     tables[2].attrs = {"per": estimates[0].attrs["per"], "level": level}
-    return Backtest(tables[0], tables[1], tables[2], level, history.report)
+    return Backtest(tables[0], tables[1], tables[2], level, history.report, clock)
 
 
 def _fitters(models: Any, options: dict[str, Any]) -> dict[str, Callable[..., Result]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import as_dates
-from .._data.cells import other_among
+from .._data.cells import clock_of, other_among
 from .._data.counts import Counts, sampling_dates
 from .._data.counts import origin as origin_of
 from .._data.labels import NOWHERE, carried, counted_as, hidden, holders, joined, moved
@@ -74,7 +74,7 @@ class History:
         """Every vintage; or a date each week, or each longer period, from the fourth."""
         if self.vintages is not None:
             return self.vintages
-        step = max(1, round(7 / self.final.period))
+        step = 1 if clock_of(self.final).unit else max(1, round(7 / self.final.period))
         return self.final.dates[max(3, 2 * step - 1) : -1 : step]
 
     def known(self, origin: pd.Timestamp, delay: float, window: float | None) -> Counts:

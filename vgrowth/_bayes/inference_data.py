@@ -77,13 +77,15 @@ def to_arviz(fitted: Draws, log_likelihood: bool, predictive: bool) -> Any:
         joined = {name: (_DRAW, _JOIN[name](value, axis=2)) for name, value in statistics.items()}
         groups["sample_stats"] = xr.Dataset(joined, draws)
 
-    data = fitted.given._replace(x=counts.x).rows()
+    data, times = fitted.given._replace(x=counts.x).rows(), fitted.clock.shown(counts.dates)
     rows = {
         "observation": np.arange(len(data.x)),
         "location": ("observation", np.array(list(counts.locations))[data.location]),
         "date": (
             "observation",
-            counts.dates.to_numpy("M8[ns]")[np.nonzero(counts.x.any(axis=2))[1]],
+            times.to_numpy(None if fitted.clock.unit else "M8[ns]")[
+                np.nonzero(counts.x.any(axis=2))[1]
+            ],
         ),
     }
     cells = {**rows, "variant": list(counts.variants)}

@@ -17,8 +17,8 @@ from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import DirichletMultinomial
 from .._core.observations.reported import Reported
 from .._core.observations.shares import Shares
-from .._data.calendar import day_numbers, tempo
-from .._data.counts import Counts, sampling_dates
+from .._data.calendar import day_numbers
+from .._data.counts import Counts, sampling_dates, tempo
 from .._data.labels import History, counted_as
 from .._errors import DataError, check_choice
 from .._mle.effective_size import effective_sizes
@@ -209,9 +209,7 @@ def specify(
         raise DataError("priors must be a vgrowth.Priors, such as Priors(growth=0.1).")
     values = {name: float(value) for name, value in asdict(priors or Priors()).items()}
     if priors is None:
-        values |= {
-            name: values[name] / tempo(counts.period) for name in ("growth", "growth_spread")
-        }
+        values |= {name: values[name] / tempo(counts) for name in ("growth", "growth_spread")}
     values["level"] = math.hypot(values["level"], values["growth"] * centred_days(counts)[-1])
     dirichlet = overdispersion and counts.kind == "sequences" and not autocorrelation
     return Specification(

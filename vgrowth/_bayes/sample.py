@@ -9,6 +9,7 @@ from .._model import design_of
 from .._results.checks import warn_of_checks
 from .._results.setup import as_counts, reference_index, set_up
 from .._results.spread import on_sampling_dates
+from .._results.units import GENERATION_TIME
 from .extra import require
 from .priors import Priors
 
@@ -24,7 +25,7 @@ _MOST_PARAMETERS = 3000
 def sample(
     counts: Any,
     reference: str | None = None,
-    generation_time: float = 4.7,
+    generation_time: float = GENERATION_TIME,
     overdispersion: bool = True,
     pool: str = "none",
     draws: int = 1000,

@@ -27,6 +27,21 @@ def _list(group: Any, flag: str, about: str, metavar: str = "NAME") -> None:
     _add(group, flag, about, metavar, nargs="+", action="extend")
 
 
+def _per(group: Any) -> None:
+    units = "generation, day, week, fortnight, month, quarter, year or a number of days"
+    _add(group, "--per", f"the advantage's unit: {units}", "UNIT")
+
+
+def _scale(group: Any) -> None:
+    about = "log gives the selection coefficient (ratio)"
+    _add(group, "--scale", about, choices=("ratio", "log"), default="ratio")
+
+
+def _horizon(group: Any, what: str) -> None:
+    _add(group, "--days", f"how far {what} (28)", "N", type=float)
+    _add(group, "--periods", "the same in periods", "N", type=int)
+
+
 def _reading(parser: argparse.ArgumentParser) -> Any:
     _add(parser, "file", "the counts; - for standard input", "FILE", nargs="?")
     _add(
@@ -69,7 +84,12 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
     _add(group, "--where", "keep these rows; may be repeated", "COLUMN=VALUE", action="append")
     _add(group, "--exclude", "leave out these rows", "COLUMN=VALUE", action="append")
     _add(group, "--year", "of the first date, where the file has none", "YEAR", type=int)
-    _add(group, "--period", "day, week, month, quarter, year or a number of days", "LENGTH")
+    _add(
+        group,
+        "--period",
+        "day, week, month, quarter, year or a number of days; or generation or passage",
+        "LENGTH",
+    )
     _add(group, "--origin", "the date of period number 1", "DATE")
     _switch(group, "--dayfirst", "01/02/2023 is 1 February", "dayfirst", True)
     _switch(group, "--monthfirst", "01/02/2023 is 2 January", "dayfirst", False)
@@ -185,8 +205,9 @@ def _regress(commands: Any) -> None:
         "COLUMN=V,V",
         action="append",
     )
-    _add(own, "--per", "generation, week, day or a number of days", "UNIT")
-    _add(own, "--days", "how far to forecast (28)", "N", type=float, default=28)
+    _per(own)
+    _scale(own)
+    _horizon(own, "to forecast")
     _add(own, "--confidence", "the level of the intervals (0.95)", "P", type=float, default=0.95)
     _add(own, "--format", "how to print (table)", choices=("table", "csv", "json"))
     _add(own, "--output -o", "write to a .csv, .tsv, .json or .parquet file", "FILE")
@@ -226,16 +247,17 @@ def build_parser() -> argparse.ArgumentParser:
     one.set_defaults(reference=None)
 
     own = command("fit", "how much faster each variant spreads")
-    _add(own, "--per", "generation, week, day or a number of days", "UNIT", default="generation")
+    _per(own)
+    _scale(own)
 
     command("checks", "what a reader must know before trusting the result")
 
     own = command("emerging", "the watch-list: what is gaining now", model="nowcast")
-    _add(own, "--per", "generation, week, day or a number of days", "UNIT", default="generation")
+    _per(own)
     _add(own, "--by-location", "give each location's own list", action="store_true")
 
     own = command("forecast", "the share that each variant will have")
-    _add(own, "--days", "how far beyond the last date (28)", "N", type=float, default=28)
+    _horizon(own, "beyond the last date")
     _list(own, "--dates", "these dates instead", "DATE")
     _add(own, "--sequences", "cover the share observed among N sequences", "N", type=int)
 
@@ -265,11 +287,11 @@ def build_parser() -> argparse.ArgumentParser:
     own = command("backtest", "refit at past dates, and score the forecasts", model="nowcast")
     _list(own, "--origins", "the dates to forecast from (each vintage, or weekly)", "DATE")
     _list(own, "--against", "more models to score beside --model", "MODEL")
-    _add(own, "--days", "how far beyond each origin to score (28)", "N", type=float)
+    _horizon(own, "beyond each origin to score")
     _add(own, "--delay", "counts become known this late (0)", "DAYS", type=float)
     _add(own, "--window", "fit only the latest days", "DAYS", type=float)
     _add(own, "--truth", "score against these counts, such as a hub's oracle", "FILE")
-    _add(own, "--per", "the unit of the estimates (generation)", "UNIT")
+    _per(own)
     tables = ("summary", "scores", "forecasts", "estimates")
     _add(own, "--table", "which table to give (summary)", choices=tables, default="summary")
 

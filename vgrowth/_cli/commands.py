@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from .._data.counts import rows_word
+from .._data.cells import amount
+from .._data.counts import Counts, rows_word
 from .._errors import DataError
 from .._results import display
 from .._results.questions import fitted_of
+from .._results.units import horizon, is_slow, suitable_per
 from .inputs import (
     days_by_variant,
     given,
@@ -29,17 +31,30 @@ def _intervals(table: pd.DataFrame) -> str:
     return f"with {display.percent(table.attrs['level'])} {table.attrs['interval']} intervals"
 
 
+def _per(arguments: Namespace, model: Any) -> str | float:
+    """A printed table suits the data. A saved one has the library's default."""
+    if chosen_format(arguments) == "table":
+        return suitable_per(model.counts, model.generation_time, arguments.per)
+    return str(arguments.per or "generation")
+
+
+def _horizon(arguments: Namespace, counts: Counts) -> dict[str, Any]:
+    asked = given(arguments, "days", "periods")
+    if asked or chosen_format(arguments) != "table" or not is_slow(counts):
+        return asked
+    return {"days": horizon(counts, None, None, shown=True)}
+
+
 def fit(arguments: Namespace) -> None:
     kind = chosen_format(arguments)
     result = result_of(arguments, noted=kind == "table")
+    fitted, scale = fitted_of(result), arguments.scale
     if kind == "table":
-        send(
-            arguments,
-            display.as_text(display.view(fitted_of(result), arguments.per, arguments.level)) + "\n",
-        )
+        shown = display.view(fitted, arguments.per, arguments.level, scale)
+        send(arguments, display.as_text(shown) + "\n")
     else:
-        table = result.summary(arguments.per, arguments.level)
-        emit(arguments, kind, table, display.heading(fitted_of(result), table))
+        table = result.summary(_per(arguments, fitted), arguments.level, scale=scale)
+        emit(arguments, kind, table, display.heading(fitted, table))
 
 
 def checks(arguments: Namespace) -> None:
@@ -56,7 +71,9 @@ def checks(arguments: Namespace) -> None:
 
 def emerging(arguments: Namespace) -> None:
     kind, result = chosen_format(arguments), result_of(arguments)
-    table = result.emerging(arguments.per, arguments.level, by_location=arguments.by_location)
+    table = result.emerging(
+        _per(arguments, result), arguments.level, by_location=arguments.by_location
+    )
     what = f"Advantage over what is circulating, per {table.attrs['per']} (1 = none)"
     if kind == "table":
         table["sequences"] = table["sequences"].map(lambda n: f"{round(n, 1):,.10g}")
@@ -66,12 +83,13 @@ def emerging(arguments: Namespace) -> None:
 
 def forecast(arguments: Namespace) -> None:
     kind, result = chosen_format(arguments), result_of(arguments)
-    when = {"days": arguments.days, "level": arguments.level, "dates": split(arguments.dates)}
+    when = {"level": arguments.level, "dates": split(arguments.dates)}
+    when |= _horizon(arguments, result.counts)
     if arguments.sequences is None:
         table, what = result.forecast(**when), "Share of each variant (0 to 1)"
     else:
         table = result.predict(arguments.sequences, **when, **given(arguments, "seed"))
-        what = f"Share and count of each variant among {arguments.sequences:,} sequences"
+        what = f"Share and count of each variant among {amount(result.counts, arguments.sequences)}"
         what = "Share of each variant in one sample" if result.counts.kind == "shares" else what
     emit(arguments, kind, table, [display.title(fitted_of(result)), f"{what}, {_intervals(table)}"])
 
@@ -134,7 +152,9 @@ def backtest(arguments: Namespace) -> None:
 
     kind, others = chosen_format(arguments), split(arguments.against) or []
     options = model_options(arguments, *others)
-    options |= given(arguments, "days", "delay", "window", "truth", "per", "level", "seed")
+    options |= given(
+        arguments, "days", "periods", "delay", "window", "truth", "per", "level", "seed"
+    )
     result = backtest(
         source(arguments),
         [arguments.model, *others],
@@ -165,8 +185,8 @@ def regress(arguments: Namespace) -> None:
     at, per = values_at(arguments), given(arguments, "per")
     tables = {
         "coefficients": lambda: model.coefficients(level=level, **per),
-        "summary": lambda: model.summary(at, level=level, **per),
-        "forecast": lambda: model.forecast(arguments.days, at, level),
+        "summary": lambda: model.summary(at, _per(arguments, model), level, scale=arguments.scale),
+        "forecast": lambda: model.forecast(at=at, level=level, **_horizon(arguments, model.counts)),
         "test": model.test,
     }
     table = tables[arguments.table]()

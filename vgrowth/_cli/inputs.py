@@ -113,7 +113,9 @@ def _renaming(items: list[str], flag: str) -> dict[str, str]:
 
 def _reported(item: str, method: str) -> dict[str, Any]:
     """The date parts the two labels, so that either may hold a colon or an equals sign."""
-    if found := re.fullmatch(r"(?P<label>.+?)=(?P<date>\d{4}-\d\d-\d\d)(:(?P<within>.+))?", item):
+    if found := re.fullmatch(
+        r"(?P<label>.+?)=(?P<date>\d{4}-\d\d-\d\d|[\d.]+)(:(?P<within>.+))?", item
+    ):
         return found.groupdict()
     flag = method.replace("_", "-")
     raise DataError(f"Write --{flag} as LABEL=YYYY-MM-DD or LABEL=YYYY-MM-DD:WITHIN, not {item!r}.")

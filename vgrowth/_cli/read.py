@@ -6,7 +6,7 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from .._data.cells import assayed
+from .._data.cells import assayed, counted
 from .._data.counts import Counts
 from .._data.markers import Markers
 from .._output.files import format_of, render, write_whole
@@ -46,7 +46,10 @@ def _totals(counts: Counts) -> str:
         max(len(name) for name, _ in [*rows, ("variant", 0)]),
         counts.kind == "shares",
     )
-    lines = [f"{'variant':<{width}}" + ("  mean share" if of_shares else "    sequences   share")]
+    lines = [
+        f"{'variant':<{width}}"
+        + ("  mean share" if of_shares else f"{counted(counts):>13}   share")
+    ]
     for name, size in rows:
         share = size / max(sums.sum(), 1e-300)
         cells = f"{share:>12.1%}" if of_shares else f"{round(size, 1):>13,.10g}{share:>8.1%}"

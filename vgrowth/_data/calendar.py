@@ -43,14 +43,6 @@ def period_days(period: str | float, name: str = "period") -> float:
     return check_number(name, days)
 
 
-def tempo(period: float) -> float:
-    """How many times slower such data are taken to move than daily ones, for the default priors.
-
-    Fast sweeps are reported by the month too, so months are stretched less.
-    """
-    return period / 7 if period > MONTH else max(1.0, period / 14)
-
-
 def period_name(days: float) -> str:
     return next((name for name, n in _NAMED_PERIODS.items() if n == days), f"{days:g} days")
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from .clock import Clock
 from .ledger import Ledger
 from .origin import Origin, Samples, Step
 
@@ -57,6 +58,15 @@ def denominators(counts: Cells) -> Float[np.ndarray, "location period #variant"]
     return assayed(counts)
 
 
+def clock_of(counts: Cells) -> Clock:
+    return counts._origin.clock
+
+
+def counted(counts: Cells) -> str:
+    """What the counts are of."""
+    return counts._origin.counted
+
+
 def amount(counts: Cells, size: float | None = None) -> str:
     """So much of the data, or all of them, in words."""
     if counts._origin.of_markers:
@@ -66,7 +76,7 @@ def amount(counts: Cells, size: float | None = None) -> str:
         return f"{number} {unit}{'s' * (number != '1')}"
     if counts.kind == "sequences":
         number = f"{counts.x.sum() if size is None else size:,.0f}"
-        return "1 sequence" if number == "1" else f"{number} sequences"
+        return f"{number} {counted(counts)}".removesuffix("s" * (number == "1"))
     if size is None and (samples := counts._origin.samples):
         return f"shares in {len(samples.y):,} samples"
     return f"{size:,.1f} samples' worth"

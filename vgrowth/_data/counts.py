@@ -23,7 +23,8 @@ from .calendar import (
     period_name,
     spacing,
 )
-from .cells import Cells, amount, assayed, other_among
+from .cells import Cells, amount, assayed, clock_of, other_among
+from .clock import NUMBERED, Clock, numbered_period
 from .mixing import SPANS, span_of, summing_misleads
 from .origin import Origin, Samples, Step
 from .tables import merge_rows, tidy
@@ -52,7 +53,8 @@ class Counts(Cells):
 
     Attributes:
         x: The counts, `x[location, period, variant]`.
-        locations, dates, variants: The labels of the axes. Dates rise, and may have gaps.
+        locations, dates, variants: The labels of the axes. Dates rise, and may have gaps. Where
+            time is a number of generations, `dates` and `period` are stand-ins: see `to_frame`.
         period: The length in days of the period that β and the HAC bandwidth refer to.
         cases: A table of `location, date, cases` and perhaps `tested`, or None.
         report: What was read, merged and dropped, and why.
@@ -73,7 +75,8 @@ class Counts(Cells):
         """Counts from `x[location, period, variant]`, or `x[period, variant]` for one location.
 
         Labels that are not given are numbered from "0". `period` is a number of days or "day",
-        "week" or "month"; by default it comes from the spacing of the dates.
+        "week" or "month"; by default it comes from the spacing of the dates. With "generation" or
+        "passage", the `dates` are numbers of those.
         """
         try:
             values = np.array(
@@ -85,23 +88,28 @@ class Counts(Cells):
             raise DataError(f"x must be x[location, period, variant], not of shape {values.shape}.")
         values = values.reshape(-1, *values.shape[-2:])
         check_size(*values.shape)
+        numbered = period in NUMBERED
         if locations is None and len(values) == 1:
             locations = [ALL]
         places = as_labels("locations", locations, values.shape[0])
         names = as_labels("variants", variants, values.shape[2])
-        days = as_dates(dates)
+        clock = Clock.counting(str(period), np.array(dates, float)) if numbered else Clock()
+        days = clock.read(dates)
         check_axis("dates", days, values.shape[1])
         if not (values.min() >= 0 and math.isfinite(values.max())):
             i, j, k = np.argwhere(~np.isfinite(values) | (values < 0))[0]
             raise DataError(
-                f"The count of {names[k]!r} in {places[i]!r} on {days[j]:%Y-%m-%d} is "
+                f"The count of {names[k]!r} in {places[i]!r} on {clock.text(days[j])} is "
                 f"{values[i, j, k]:g}. Counts must be finite and not negative; where one is "
                 "unknown, set all of that location's counts on that date to zero."
             )
         if not days.is_monotonic_increasing:
             values, days = np.take(values, days.argsort(), axis=1), days.sort_values()
-        length = spacing(values, days) if period is None else period_days(period)
-        return cls(values, places, days, names, length)
+        if numbered:
+            length = numbered_period(days)
+        else:
+            length = spacing(values, days) if period is None else period_days(period)
+        return cls(values, places, days, names, length, _origin=Origin(clock=clock))
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -120,17 +128,17 @@ class Counts(Cells):
         Shares have a `share` instead, and rows for each sample. Where a variant was not counted
         under its own label, the value is NaN.
         """
-        history = labels.counted_as(self)
+        history, dates = labels.counted_as(self), clock_of(self).shown(self.dates)
         hidden = np.broadcast_to(history is not None and labels.hidden(history), self.x.shape)
         if self.kind == "shares" and (samples := self._origin.samples):
             rows = {"sample": pd.RangeIndex(len(samples.y)), "variant": self.variants}
             y = np.where(hidden[samples.location, samples.period], np.nan, samples.y)
             table = tidy(rows, {"share": y})
             at = table.pop("sample")
-            table.insert(0, "date", self.dates[samples.period[at]])
+            table.insert(0, "date", dates[samples.period[at]])
             table.insert(0, "location", self.locations[samples.location[at]])
             return table
-        axes = {"location": self.locations, "date": self.dates, "variant": self.variants}
+        axes = {"location": self.locations, "date": dates, "variant": self.variants}
         return tidy(axes, {"count": np.where(hidden, np.nan, self.x)})
 
     def select(
@@ -147,9 +155,9 @@ class Counts(Cells):
         """
         keep = np.ones(len(self.dates), bool)
         if start is not None:
-            keep &= self.dates >= as_dates(start, "start")[0]
+            keep &= self.dates >= clock_of(self).read(start, "start")[0]
         if end is not None:
-            keep &= self.dates <= as_dates(end, "end")[0]
+            keep &= self.dates <= clock_of(self).read(end, "end")[0]
         if not keep.any():
             raise DataError(f"No date lies between start and end. The counts cover {span(self)}.")
         places = None if locations is None else as_names(locations)
@@ -202,6 +210,7 @@ class Counts(Cells):
         The estimators still know the days of sampling, so their estimates are the daily ones.
         """
         check_choice("period", period, ("week", "month"))
+        clock_of(self).need_calendar("aggregate")
         days = period_days(period)
         if self.period > days:
             raise DataError(f"Counts by {period_name(self.period)} cannot be split into {period}s.")
@@ -387,7 +396,7 @@ class Counts(Cells):
         columns = "Variants" if self._origin.absent is None else "Markers"
         lines = [
             f"Counts: {amount(self)} on {dates:,} dates, {span(self)} "
-            f"(period: {period_name(self.period)})",
+            f"(period: {clock_of(self).length_name(self.period)})",
             f"Locations ({places:,}): {listing(self.locations)}",
             f"{columns} ({variants:,}): {listing(self.variants)}",
         ]
@@ -398,7 +407,7 @@ class Counts(Cells):
         x = self.x[0]
         days = np.flatnonzero(x.any(axis=1))[:_SHOWN_DATES]
         columns = np.sort(np.argsort(-x.sum(axis=0), kind="stable")[:_SHOWN_VARIANTS])
-        index = [self.locations[:1], self.dates[days].strftime("%Y-%m-%d")]
+        index = [self.locations[:1], [clock_of(self).typed(one) for one in self.dates[days]]]
         rows = pd.MultiIndex.from_product(index, names=["location", "date"])
         first = pd.DataFrame(x[np.ix_(days, columns)], rows, self.variants[columns])
         title, places, variants, *report = map(html.escape, repr(self).splitlines())
@@ -438,6 +447,15 @@ def rows_word(counts: Counts) -> str:
     return "samples" if counts.kind == "shares" else "sequences"
 
 
+def tempo(counts: Counts) -> float:
+    """How many times slower such data are taken to move than daily ones, for the default priors.
+
+    Fast sweeps are reported by the month too, so months are stretched less.
+    """
+    period = counts.period
+    return period / 7 if period > MONTH or clock_of(counts).unit else max(1.0, period / 14)
+
+
 def sampling_dates(counts: Counts) -> pd.DatetimeIndex:
     """Each period's mean day of sampling. It differs from the period's date after `aggregate`."""
     if (samples := origin(counts).samples) is None:
@@ -456,4 +474,4 @@ def last_sampled(counts: Counts) -> pd.Timestamp:
 
 
 def span(counts: Counts) -> str:
-    return f"{counts.dates[0]:%Y-%m-%d} to {counts.dates[-1]:%Y-%m-%d}"
+    return f"{clock_of(counts).text(counts.dates[0])} to {clock_of(counts).typed(counts.dates[-1])}"

@@ -16,8 +16,8 @@ from jaxtyping import Bool, Float, Int
 
 from .._errors import DataError, listing
 from .axes import positions
-from .calendar import as_dates, day_numbers
-from .cells import Cells, amount, other_among
+from .calendar import day_numbers
+from .cells import Cells, amount, clock_of, other_among
 from .origin import Samples, Step
 
 C = TypeVar("C", bound=Cells)
@@ -116,7 +116,7 @@ def declare(counts: C, method: str, label: str, date: Any, within: str | None) -
             f"The counts have no 'other', so say which label held {label!r}: within=, or "
             f"--{method.replace('_', '-')} LABEL=DATE:WITHIN. They have {listing(counts.variants)}."
         )
-    label, within, day = str(label), str(within), as_dates(date, "date")[0]
+    label, within, day = str(label), str(within), clock_of(counts).read(date, "date")[0]
     inner, outer = (positions("variant", name, counts.variants)[0] for name in (label, within))
     if inner == outer:
         raise DataError(f"{label!r} cannot be counted within itself. Name another label as within.")
@@ -132,7 +132,7 @@ def declare(counts: C, method: str, label: str, date: Any, within: str | None) -
         )
     hosts[:, periods, inner] = outer
     cells = np.nonzero(hidden(hosts))
-    note = f"{side} {day:%Y-%m-%d}, {label!r} was counted as {within!r}."
+    note = f"{side} {clock_of(counts).text(day)}, {label!r} was counted as {within!r}."
     if not periods.any():
         note += " The counts have no such date."
     if size := counts.x[:, periods, inner].sum():
@@ -189,7 +189,9 @@ def carried(
     if not (lost := np.maximum(new.x - done.x, 0)).any():
         return done
     names = listing(new.variants[lost.any(axis=(0, 1))])
-    note = f"On {_span(new.dates[lost.any(axis=(0, 2))])}, {names} can no longer be counted apart"
+    note = (
+        f"On {_span(new, new.dates[lost.any(axis=(0, 2))])}, {names} can no longer be counted apart"
+    )
     if (gone := new.x.sum() - done.x.sum()) > 1e-9 * new.x.sum():
         note += f" from variants that these counts lack. That leaves out {amount(new, gone)}."
     else:
@@ -217,7 +219,7 @@ def describe(counts: Cells) -> list[str]:
             (at,) = np.nonzero(cells.any(axis=0))
             runs = np.split(at, np.flatnonzero(np.diff(at) > 1) + 1)
             when = " and ".join(
-                _span(counts.dates[run]) for run in (runs if len(runs) < 3 else [at])
+                _span(counts, counts.dates[run]) for run in (runs if len(runs) < 3 else [at])
             )
             lines.append(f"{counts.variants[variant]!r} is {how} on {when}{where}.")
     if len(rest := variants[_MOST_LINES:]):
@@ -225,5 +227,5 @@ def describe(counts: Cells) -> list[str]:
     return lines
 
 
-def _span(dates: pd.DatetimeIndex) -> str:
-    return " to ".join(dates[[0, -1]].unique().strftime("%Y-%m-%d"))
+def _span(counts: Cells, dates: pd.DatetimeIndex) -> str:
+    return " to ".join(map(clock_of(counts).text, dates[[0, -1]].unique()))

@@ -89,7 +89,8 @@ class Markers(Counts):
 
         The count is NaN where none was assayed.
         """
-        axes = {"location": self.locations, "date": self.dates, "variant": self.variants}
+        dates = self._origin.clock.shown(self.dates)
+        axes = {"location": self.locations, "date": dates, "variant": self.variants}
         n = assayed(self)
         return tidy(axes, {"count": np.where(n > 0, self.x, np.nan), "assayed": n})
 

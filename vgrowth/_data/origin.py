@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
+from .clock import Clock
+
 ALL_TIME = pd.Timestamp("1700-01-01"), pd.Timestamp("2200-01-01")
 
 
@@ -61,6 +63,7 @@ class Origin:
         of_markers: Whether they are markers, or one of those beside its absence.
         absent: For `Markers`, the samples that were assayed for each and lack it.
         reading: The options of `read_counts` that read them, with nothing left to guess.
+        counted: What the counts are of, such as "isolates".
     """
 
     has_remainder: bool = False
@@ -77,3 +80,5 @@ class Origin:
     of_markers: bool = False
     absent: Float[np.ndarray, "location period variant"] | None = None
     reading: dict[str, Any] = field(default_factory=dict)
+    clock: Clock = field(default_factory=Clock)
+    counted: str = "sequences"

@@ -99,7 +99,7 @@ def run_blocks(
     for done in side_by_side(solve, range(0, share, size), threads):
         advance(done)
     if not alone:
-        joined = [_from_all(part).reshape(-1, *part.shape[1:])[:count] for part in joined]
+        joined = [np.concatenate(_from_all(part))[:count] for part in joined]
     return joined
 
 

@@ -8,6 +8,7 @@ from jaxtyping import Float
 from .._compile import jitted
 from .._core.likelihood import multinomial_loglik, overdispersed_loglik
 from .._data.calendar import from_day_numbers
+from .._data.cells import clock_of
 from .._data.counts import Counts, origin, rows_word
 from .._data.tables import tidy
 from .._errors import listing
@@ -32,7 +33,8 @@ def residuals(counts: Counts, log_share: Cube) -> pd.DataFrame:
     _, fitted, scaled = _pearson(counts.x, log_share)
     with np.errstate(divide="ignore", invalid="ignore"):
         residual = scaled / np.sqrt(-np.expm1(log_share))
-    axes = {"location": counts.locations, "date": counts.dates, "variant": counts.variants}
+    dates = clock_of(counts).shown(counts.dates)
+    axes = {"location": counts.locations, "date": dates, "variant": counts.variants}
     residual[~np.isfinite(residual)] = np.nan
     table = tidy(axes, {"count": counts.x, "fitted": fitted, "residual": residual})
     sampled = np.repeat(counts.x.any(axis=2), len(counts.variants))

@@ -14,6 +14,7 @@ from .._results.checks import checks_of, warn_of_checks
 from .._results.fitted import Fitted
 from .._results.setup import set_up
 from .._results.spread import on_sampling_dates
+from .._results.units import GENERATION_TIME
 from .devices import across_processes, check_same_input
 from .lines import Lines
 from .options import Options
@@ -25,7 +26,7 @@ from .result import Fit
 def fit(
     counts: Any,
     reference: str | None = None,
-    generation_time: float = 4.7,
+    generation_time: float = GENERATION_TIME,
     cov: str = "auto",
     bandwidth: float = 4,
     kernel: str = "parzen",
@@ -43,7 +44,8 @@ def fit(
         counts: `Counts`, or anything that `read_counts` takes.
         reference: The variant that the others are measured against. By default, the one counted
             most in the first half of the time span.
-        generation_time: In days.
+        generation_time: In days. Unless it is given, monthly and yearly data are shown per month
+            or per year.
         cov: "hac", the paper's, robust to overdispersion and autocorrelation; "white", robust to
             overdispersion; "fisher", neither; or "small-sample", which allows for both and keeps
             its coverage in short series. "auto" is "hac" but never narrower than "fisher"; for

@@ -16,6 +16,7 @@ from . import diagnostics
 from .estimator import Cube, MaximumLikelihood
 from .options import Options, solve
 from .projection import Projection
+from .replicates import are_replicates, with_scatter
 from .solution import Contrasts, Solution
 
 # A slope has no estimate if the ridge, and not the data, holds this part of it.
@@ -39,6 +40,15 @@ class Lines(MaximumLikelihood):
         self.solution, self.sightings = self._unscaled, self._unscaled.sightings
         if data.kind == "shares" and options.cov == "fisher":
             self.solution = self.solution.scaled(diagnostics.dispersion(self, self.solution))
+        self._scattered = self.pools and options.cov in ("auto", "small-sample")
+        self._scattered = self._scattered and are_replicates(counts)
+        if self._scattered:
+            alone = options._replace(pool="none", cov="fisher")
+            apart = solve(data, self.times(data.dates), pivot, alone).against(pivot)
+            self.solution = with_scatter(self.solution, apart)
+
+    def interval(self) -> str:
+        return "between-replicate or " * self._scattered + super().interval()
 
     def with_options(self, options: Options) -> "Lines":
         fisher = self._unscaled.by_fisher()

@@ -46,7 +46,9 @@ class Fit(Result):
     def scores(self, location: str | None = None) -> pd.DataFrame:
         """Each period's score at the estimate, by autodiff: a row a date, a column a parameter."""
         values, labels = self._derivative(Model.scores, location)
-        return pd.DataFrame(values, self.counts.dates.rename("date"), labels)
+        return pd.DataFrame(
+            values, self._fitted.clock.shown(self.counts.dates).rename("date"), labels
+        )
 
     def hessian(self, location: str | None = None) -> pd.DataFrame:
         """The Hessian of one location's log-likelihood at the estimate, by autodiff."""

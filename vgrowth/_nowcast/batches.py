@@ -74,7 +74,7 @@ def _concentration(fitted: Windows) -> Float[np.ndarray, "location"]:
 def _suspect(fitted: Windows) -> Batch | None:
     """The batch with leverage that lies furthest from the trend before it."""
     data, day = fitted.data, day_numbers(fitted.data.dates)
-    if data.period > _WEEK or not _has_curves(fitted):
+    if data.period > _WEEK or fitted.clock.unit or not _has_curves(fitted):
         return None
     phi, last = _concentration(fitted), day[data.x.any(axis=(0, 2))][-1]
     size = _sizes(np.maximum(phi, np.median(phi)), data) * (day > last - _FORTNIGHT)

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice
+from .._data.counts import origin
+from .._errors import DataError, check_choice
+from .._markers.result import taking_markers
 from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.setup import reference_index, set_up
 from .._results.spread import on_sampling_dates
+from .._results.units import GENERATION_TIME
 from .agreement import without_contrary_streams
 from .batches import without_odd_batches
 from .family import read_family
@@ -19,10 +22,11 @@ from .streams import read_streams
 from .windows import Windows
 
 
+@taking_markers
 def nowcast(
     counts: Any,
     reference: str | None = None,
-    generation_time: float = 4.7,
+    generation_time: float = GENERATION_TIME,
     *,
     aliases: Any = None,
     parents: Any = None,
@@ -57,6 +61,8 @@ def nowcast(
     check_choice("floor", floor, (True, False))
     check_choice("robust", robust, (True, False))
     family = read_family(aliases, parents, list(data.variants))
+    if streams and origin(data).of_markers:
+        raise DataError("Markers take no streams. Leave out streams= (--stream).")
     others, notes = read_streams(streams, data, family)
     fit = partial(
         Windows,

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from .._data.calendar import day_numbers
-from .._data.cells import amount, other_among
+from .._data.calendar import day_numbers, from_day_numbers
+from .._data.cells import amount, clock_of, other_among
 from .._data.counts import Counts, sampling_dates, span
 from .._data.labels import NOWHERE, History, counted_as
 from .._errors import DataError, listing
@@ -96,6 +96,10 @@ def _aligned(
     notes: list[str],
 ) -> Stream:
     shared, (first, last) = counts.locations.isin(main.locations), reach(main)
+    if clock_of(counts) != clock_of(main):
+        raise DataError(
+            f"The stream {name!r} counts time in another way. Give both the same times."
+        )
     if not shared.any():
         raise DataError(
             f"The stream {name!r} has {listing(counts.locations, 3)}, but the counts have "
@@ -132,7 +136,7 @@ def _aligned(
             f"cover {span(main)}. Leave it out, or check its dates."
         )
     if sampled.max() > last:
-        end = np.datetime64(last, "D")
+        end = clock_of(main).text(from_day_numbers(np.array([last]))[0])
         notes.append(f"Its data after {end} are left out, being too far beyond the counts'.")
 
     label = counts.variants.get_indexer([one or "" for one in label_of.values()])

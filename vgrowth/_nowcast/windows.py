@@ -11,8 +11,8 @@ from .._core.observations.counts import Multinomial
 from .._core.observations.overdispersed import Discounted
 from .._core.observations.reported import Reported
 from .._core.observations.shares import Shares
-from .._data.calendar import day_numbers, tempo
-from .._data.counts import Counts
+from .._data.calendar import day_numbers, from_day_numbers
+from .._data.counts import Counts, tempo
 from .._errors import listing
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
@@ -80,12 +80,15 @@ class Windows(Fitted):
         return self._windows[age]
 
     def _fit(self, streams: list[Stream]) -> Window:
-        return Window(streams, self.data.variants, self.family, tempo(self.data.period))
+        return Window(streams, self.data.variants, self.family, tempo(self.data))
+
+    def _last_text(self) -> str:
+        return self.clock.text(from_day_numbers(np.array([self._last]))[0])
 
     def title(self) -> str:
         helped = f" informed by {listing(one.name for one in self.streams)}" * bool(self.streams)
         helped += ", above a fitted floor" * self.has_floor
-        return f"Nowcast{helped}, with advantages as of {np.datetime64(self._last, 'D')}"
+        return f"Nowcast{helped}, with advantages as of {self._last_text()}"
 
     def interval(self) -> str:
         return "approximate credible"
@@ -123,17 +126,15 @@ class Windows(Fitted):
             yield Check("not_converged", None, None, message)
         elif self.window(0).periods < 2 <= self.sightings.periods.max():
             message = (
-                f"The last date with data, {np.datetime64(self._last, 'D')}, is the only one in "
-                f"the nowcast's window of {self._length} days, so there is no estimate. If it is "
-                "misdated, leave it out with select (--end)."
+                f"The last date with data, {self._last_text()}, is the only one in "
+                f"the nowcast's window of {self.clock.length_name(self._length)}, so there is "
+                "no estimate. If it is misdated, leave it out with select (--end)."
             )
             yield Check("stray", None, None, message)
         else:
             yield from self._noise_checks()
             yield from self._crowding_checks()
-            yield from prior_checks(
-                self, 0.06 / tempo(self.counts.period), "fit, which has no prior"
-            )
+            yield from prior_checks(self, 0.06 / tempo(self.counts), "fit, which has no prior")
 
     def _noise_checks(self) -> Iterator[Check]:
         curves = self.window(0).curves

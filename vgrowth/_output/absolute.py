@@ -55,7 +55,7 @@ def reproduction(
             style = {**styles.line(j), "marker": "o", "markersize": 2.5 if load is None else 0}
             curves(ax, dates, Band(*(cube[place] for cube in cubes)), j, style)
         ratio_axis(ax, "y", *limits(*(cube[..., styles.featured] for cube in cubes)))
-        date_axis(ax)
+        date_axis(ax, fitted.clock)
 
     title = f"R by variant, from {table.attrs['source']}, with {percent(level)} bands"
     return Drawing(
@@ -79,7 +79,7 @@ def incidence(
     def panel(ax: Axes, place: int) -> None:
         name = fitted.counts.locations[place]
         rows = table[table["location"] == name]
-        date_axis(ax)
+        date_axis(ax, fitted.clock)
         if not len(rows):
             return
         dates = pd.DatetimeIndex(rows["date"][::width])

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from .._data.axes import positions
 from .._data.cells import OTHER, assayed
+from .._data.clock import Clock
 from .._data.counts import Counts
 from .._errors import DataError
 
@@ -171,7 +172,12 @@ def shorten(name: str, most: int = 40) -> str:
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
-def date_axis(ax: Axes) -> None:
+def date_axis(ax: Axes, clock: Clock) -> None:
+    if clock.unit:
+        zero = mdates.date2num(np.datetime64(0, "D"))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(lambda x, _: f"{(x - zero) / clock.days:g}")
+        return
     locator = mdates.AutoDateLocator(minticks=2, maxticks=6)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))

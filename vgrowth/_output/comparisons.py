@@ -10,6 +10,7 @@ from .._results.across import as_results, compare, default_names
 from .._results.display import percent
 from .._results.paths import Band, expit
 from .._results.questions import fitted_of
+from .._results.units import horizon
 from .canvas import DASHES, FAINT, GREY, PALETTE, Canvas, Styles, percent_axis
 from .figures import draw_panels
 from .forest import MARKERS, forest
@@ -30,8 +31,9 @@ def plot_compare(
     names: list[str] | None = None,
     locations: Any = None,
     variants: Any = None,
-    per: str | float = "generation",
-    days: float = 28,
+    per: str | float | None = None,
+    days: float | None = None,
+    periods: int | None = None,
     level: float = 0.95,
 ) -> Any:
     """Draw results side by side: their "advantage" as a forest plot, or their "shares".
@@ -40,7 +42,8 @@ def plot_compare(
     """
     check_choice("kind", kind, ("advantage", "shares"))
     results = as_results(results, per)
-    table, first = compare(*results, per=per, level=level, names=names), fitted_of(results[0])
+    first = fitted_of(results[0])
+    table = compare(*results, per=first.suitable(per), level=level, names=names)
     styles = Styles(first.counts, variants)
     labels = [
         f"{name}\n{fitted_of(one).interval()}"
@@ -62,6 +65,7 @@ def plot_compare(
         return forest(
             table, styles, locations, ax, f"Advantages with {percent(level)} intervals", marks
         )
+    days = horizon(first.counts, days, periods, shown=True)
     dates = timeline(first, days)
 
     def panel(axes: Axes, place: int) -> None:
@@ -90,7 +94,7 @@ def plot_compare(
     return draw_panels(first.counts, drawing, locations, ax)
 
 
-def plot_scores(summary: pd.DataFrame, level: float, score: str, ax: Any) -> Any:
+def plot_scores(summary: pd.DataFrame, level: float, score: str, unit: str, ax: Any) -> Any:
     check_choice("score", score, _SCORE_NAMES)
     canvas, entries = Canvas(ax), []
     (axes,) = canvas.axes
@@ -111,4 +115,6 @@ def plot_scores(summary: pd.DataFrame, level: float, score: str, ax: Any) -> Any
         title = f"Backtest: the intervals should cover {percent(level)}"
     else:
         axes.set_ylim(bottom=0)
-    return canvas.finish(title, ("Days after the forecast was made", _SCORE_NAMES[score]), entries)
+    return canvas.finish(
+        title, (f"{unit.capitalize()}s after the forecast was made", _SCORE_NAMES[score]), entries
+    )

@@ -23,10 +23,10 @@ def advantage(
     locations: Any,
     ax: Any,
     *,
-    per: str | float = "generation",
+    per: str | float | None = None,
     level: float = 0.95,
 ) -> Any:
-    table = Questions(fitted).summary(per, level)
+    table = Questions(fitted).summary(fitted.suitable(per), level)
     title = f"Advantages with {percent(level)} {fitted.interval()} intervals"
     return forest(table.assign(model=""), styles, locations, ax, title, [])
 
@@ -37,10 +37,11 @@ def emerging(
     locations: Any,
     ax: Any,
     *,
-    per: str | float = "generation",
+    per: str | float | None = None,
     level: float = 0.95,
     top: int = 15,
 ) -> Any:
+    per = fitted.suitable(per)
     table, place = Questions(fitted).emerging(per, level, by_location=locations is not None), []
     if locations is not None:
         place = list(

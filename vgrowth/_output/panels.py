@@ -12,12 +12,13 @@ from .._data.calendar import as_dates
 from .._data.cells import denominators
 from .._data.counts import last_sampled, origin, sampling_dates
 from .._data.markers import Markers
-from .._errors import check_fraction, check_number
+from .._errors import check_fraction
 from .._results.crude import crude, wilson
 from .._results.display import percent
 from .._results.fitted import Fitted
 from .._results.paths import Band, expit, quantile_band
 from .._results.setup import counts_or_markers
+from .._results.units import horizon
 from .canvas import FAINT, GREY, Styles, date_axis, limits, percent_axis, ratio_axis
 
 _TWO_DEVIATIONS = 0.9544997361036416
@@ -33,10 +34,14 @@ class Drawing(NamedTuple):
     entries: list[tuple[str, dict[str, Any]]]
 
 
-def timeline(fitted: Fitted, days: float) -> pd.DatetimeIndex:
+def _usual_days(fitted: Fitted) -> float:
+    return horizon(fitted.counts, None, None, shown=True)
+
+
+def timeline(fitted: Fitted, days: float | None) -> pd.DatetimeIndex:
     """Dates close enough for a smooth curve, over the counts and `days` beyond."""
     first, last = fitted.counts.dates[0], last_sampled(fitted.data)
-    end = last + pd.Timedelta(days=check_number("days", days, zero=True))
+    end = last + pd.Timedelta(days=_usual_days(fitted) if days is None else days)
     points = np.clip(2 * (end - first).days // fitted.search_step, 40, 150)
     return as_dates(pd.date_range(first, end, periods=points)).unique()
 
@@ -71,24 +76,26 @@ def _points(ax: Axes, x: Any, band: Band, color: str, bars: bool = True) -> None
     )
 
 
-def share_axes(ax: Axes, fitted: Fitted, days: float) -> None:
-    if days:
+def share_axes(ax: Axes, fitted: Fitted, days: float | None) -> None:
+    if days != 0:
         ax.axvline(last_sampled(fitted.data), color=GREY, linestyle=":", linewidth=1)
     ax.set_ylim(-0.02, 1.02)
     percent_axis(ax.yaxis)
-    date_axis(ax)
+    date_axis(ax, fitted.clock)
 
 
 def _bands(fitted: Fitted, level: float) -> str:
     return f"{percent(level)} {fitted.interval()} bands"
 
 
-def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0.95) -> Drawing:
+def shares(
+    fitted: Fitted, styles: Styles, *, days: float | None = None, level: float = 0.95
+) -> Drawing:
     counts, dates = fitted.observed(), timeline(fitted, days)
     sizes = denominators(counts)
     # A handful of sequences a day gives dots at 0% and 100% that show nothing.
     weekly = counts.period < 7 and len(counts.dates) > 28 and np.median(sizes[sizes > 0]) < 20
-    weekly = weekly and counts.kind == "sequences"
+    weekly = weekly and counts.kind == "sequences" and not fitted.clock.unit
     counts = counts.aggregate("week") if weekly else counts
     when, n = sampling_dates(counts), denominators(counts)
     bars = len(counts.dates) * len(styles.featured) <= _MOST_ERROR_BARS
@@ -111,7 +118,7 @@ def shares(fitted: Fitted, styles: Styles, *, days: float = 28, level: float = 0
     return Drawing(panel, title, ("", "Share"), styles.entries(styles.featured, True))
 
 
-def stacked(fitted: Fitted, styles: Styles, *, days: float = 28) -> Drawing:
+def stacked(fitted: Fitted, styles: Styles, *, days: float | None = None) -> Drawing:
     dates = timeline(fitted, days)
 
     def panel(ax: Axes, place: int) -> None:
@@ -128,7 +135,7 @@ def stacked(fitted: Fitted, styles: Styles, *, days: float = 28) -> Drawing:
         ax.axvline(last_sampled(fitted.data), color="white", linestyle=":")
         ax.set(xlim=(dates[0], dates[-1]), ylim=(0, 1))
 
-    title = "Fitted shares, forecast beyond the dotted line" if days else "Fitted shares"
+    title = "Fitted shares, forecast beyond the dotted line" if days != 0 else "Fitted shares"
     return Drawing(panel, title, ("", "Share"), styles.entries(styles.featured, True)[::-1])
 
 
@@ -150,7 +157,7 @@ def log_odds(fitted: Fitted, styles: Styles, *, days: float = 0, level: float = 
             ax.plot(fitted.data.dates, seen[:, j], "o", color=styles.color(j), markersize=3.5)
         if np.abs(ax.get_ylim()).max() > extent:
             ax.set_ylim(*np.clip(ax.get_ylim(), -extent, extent))
-        date_axis(ax)
+        date_axis(ax, fitted.clock)
 
     extent = np.log(counts.x.max() + 1) + (4 if counts.kind == "sequences" else 7)
     title = f"Observed log odds, and the fit with {_bands(fitted, level)}"
@@ -182,7 +189,7 @@ def progression(fitted: Fitted, styles: Styles, *, level: float = 0.95) -> Drawi
         percent_axis(ax.xaxis)
         percent_axis(ax.yaxis)
 
-    unit = fitted.unit(counts.period)[1]
+    unit = fitted.clock.length_name(counts.period)
     title = (
         f"Progression f(λ) per {unit} beside “{fitted.reference}” alone, with "
         f"{_bands(fitted, level)}"
@@ -196,14 +203,14 @@ def crude_advantage(
     fitted: Fitted, styles: Styles, *, per: str | float | None = None, level: float = 0.95
 ) -> Drawing:
     counts, shown = fitted.counts, _rivals(fitted, styles)
-    days, unit = fitted.unit(counts.period if per is None else per)
+    days, unit = fitted.unit(counts.period / fitted.clock.days if per is None else per)
     line, drawn = np.exp(fitted.rates(fitted.pivot).mean * days), []
 
     def panel(ax: Axes, place: int) -> None:
         table = crude(
             counts.select(locations=counts.locations[place]),
             fitted.reference,
-            per=days,
+            per=days / fitted.clock.days,
             level=level,
         )
         ax.axhline(1, color=FAINT, linewidth=1)
@@ -212,7 +219,7 @@ def crude_advantage(
             band = Band(*rows[["advantage", "lower", "upper"]].to_numpy().T)
             _points(
                 ax,
-                rows["date"],
+                fitted.clock.read(rows["date"]),
                 band,
                 styles.color(j),
                 len(table) <= _MOST_ERROR_BARS or len(shown) == 1,
@@ -225,7 +232,7 @@ def crude_advantage(
                 )
             drawn.append(np.array(band))
         ratio_axis(ax, "y", *limits(*np.concatenate(drawn, axis=1)))
-        date_axis(ax)
+        date_axis(ax, fitted.clock)
 
     bars = f" with {percent(level)} Woolf intervals" if counts.kind == "sequences" else ""
     title = f"Crude advantages{bars}, and the fit"
@@ -240,7 +247,7 @@ def fan(
     counts, shown = fitted.counts, _rivals(fitted, styles)
     later = counts if observed is None else counts_or_markers(observed)
     later = later.select(start=counts.dates[0])
-    ahead = max((later.dates[-1] - counts.dates[-1]).days, 0) or 28 if days is None else days
+    ahead = max((later.dates[-1] - counts.dates[-1]).days, 0) or None if days is None else days
     dates = timeline(fitted, ahead)
 
     def panel(ax: Axes, place: int) -> None:

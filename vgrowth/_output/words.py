@@ -6,9 +6,22 @@ from typing import Any
 
 import pandas as pd
 
+from .._data.calendar import months_in
+from .._data.cells import clock_of
+from .._data.counts import Counts
 
-def day(date: pd.Timestamp) -> str:
-    return f"{date.day} {date:%B %Y}"
+
+def day(counts: Counts, date: pd.Timestamp) -> str:
+    """As exactly as the data are dated: a day, a month, a year or a generation."""
+    if (clock := clock_of(counts)).unit:
+        return clock.text(date)
+    named = {0: f"{date.day} {date:%B %Y}", 12: f"{date:%Y}"}
+    return named.get(months_in(counts.period), f"{date:%B %Y}")
+
+
+def on(counts: Counts, date: pd.Timestamp) -> str:
+    word = "at" if clock_of(counts).unit else "in" if months_in(counts.period) else "on"
+    return f"{word} {day(counts, date)}"
 
 
 def share(value: float) -> str:
@@ -24,7 +37,11 @@ def chance(value: float) -> str:
 
 
 def ratio(value: float) -> str:
-    return "–" if math.isnan(value) else f"{value:.2f}" if 0.1 <= value < 1000 else f"{value:.2g}"
+    if math.isnan(value):
+        return "–"
+    if abs(value - 1) < 0.05:
+        return f"{value:.3f}"
+    return f"{value:.2f}" if 0.1 <= value < 1000 else f"{value:.2g}"
 
 
 def with_range(row: Mapping[str, Any], name: str, show: Callable[[float], str]) -> str:

@@ -94,7 +94,8 @@ def read_counts(
         as_of: Keep only what was known on this date: the rows submitted by then, or the table's
             latest vintage.
         period: The length of a period: days, or "day", "week", "month", "quarter" or "year".
-            Numbered periods need it. By default it comes from the dates.
+            Numbered periods need it. By default it comes from the dates. With "generation" or
+            "passage", time is a number of those, and the period is its usual step.
         origin: The date of period number 1.
         dayfirst: Whether 01/02/2023 is 1 February, where no other date settles it.
         date_format: A `strptime` pattern, for a spelling that is not recognised.

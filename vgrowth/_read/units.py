@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from .._data.calendar import from_day_numbers
+from .._data.cells import clock_of
 from .._data.counts import Counts, origin
 from .._data.labels import counted_as, hidden
 from .._data.markers import Markers
@@ -33,7 +34,8 @@ class Units(NamedTuple):
 def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Units:
     """`names` are the covariates' columns; "date" and "location" serve for those roles."""
     if isinstance(source, Counts):
-        options = {"period": source.period, "exact_labels": True, **options}
+        period = clock_of(source).unit or source.period
+        options = {"period": period, "exact_labels": True, **options}
         options["markers"] = isinstance(source, Markers)
     asked = Reading.of({**options, "covariates": tuple(names), "for_regression": True})
     counts, sheet, table, reading, *_ = read(
@@ -41,7 +43,9 @@ def read_units(source: Any, names: Sequence[str], options: dict[str, Any]) -> Un
     )
     if isinstance(source, Counts) and counts.cases is None:
         was = origin(source)
-        known = replace(origin(counts), dated=was.dated, cases_dated=was.cases_dated)
+        known = replace(
+            origin(counts), counted=was.counted, dated=was.dated, cases_dated=was.cases_dated
+        )
         counts = replace(counts, cases=source.cases, _origin=known)
     if isinstance(source, Counts) and counted_as(source) is not None:
         caution = "Dates on which a label lay within another were left out of the regression."
@@ -74,7 +78,7 @@ def _by_day(counts: Counts) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "location": counts.locations[samples.location[at]],
-            "date": from_day_numbers(samples.day[at]),
+            "date": clock_of(counts).shown(from_day_numbers(samples.day[at])),
             "variant": np.tile(counts.variants, len(samples.y)),
             "share" if counts.kind == "shares" else "count": samples.y.ravel(),
         }

@@ -15,6 +15,7 @@ from .._read.units import Units, read_units
 from .._results.check import Check
 from .._results.checks.misfit import Blocks, find_misfits
 from .._results.setup import reference_index
+from .._results.units import GENERATION_TIME
 from . import variances
 from .contrasts import Contrasts
 from .estimate import Estimate, Variance
@@ -43,7 +44,7 @@ def regress(
     estimator: str = "fit",
     cov: str | None = None,
     bandwidth: float = 4,
-    generation_time: float = 4.7,
+    generation_time: float = GENERATION_TIME,
     seed: int = 0,
     **read: Any,
 ) -> Regression:
@@ -69,7 +70,6 @@ def regress(
     arguments = {name: value for name, value in locals().items() if name not in ("table", "read")}
     check_choice("cov", cov, (None, "auto", "fisher", "hac"))
     bandwidth = check_number("bandwidth", bandwidth, zero=True)
-    generation = check_number("generation_time", generation_time)
     design = [name for name in (weight, cluster, strata) if name is not None]
     if not all(isinstance(name, str) for name in design):
         raise DataError("weight, cluster and strata each take the name of one column.")
@@ -140,7 +140,7 @@ def regress(
     model = Estimates(units, order, terms, contrasts, interval, checks, noise)
     for check in checks[:MOST_NOTES]:
         warn(check.message)
-    return Regression(model, generation)
+    return Regression(model, generation_time)
 
 
 def _weights(units: Units, column: str | None) -> np.ndarray:

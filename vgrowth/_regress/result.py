@@ -7,15 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._data.calendar import as_dates, dates_after, time_index
-from .._data.cells import amount
-from .._data.counts import last_sampled, span
-from .._errors import DataError, check_fraction, check_number, unknown
+from .._data.calendar import as_dates, time_index
+from .._data.cells import amount, clock_of
+from .._data.counts import span
+from .._errors import DataError, check_fraction, unknown
 from .._result import Result
 from .._results import display
 from .._results.across import Conditional
-from .._results.layout import time_unit
 from .._results.paths import expit
+from .._results.units import (
+    chosen_dates,
+    generation_days,
+    measure,
+    named_scale,
+    on_scale,
+    suitable_per,
+    time_unit,
+)
 from .lines import Estimates, Lines
 from .values import check_rows, counts_at, values_at
 
@@ -36,7 +44,8 @@ class Regression(Conditional):
     """
 
     def __init__(self, model: Estimates, generation: float) -> None:
-        self.counts, self.generation_time = model.units.counts, generation
+        self.counts = model.units.counts
+        self.generation_time = generation_days(self.counts, generation)
         names = self.counts.variants[model.order]
         self.reference, self._others = str(names[0]), pd.DataFrame({"variant": names[1:]})
         self._model, self._terms, self._contrasts = model, model.terms, model.contrasts
@@ -65,12 +74,14 @@ class Regression(Conditional):
         """`at().report`: one HTML page, for a reader who is no statistician."""
         return self.at().report(path, **options)
 
-    def coefficients(self, per: str | float = "week", level: float = 0.95) -> pd.DataFrame:
+    def coefficients(self, per: str | float | None = None, level: float = 0.95) -> pd.DataFrame:
         """In log odds against the reference. The `part` "level" is at t = 0, a period before the
-        first date, and "growth" is `per` unit of time.
+        first date, and "growth" is `per` unit of time, by default a week.
         """
+        if per is None:
+            per = clock_of(self.counts).unit or "week"
         found = self._contrasts.found(self._coefficients, check_fraction("level", level))
-        (days, unit), terms = time_unit(per, self.generation_time), self._terms
+        (days, unit), terms = time_unit(self.counts, self.generation_time, per), self._terms
         table = pd.DataFrame({"part": terms.parts, "term": terms.names})
         table = table.merge(self._others, "cross")
         scale = np.where(table["part"] == "growth", days / self.counts.period, 1)
@@ -83,35 +94,42 @@ class Regression(Conditional):
         return self._described(table.iloc[by_variant].reset_index(drop=True), level, what, per=unit)
 
     def summary(
-        self, at: Any = None, per: str | float = "generation", level: float = 0.95
+        self,
+        at: Any = None,
+        per: str | float = "generation",
+        level: float = 0.95,
+        *,
+        scale: str = "ratio",
     ) -> pd.DataFrame:
         """Each variant's advantage γ, a ratio that is 1 for no advantage, at these covariates."""
         values = values_at(self._data, self._terms.growth.variables, at, self._terms.categories)
-        days, unit = time_unit(per, self.generation_time)
+        days, unit = time_unit(self.counts, self.generation_time, per)
         contrasts = self._contrasts.of(self._terms.slopes(values), self._each)
         found = self._contrasts.found(contrasts, check_fraction("level", level))
-        sides = np.exp(np.array(found.band()) * days / self.counts.period)
+        sides = on_scale(np.array(found.band()) * days / self.counts.period, scale)
         table = values.merge(self._others, "cross").assign(
             reference=self.reference,
             **dict(zip(("advantage", "lower", "upper"), sides, strict=True)),
             status=np.where(np.isnan(found.se), "separated", "ok"),
         )
-        what = f"Advantage over {self.reference!r} per {unit} (1 = none)"
-        return self._described(table, level, what, per=unit)
+        facts = {"per": unit, **named_scale(scale)}
+        return self._described(
+            table, level, measure({"reference": self.reference, **facts}), **facts
+        )
 
     def forecast(
-        self, days: float = 28, at: Any = None, level: float = 0.95, *, dates: Any = None
+        self,
+        days: float | None = None,
+        at: Any = None,
+        level: float = 0.95,
+        *,
+        dates: Any = None,
+        periods: int | None = None,
     ) -> pd.DataFrame:
-        """Each variant's share λ at these covariates, for `days` after the data or on `dates`."""
+        """Each variant's share λ at these covariates, on dates as in `Result.forecast`."""
         counts, level = self.counts, check_fraction("level", level)
-        if dates is None:
-            dates = dates_after(
-                last_sampled(counts), counts.period, min(check_number("days", days), 36_500)
-            )
         values = values_at(self._data, list(self._data), at, self._terms.categories)
-        when, each = as_dates(dates), np.eye(len(counts.variants))[:, 1:]
-        if not len(when):
-            raise DataError("dates is empty. Give one or more, or leave it out.")
+        when, each = chosen_dates(counts, days, periods, dates), np.eye(len(counts.variants))[:, 1:]
         check_rows(len(values) * len(when) * len(each))
         table = values.merge(pd.DataFrame({"date": when}), "cross", suffixes=("_as_covariate", ""))
         t = time_index(as_dates(table["date"]), counts.dates[0], counts.period)
@@ -121,6 +139,7 @@ class Regression(Conditional):
         band = self._contrasts.log_odds(rows, self._contrasts.logits(rows, each), each, level)
         table = table.merge(pd.DataFrame({"variant": counts.variants[self._model.order]}), "cross")
         table["share"], table["lower"], table["upper"] = (expit(side.ravel()) for side in band)
+        table["date"] = clock_of(counts).shown(table["date"])
         return self._described(table, level, "Share of each variant (0 to 1)")
 
     def test(self, covariate: str | None = None) -> pd.DataFrame:
@@ -154,7 +173,7 @@ class Regression(Conditional):
         covariate: str | None = None,
         *,
         ax: Any = None,
-        per: str | float = "generation",
+        per: str | float | None = None,
         level: float = 0.95,
     ) -> Any:
         """Draw each advantage against a covariate of the growth, and return the Axes.
@@ -164,6 +183,7 @@ class Regression(Conditional):
         from .._output.effects import plot_effects
 
         covariate, at = self._drawn_at(covariate)
+        per = suitable_per(self.counts, self.generation_time, per)
         return plot_effects(self.summary(at, per, level), covariate, self.counts, ax)
 
     def _drawn_at(self, covariate: str | None) -> tuple[str, dict[str, Any]]:
@@ -198,7 +218,9 @@ class Regression(Conditional):
         return table
 
     def __repr__(self) -> str:
-        table, notes = self.coefficients(), list(self.checks()["message"][:MOST_NOTES])
+        per = suitable_per(self.counts, self.generation_time)
+        table = self.coefficients(None if per == "generation" else per)
+        notes = list(self.checks()["message"][:MOST_NOTES])
         if len(table) > _MOST_ROWS:
             notes.insert(0, f"coefficients() has all {len(table):,} rows.")
             table = table[table["part"] == "growth"].head(_MOST_ROWS)

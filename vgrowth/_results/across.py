@@ -24,11 +24,14 @@ class Conditional(ABC):
     def at(self, values: Any = None) -> Questions: ...
 
 
-def as_results(given: tuple[Any, ...], per: str | float) -> tuple[Questions, ...]:
+def as_results(given: tuple[Any, ...], per: str | float | None) -> tuple[Questions, ...]:
     results = tuple(one.at() if isinstance(one, Conditional) else one for one in given)
     if len(results) < 2 or not all(isinstance(result, Questions) for result in results):
         raise DataError("Give two or more results of fit, sample, nowcast or regress.")
-    if per == "generation" and len({result.generation_time for result in results}) > 1:
+    if len(units := {fitted_of(result).clock.unit for result in results}) > 1:
+        raise DataError("These results count time in different ways, and cannot be joined.")
+    generations = {result.generation_time for result in results}
+    if per == "generation" and len(generations) > 1 and not units.pop():
         raise DataError("These results have different generation times. Use per='week', or refit.")
     return results
 
@@ -56,7 +59,8 @@ def chain(
         raise DataError(f"via must name {len(results) - 1} variants, one for each link.")
     *_, last = models = [fitted_of(result) for result in results]
     rates = last.rates(last.pivot)
-    mean, variance = rates.mean, rates.sd**2
+    days = last.unit(per)[0]
+    mean, variance = rates.mean * days, (rates.sd * days) ** 2
     status = with_relabelled(last, rates.status, last.pivot)
     for earlier, later, name in zip(models, models[1:], links, strict=False):
         step, column = earlier.rates(earlier.pivot), _link(earlier, later, name)
@@ -69,14 +73,15 @@ def chain(
         linking = with_relabelled(earlier, step.status, earlier.pivot)[rows, column]
         reason = np.where(rows < 0, Status.REFERENCE_ABSENT, linking)
         status = np.where(status == Status.OK, reason[:, None], status)
-        mean = mean + step.mean[rows, column, None]
-        variance = variance + step.sd[rows, column, None] ** 2
+        days = earlier.unit(per)[0]
+        mean = mean + step.mean[rows, column, None] * days
+        variance = variance + (step.sd[rows, column, None] * days) ** 2
     band = normal_band(
         np.where(status == Status.OK, mean, np.nan), variance, check_fraction("level", level)
     )
     table = results[-1].summary(per, level).assign(reference=results[0].reference)
     for name, side in zip(("advantage", "lower", "upper"), band, strict=True):
-        table[name] = np.exp(np.delete(side, last.pivot, axis=1).ravel() * last.unit(per)[0])
+        table[name] = np.exp(np.delete(side, last.pivot, axis=1).ravel())
     table["status"] = status_column(np.delete(status, last.pivot, axis=1))
     table.attrs["reference"] = results[0].reference
     return table
@@ -111,28 +116,28 @@ def compare(
     level: float = 0.95,
     days: float | None = None,
     dates: Any = None,
+    periods: int | None = None,
     names: list[str] | None = None,
 ) -> pd.DataFrame:
-    """Set results side by side: their advantages or, given `days` or `dates`, their forecasts.
+    """Set results side by side: their advantages or, given a horizon, their forecasts.
 
     The table is `summary` or `forecast` with a row for each result. `model` names the result,
     `interval` is its kind of interval, and `width_ratio` is that interval's width over the first
     result's, on the log scale for advantages. All are put against the first one's reference, and
-    `days` counts from its last date. A regression is taken `at()` its default values.
+    `days` or `periods` count from its last date. A regression is taken `at()` its default values.
     """
     results = as_results(results, per)
     first = results[0]
     names = names or default_names(results)
     if len(set(names)) != len(results):
         raise DataError(f"names must be {len(results)} different names, one for each result.")
-    ahead = days is not None or dates is not None
+    ahead = any(one is not None for one in (days, dates, periods))
     keys = ["location", "date", "variant"] if ahead else ["location", "variant"]
     tables = []
     for name, result in zip(names, results, strict=True):
         if ahead:
-            table = result.forecast(
-                level=level, dates=fitted_of(first).dates(days or 0, dates).unique()
-            )
+            when = fitted_of(first).dates(days, dates, periods).unique()
+            table = result.forecast(level=level, dates=fitted_of(first).clock.shown(when))
             width = table["upper"] - table["lower"]
         else:
             table = result.summary(per, level, reference=first.reference)

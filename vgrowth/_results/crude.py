@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import day_numbers, period_days, period_name
+from .._data.calendar import day_numbers
+from .._data.cells import clock_of
 from .._data.counts import sampling_dates
 from .._data.markers import Markers, check_reference
 from .._data.tables import labelled, tidy
-from .._errors import check_fraction, check_number
+from .._errors import check_fraction
 from .paths import Band, normal_band
 from .setup import counts_or_markers, reference_index
+from .units import GENERATION_TIME, generation_days, time_unit
 
 
 def wilson(x: np.ndarray, n: np.ndarray, level: float) -> Band:
@@ -30,7 +32,7 @@ def crude(
     *,
     per: str | float | None = None,
     level: float = 0.95,
-    generation_time: float = 4.7,
+    generation_time: float = GENERATION_TIME,
 ) -> pd.DataFrame:
     """Observed shares, and the paper's crude advantage: the ratio of consecutive odds.
 
@@ -48,10 +50,9 @@ def crude(
         tables = [crude(data.marker(name), **options) for name in data.variants]
         return pd.concat(tables, ignore_index=True)
     index = reference_index(data, reference)
-    if per == "generation":
-        days = check_number("generation_time", generation_time)
-    else:
-        days = data.period if per is None else period_days(per, "per")
+    clock, generation = clock_of(data), generation_days(data, generation_time)
+    days = data.period if per is None else time_unit(data, generation, per)[0]
+    dates = clock.shown(data.dates)
     n = data.x.sum(axis=2, keepdims=True)
     new, old = np.delete(data.x, index, axis=2), data.x[..., [index]]
     latest = np.maximum.accumulate(np.where(n > 0, np.arange(n.shape[1])[:, None], -1), axis=1)
@@ -65,7 +66,7 @@ def crude(
     scale = days / np.where(usable, day[:, None] - day[previous], np.nan)
     ratio = normal_band(np.log(a * d / (b * c)), (1 / cells).sum(axis=0), level)
     table = tidy(
-        {"location": data.locations, "date": data.dates, "variant": data.variants.delete(index)},
+        {"location": data.locations, "date": dates, "variant": data.variants.delete(index)},
         {
             "reference": labelled([data.variants[index]], np.zeros(new.shape, int)),
             "count": new,
@@ -86,5 +87,5 @@ def crude(
         )
         table["advantage"] = table["advantage"].mask(table["corrected"])
     table = table[table["total"] > 0].reset_index(drop=True)
-    table.attrs = {"per": period_name(days), "level": level, "interval": "Wilson and Woolf"}
+    table.attrs = {"per": clock.length_name(days), "level": level, "interval": "Wilson and Woolf"}
     return table

@@ -14,8 +14,13 @@ from .fitted import Fitted
 from .paths import Band, Rates
 
 
+def search_days(fitted: Fitted) -> float:
+    """How far beyond the counts a crossing is sought: a year, or ten periods if that is longer."""
+    return max(365, round(10 * fitted.counts.period))
+
+
 def crossing(
-    fitted: Fitted, share: float, level: float, after: int = 365, before: int = 365
+    fitted: Fitted, share: float, level: float, after: float, before: float
 ) -> pd.DataFrame:
     """The search runs to so many days after and before the counts."""
     counts, step, one = fitted.counts, fitted.search_step, pd.Timedelta(days=1)
@@ -43,7 +48,7 @@ def crossing(
         {
             "direction": labelled(["none", "rises", "falls"], direction),
             **{
-                name: calendar[day]
+                name: fitted.clock.shown(calendar[day].ravel())
                 for name, day in zip(("date", "lower", "upper"), days, strict=True)
             },
         },

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import period_name
 from .._data.cells import amount
 from .._data.counts import span
 from .checks import briefly, checks_of
 from .fitted import Fitted
 from .questions import Questions
 from .status import MEANINGS
+from .units import measure
 
 _MOST_ROWS = 40
 _MOST_VARIANTS = 12
@@ -49,18 +49,13 @@ def percent(level: float) -> str:
 
 def title(fitted: Fitted) -> str:
     counts = fitted.counts
-    return (
-        f"{fitted.title()}: {amount(counts)}, {span(counts)} (period: {period_name(counts.period)})"
-    )
-
-
-def _measure(summary: pd.DataFrame) -> str:
-    return f"Advantage over {summary.attrs['reference']!r} per {summary.attrs['per']} (1 = none)"
+    period = fitted.clock.length_name(counts.period)
+    return f"{fitted.title()}: {amount(counts)}, {span(counts)} (period: {period})"
 
 
 def heading(fitted: Fitted, summary: pd.DataFrame) -> list[str]:
     kind = f"{percent(summary.attrs['level'])} {summary.attrs['interval']}"
-    return [title(fitted), f"{_measure(summary)}, with {kind} intervals"]
+    return [title(fitted), f"{measure(summary.attrs)}, with {kind} intervals"]
 
 
 def _excludes_one(summary: pd.DataFrame) -> pd.Series:
@@ -140,9 +135,12 @@ def short_series(fitted: Fitted, level: float = 0.95) -> list[str]:
     )
 
 
-def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -> View:
+def view(
+    fitted: Fitted, per: str | float | None = None, level: float = 0.95, scale: str = "ratio"
+) -> View:
     """The notes run from the worst caution to what the table leaves out."""
-    counts, summary = fitted.counts, Questions(fitted).summary(per, level)
+    counts, per = fitted.counts, fitted.suitable(per)
+    summary = Questions(fitted).summary(per, level, scale=scale)
     cautions = [one.message for one in briefly(checks_of(fitted))]
     notes = [
         f"{status} ({count:,}): {MEANINGS[status]}."
@@ -162,7 +160,10 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
             "summary() or --format csv gives every row.",
         )
     if len(shown) > _MOST_ROWS and len(counts.locations) > 1:
-        lines = [title(fitted), f"{_measure(summary)}: how the estimates spread over locations"]
+        lines = [
+            title(fitted),
+            f"{measure(summary.attrs)}: how the estimates spread over locations",
+        ]
         return View(lines, _digest(fitted, shown), cautions + notes)
     if len(shown) > _MOST_ROWS:
         shown = shown[shown["variant"].isin(_commonest(fitted, shown))]
@@ -171,11 +172,10 @@ def view(fitted: Fitted, per: str | float = "generation", level: float = 0.95) -
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
     if fitted.short_advantages().any():
-        small_sample = (
-            Questions(fitted.with_small_sample_cov()).summary(per, level).loc[shown.index]
-        )
-        table["small-sample"] = interval(small_sample)
-        cautions += _overturned(fitted, _verdicts(fitted, shown), small_sample)
+        wider = Questions(fitted.with_small_sample_cov())
+        table["small-sample"] = interval(wider.summary(per, level, scale=scale).loc[shown.index])
+        verdicts = _verdicts(fitted, Questions(fitted).summary(level=level).loc[shown.index])
+        cautions += _overturned(fitted, verdicts, wider.summary(level=level))
     return View(heading(fitted, summary), table.assign(status=shown["status"]), cautions + notes)
 
 

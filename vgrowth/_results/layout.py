@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._data.calendar import as_dates, dates_after, period_days, period_name, time_index
-from .._data.counts import Counts, last_sampled
+from .._data.calendar import time_index
+from .._data.cells import clock_of
+from .._data.clock import Clock
+from .._data.counts import Counts
 from .._data.markers import Markers
 from .._data.sightings import Sightings, find_sightings
-from .._errors import DataError, check_number, listing, warn
+from .._errors import DataError, listing, warn
 from .._threads import each_of
 from .setup import variant_index
+from .units import chosen_dates, suitable_per, time_unit
 
 Cubes = tuple[Float[np.ndarray, "location date variant"], ...]
 
@@ -27,14 +30,6 @@ def chunks(places: int, cells: int) -> Iterator[slice]:
     """Stretches of locations that fit in memory, given the cells that each has."""
     step = max(1, _CELLS_AT_ONCE // cells)
     return (slice(begin, min(begin + step, places)) for begin in range(0, places, step))
-
-
-def time_unit(per: str | float, generation_time: float) -> tuple[float, str]:
-    """Its length in days, and its name."""
-    if isinstance(per, str) and per == "generation":
-        return generation_time, f"generation of {generation_time:g} days"
-    days = period_days(per, "per")
-    return days, period_name(days)
 
 
 def _concatenated(parts: Iterable[Cubes], axis: int) -> Cubes:
@@ -63,6 +58,10 @@ class Layout:
         return find_sightings(self.counts.x)
 
     @property
+    def clock(self) -> Clock:
+        return clock_of(self.counts)
+
+    @property
     def reference(self) -> str:
         return str(self.counts.variants[self.pivot])
 
@@ -74,7 +73,7 @@ class Layout:
     @property
     def search_step(self) -> int:
         """A search over dates works out the band every so many days, and interpolates."""
-        return 1 if self.closed_form else 7
+        return 1 if self.closed_form else max(7, int(self.counts.period // 7))
 
     def chunks(self, cells: int) -> Iterator[slice]:
         """Stretches of locations that fit in memory, given the cells per location and variant."""
@@ -108,16 +107,15 @@ class Layout:
             else (names[position], f" in {names[position]!r}")
         )
 
-    def unit(self, per: str | float) -> tuple[float, str]:
-        return time_unit(per, self.generation_time)
+    def unit(self, per: str | float | None) -> tuple[float, str]:
+        """Its length in days, and its name. With None, it suits the data."""
+        return time_unit(self.counts, self.generation_time, self.suitable(per))
 
-    def dates(self, days: float, dates: Any) -> pd.DatetimeIndex:
-        if dates is None:
-            if check_number("days", days) > 36_500:
-                raise DataError(f"days is {days:g}, which is over a century. Ask for fewer.")
-            dates = dates_after(last_sampled(self.counts), self.counts.period, days)
-        if not len(when := as_dates(dates)):
-            raise DataError("dates is empty. Give one or more, or leave it out.")
+    def suitable(self, per: str | float | None = None) -> str | float:
+        return suitable_per(self.counts, self.generation_time, per)
+
+    def dates(self, days: float | None, dates: Any, periods: int | None = None) -> pd.DatetimeIndex:
+        when = chosen_dates(self.counts, days, periods, dates)
         if len(when) * self.counts.x[:, 0].size > _MOST_ROWS:
             raise DataError(
                 f"{len(when):,} dates would make a table of over {_MOST_ROWS:,} rows. Ask for "
@@ -129,7 +127,8 @@ class Layout:
         return time_index(dates, self.counts.dates[0], self.counts.period)
 
     def axes(self, dates: pd.DatetimeIndex) -> dict[str, pd.Index]:
-        return {"location": self.counts.locations, "date": dates, "variant": self.counts.variants}
+        shown = self.clock.shown(dates)
+        return {"location": self.counts.locations, "date": shown, "variant": self.counts.variants}
 
     def warn_if_partial(self, values: np.ndarray) -> None:
         missing = np.isnan(values) & (not isinstance(self.counts, Markers))

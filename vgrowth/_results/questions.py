@@ -27,6 +27,7 @@ from .fitted import Fitted
 from .observation import count_band, room_for_draws, sample_sizes
 from .paths import Band, expit
 from .status import status_column
+from .units import generation_days, named_scale, on_scale, warn_if_assumed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +51,7 @@ class Questions:
 
     @generation_time.setter
     def generation_time(self, days: float) -> None:
-        self._fitted.generation_time = check_number("generation_time", days)
+        self._fitted.generation_time = generation_days(self.counts, days)
 
     @property
     def reference(self) -> str:
@@ -58,22 +59,28 @@ class Questions:
         return self._fitted.reference
 
     def summary(
-        self, per: str | float = "generation", level: float = 0.95, *, reference: str | None = None
+        self,
+        per: str | float = "generation",
+        level: float = 0.95,
+        *,
+        reference: str | None = None,
+        scale: str = "ratio",
     ) -> pd.DataFrame:
         """Each variant's advantage γ, a ratio that is 1 for no advantage, with its interval.
 
         Args:
-            per: "generation", "week", "day" or a number of days.
+            per: "generation", "day", "week", "fortnight", "month", "quarter", "year" or a number of
+                days.
             level: Of the interval.
             reference: Measure against this variant instead, without refitting.
+            scale: "log" gives log γ, the selection coefficient, which is 0 for no advantage.
         """
         index, name = self._fitted.against(reference)
         rates, (days, unit) = self._fitted.rates(index), self._fitted.unit(per)
         band = rates.band(check_fraction("level", level))
         others = np.arange(len(self.counts.variants)) != index
         status = with_relabelled(self._fitted, rates.status, index)[:, others]
-        with np.errstate(over="ignore"):
-            centre, lower, upper = (np.exp(side[:, others] * days) for side in band)
+        centre, lower, upper = (on_scale(side[:, others] * days, scale) for side in band)
         table = tidy(
             {"location": rates.locations, "variant": self.counts.variants[others]},
             {
@@ -84,7 +91,7 @@ class Questions:
                 "status": status_column(status),
             },
         )
-        return self._described(table, level, per=unit, reference=name)
+        return self._described(table, level, per=unit, reference=name, **named_scale(scale))
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """Each location's parameters: the `estimate` of each `term`, its `se` and its interval.
@@ -125,16 +132,25 @@ class Questions:
         (days, unit), level = self._fitted.unit(per), check_fraction("level", level)
         return self._described(watch_list(self._fitted, by_location, days, level), level, per=unit)
 
-    def forecast(self, days: float = 28, level: float = 0.95, *, dates: Any = None) -> pd.DataFrame:
+    def forecast(
+        self,
+        days: float | None = None,
+        level: float = 0.95,
+        *,
+        dates: Any = None,
+        periods: int | None = None,
+    ) -> pd.DataFrame:
         """Each variant's share λ, with its interval.
 
         Args:
-            days: Forecast each period for this many days after the last date with sequences.
+            days: Forecast each period for this many days after the last date with data: by
+                default 28, and at least one period.
             level: Of the interval, which is for λ itself; `predict` covers the observed share.
             dates: Use these dates instead, past ones too.
+            periods: Forecast this many periods, in place of `days`.
         """
         fitted = self._fitted
-        when, level = fitted.dates(days, dates), check_fraction("level", level)
+        when, level = fitted.dates(days, dates, periods), check_fraction("level", level)
         band = Band(
             *fitted.in_pieces(
                 when, lambda rows, at: fitted.log_odds_bands(rows, when[at], [level])[0]
@@ -146,10 +162,11 @@ class Questions:
     def predict(
         self,
         sequences: Any = None,
-        days: float = 28,
+        days: float | None = None,
         level: float = 0.95,
         *,
         dates: Any = None,
+        periods: int | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
         """The share that will be observed among this many `sequences`, with its interval.
@@ -161,7 +178,7 @@ class Questions:
         For shares it is the share in one sample. Then there are no counts, and `sequences` is
         unused.
         """
-        when, level = self._fitted.dates(days, dates), check_fraction("level", level)
+        when, level = self._fitted.dates(days, dates, periods), check_fraction("level", level)
         of_shares = self.counts.kind == "shares"
         n = sample_sizes(1 if of_shares else sequences, (len(self.counts.locations), len(when)))
         fitted, seed = self._fitted.predictive(), check_whole("seed", seed, 0)
@@ -188,7 +205,7 @@ class Questions:
         import xarray as xr
 
         fitted, n, seed = self._fitted, check_whole("n", n), check_whole("seed", seed, 0)
-        when = fitted.dates(28, dates)
+        when = fitted.dates(None, dates)
         shares = room_for_draws(n, len(self.counts.locations), len(when), len(self.counts.variants))
         for rows in fitted.chunks(len(when) * n):
             np.exp(fitted.paths(rows, when, n, seed).log_share, out=shares[:, rows])
@@ -239,6 +256,9 @@ class Questions:
             generation_spread: Likewise, the standard deviation of a gamma-distributed interval.
         """
         check_choice("share", share, ("fitted", "observed"))
+        self._fitted.clock.need_calendar("R")
+        if generation_time is None:
+            warn_if_assumed(self.counts, self.generation_time)
         fitted, level = self._fitted, check_fraction("level", level)
         generations = Generations.of(fitted, generation_time, generation_spread)
         unsure = check_number("generation_time_sd", generation_time_sd, zero=True)
@@ -273,6 +293,7 @@ class Questions:
             load: As in `reproduction`. The column `load`, in place of `cases`, is then the trend
                 beneath the samples' noise on each day, in their own unit.
         """
+        self._fitted.clock.need_calendar("incidence")
         days, level = check_number("days", days, zero=True), check_fraction("level", level)
         if load is not None:
             by_load.refuse_with_load(cases=cases is not None)
@@ -287,10 +308,12 @@ class Questions:
         It is the first rise through `share` within the counts or, failing that, the fall; then one
         after the counts, and last one before them. `direction` says whether it rises.
         The interval is the dates around it on which the band holds `share`. The search covers the
-        counts and a year on either side, and whatever lies beyond is NaT.
+        counts and a year, or ten periods, on either side. Whatever lies beyond is NaT.
         """
         share, level = check_fraction("share", share), check_fraction("level", level)
-        return self._described(derived.crossing(self._fitted, share, level), level, share=share)
+        days = derived.search_days(self._fitted)
+        table = derived.crossing(self._fitted, share, level, days, days)
+        return self._described(table, level, share=share)
 
     def probability_faster(self, *, reference: str | None = None) -> pd.DataFrame:
         """The `probability` that γ > 1. For `fit`, this is one minus the one-sided p-value."""
@@ -306,6 +329,7 @@ class Questions:
         `baseline` is the reference's own threshold, 1 − 1/R0. This reads γ as a ratio of basic
         reproduction numbers, which is wrong where the advantage comes from escaping immunity.
         """
+        warn_if_assumed(self.counts, self.generation_time)
         table = self.summary(level=level)
         susceptible = 1 - check_fraction("baseline", baseline)
         for name in ("advantage", "lower", "upper"):
@@ -317,6 +341,7 @@ class Questions:
 
         Above it the variant grows. Each variant is taken to compete with the reference alone.
         """
+        warn_if_assumed(self.counts, self.generation_time)
         return derived.boundary(self.summary(level=level), shares)
 
     def _table(self, dates: pd.DatetimeIndex, name: str, band: Band) -> pd.DataFrame:

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._data.calendar import day_numbers
-from .._data.cells import ABSENCE, OTHER
+from .._data.cells import ABSENCE, OTHER, clock_of
 from .._data.counts import Counts, origin
 from .._data.markers import Markers, not_for_markers
-from .._errors import DataError, check_number, unknown
+from .._errors import DataError, unknown
 from .._read.cells.words import is_lump, is_partly_typed
 from .._read.reader import read_counts
+from .units import generation_days
+
+_ANCESTOR = "ancest(or|ral)|wt|wild.?type|parent(al)?|ref(erence)?|control"
 
 
 def counts_or_markers(source: Any) -> Counts:
@@ -32,7 +35,8 @@ def variant_index(counts: Counts, name: object, kind: str = "variant") -> int:
 def reference_index(counts: Counts, reference: str | None) -> int:
     """By default, the variant counted most in the first half of the span; ties go by name.
 
-    A lump or a partly typed label gives way to a named variant that was established by then.
+    A lump or a partly typed label gives way to a named variant that was established by then. In
+    an experiment, it is the variant whose name says that it is the ancestor.
     """
     if len(counts.variants) < 2:
         raise DataError(
@@ -43,6 +47,9 @@ def reference_index(counts: Counts, reference: str | None) -> int:
         return variant_index(counts, reference, "reference variant")
     if origin(counts).of_markers and ABSENCE in counts.variants:
         return variant_index(counts, ABSENCE)
+    ancestral = counts.variants.str.fullmatch(_ANCESTOR, case=False)
+    if clock_of(counts).unit and ancestral.sum() == 1:
+        return int(ancestral.argmax())
     days = day_numbers(counts.dates)
     half = np.searchsorted(days, (days[0] + days[-1]) / 2, side="right")
     totals = counts.x[:, :half].sum(axis=0).sum(axis=0)
@@ -71,4 +78,4 @@ def set_up(source: Any, reference: str | None, generation_time: float) -> tuple[
     index = reference_index(counts, reference)
     if not (counts.x[0].any() or counts.x.any()):
         raise DataError("Every count is zero. Check the selection and the column of counts.")
-    return counts, index, check_number("generation_time", generation_time)
+    return counts, index, generation_days(counts, generation_time)

@@ -10,8 +10,8 @@ from ..._results.absolute.overall import overall
 from ..._results.checks.scarce import stale_locations
 from ..._results.fitted import Fitted
 from ..._results.questions import Questions
+from ..._results.units import last_shown
 
-HORIZON = 28
 LEVEL = 0.95
 
 
@@ -33,15 +33,16 @@ def indexed(table: pd.DataFrame) -> pd.DataFrame:
 
 def gather(fitted: Fitted, reproduction: dict[str, Any] | None) -> Facts:
     counts, ask = fitted.counts, Questions(fitted)
-    today = last_sampled(counts)
-    dates = today, today + pd.Timedelta(days=HORIZON)
-    shares, advantage = ask.forecast(dates=dates, level=LEVEL), ask.summary(level=LEVEL)
+    dates = last_sampled(counts), last_shown(counts)
+    today, later = fitted.clock.shown(dates)
+    shares = ask.forecast(dates=pd.DatetimeIndex(dates), level=LEVEL)
+    advantage = ask.summary(fitted.suitable(), LEVEL)
     advantage.loc[advantage["status"] == "relabelled", ["advantage", "lower", "upper"]] = np.nan
     return Facts(
         fitted,
         indexed(advantage[advantage["location"].isin(counts.locations)]),
-        indexed(shares[shares["date"] == dates[0]]),
-        indexed(shares[shares["date"] == dates[1]]),
+        indexed(shares[shares["date"] == today]),
+        indexed(shares[shares["date"] == later]),
         None if reproduction is None else _latest_reproduction(fitted, reproduction),
         dates,
         counts.locations.delete(stale_locations(fitted)),

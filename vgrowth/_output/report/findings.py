@@ -7,12 +7,13 @@ import pandas as pd
 
 from ..._results.absolute.by_load import SOURCE
 from ..._results.checks.relabelled import spoiled
-from ..._results.derived import crossing
+from ..._results.derived import crossing, search_days
 from ..._results.display import percent
 from ..._results.emerging import LEAST
 from ..._results.fitted import Fitted
-from ..words import chance, day, ratio, share, with_range
-from .facts import HORIZON, LEVEL, Facts
+from ..._results.units import horizon
+from ..words import chance, day, on, ratio, share, with_range
+from .facts import LEVEL, Facts
 
 _MOST_RISING = 3
 
@@ -27,9 +28,9 @@ def _verdict(row: pd.Series, above: str, below: str, neither: str) -> str:
     return above if row["lower"] > 1 else below if row["upper"] < 1 else neither
 
 
-def _generation(fitted: Fitted) -> str:
+def _per(fitted: Fitted) -> str:
     when = ", on the latest date with data" if fitted.drifts else ""
-    return f"per generation of {fitted.generation_time:g} days{when}"
+    return f"per {fitted.unit(None)[1]}{when}"
 
 
 def _relabelled(fitted: Fitted) -> list[str]:
@@ -38,7 +39,8 @@ def _relabelled(fitted: Fitted) -> list[str]:
 
 def lead(facts: Facts, watch: pd.DataFrame) -> Iterator[str]:
     """What is rising, how fast, how surely, and with what share."""
-    fitted, (today, later) = facts.fitted, facts.dates
+    fitted = facts.fitted
+    on_today, on_later = (on(fitted.counts, one) for one in facts.dates)
     if names := _relabelled(fitted):
         named = ", ".join(f"“{name}”" for name in names)
         yield f"These labels seem to have changed, and are not ranked: {named}. See the warnings."
@@ -64,14 +66,14 @@ def lead(facts: Facts, watch: pd.DataFrame) -> Iterator[str]:
         )
         said += (
             f" It spreads {with_range(pace, 'advantage', ratio)} times as fast as {rival}, "
-            f"{_generation(fitted)}."
+            f"{_per(fitted)}."
         )
         for now, then in zip(
             *(_rows(one, name, "share") for one in (facts.today, facts.later)), strict=False
         ):
             said += (
-                f" Its share was {with_range(now, 'share', share)} on {day(today)}, and is "
-                f"forecast to be {with_range(then, 'share', share)} on {day(later)}."
+                f" Its share was {with_range(now, 'share', share)} {on_today}, and is forecast "
+                f"to be {with_range(then, 'share', share)} {on_later}."
             )
         yield said
     for (name, _), row in facts.today.dropna(subset="share").nlargest(1, "share").iterrows():
@@ -82,10 +84,13 @@ def lead(facts: Facts, watch: pd.DataFrame) -> Iterator[str]:
 def dominance(fitted: Fitted) -> pd.DataFrame:
     """By variant, when its share passes a half, and its share `at_first`.
 
-    For combined locations only the next four weeks are searched, since that is costly.
+    For combined locations only the forecast's dates are searched, since that is costly.
     """
-    after = 365 if fitted.members() is fitted else HORIZON
+    ahead = horizon(fitted.counts, None, None, shown=True)
+    after = search_days(fitted) if fitted.members() is fitted else ahead
     table = crossing(fitted, 0.5, LEVEL, after, before=0).set_index("variant")
+    for name in ("date", "lower", "upper") if fitted.clock.unit else ():
+        table[name] = pd.to_datetime((table[name] * fitted.clock.days).round(), unit="D")
     first = fitted.log_shares(np.arange(1), fitted.counts.dates[:1])[0, 0]
     return table.assign(at_first=first >= np.log(0.5))
 
@@ -107,16 +112,18 @@ def sentences(facts: Facts, passes: pd.Series, variant: str) -> Iterator[str]:
             "spreads more slowly than",
             "is not clearly faster or slower than",
         )
-        yield (
-            f"It {pace} “{fitted.reference}”: each case causes "
-            f"{with_range(row, 'advantage', ratio)} times as many new cases, {_generation(fitted)}."
-        )
+        effect = "its odds against it are multiplied by {}"
+        if fitted.suitable() == "generation" and not fitted.clock.unit:
+            effect = "each case causes {} times as many new cases,"
+        effect = effect.format(with_range(row, "advantage", ratio))
+        yield f"It {pace} “{fitted.reference}”: {effect} {_per(fitted)}."
+    how_soon = "in four weeks, " * ((later - today).days == 28 and not fitted.clock.unit)
     shares = [_rows(one, variant, "share") for one in (facts.today, facts.later)]
     for now, then in zip(*shares, strict=False):
         yield (
-            f"Its share was {with_range(now, 'share', share)} on {day(today)}, the latest date "
-            f"with data. If the trend holds, it will be {with_range(then, 'share', share)} in four "
-            f"weeks, on {day(later)}."
+            f"Its share was {with_range(now, 'share', share)} {on(fitted.counts, today)}, the "
+            "latest date with data. If the trend holds, it will be "
+            f"{with_range(then, 'share', share)} {how_soon}{on(fitted.counts, later)}."
         )
     if passes["at_first"]:
         yield (
@@ -126,16 +133,23 @@ def sentences(facts: Facts, passes: pd.Series, variant: str) -> Iterator[str]:
         )
     if passes["direction"] == "rises":
         verb = "became" if passes["date"] <= today else "is expected to become"
-        low, high = (pd.notna(passes[side]) and day(passes[side]) for side in ("lower", "upper"))
+        low, high = (
+            pd.notna(passes[side]) and day(fitted.counts, passes[side])
+            for side in ("lower", "upper")
+        )
         span = f"{low} to {high}" if low and high else "though the counts leave the date open"
-        when = f"on {low}" if low and low == high else f"around {day(passes['date'])} ({span})"
+        when = (
+            on(fitted.counts, passes["lower"])
+            if low and low == high
+            else f"around {day(fitted.counts, passes['date'])} ({span})"
+        )
         yield f"It {verb} dominant, with a share of over half, {when}."
     for row in _rows(facts.reproduction, variant, "R"):
         trend = _verdict(row, "growing", "shrinking", "not clearly growing or shrinking")
         by_load = facts.reproduction is not None and facts.reproduction.attrs["source"] == SOURCE
         subject = "Its viral load was" if by_load else "Its cases were"
         yield (
-            f"{subject} {trend} on {day(row['date'])}: its reproduction number R was "
+            f"{subject} {trend} {on(fitted.counts, row['date'])}: its reproduction number R was "
             f"{with_range(row, 'R', ratio)}, and above 1 means growth."
         )
 

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from ..._data.calendar import day_numbers
-from ..._data.cells import amount
+from ..._data.cells import amount, clock_of
 from ..._data.counts import Counts, sampling_dates
 from ..._results.checks import checks_of
 from ..canvas import FAINT, GREY, Styles, largest_locations
@@ -26,6 +26,7 @@ _LEFT, _WIDTH, _TOP, _HEIGHT = 42, 590, 8, 180
 
 
 def _chart(
+    counts: Counts,
     styles: Styles,
     dates: pd.DatetimeIndex,
     fitted: Shares,
@@ -50,8 +51,8 @@ def _chart(
     now, foot = across(day_numbers(pd.DatetimeIndex([today])))[0], _TOP + _HEIGHT + 18
     parts.append(
         f'<path d="M{now} {_TOP}v{_HEIGHT}" stroke="{GREY}" stroke-dasharray="2 3"/>'
-        f'<text x="{_LEFT}" y="{foot}">{day(dates[0])}</text>'
-        f'<text x="{_LEFT + _WIDTH}" y="{foot}" text-anchor="end">{day(dates[-1])}</text>'
+        f'<text x="{_LEFT}" y="{foot}">{day(counts, dates[0])}</text>'
+        f'<text x="{_LEFT + _WIDTH}" y="{foot}" text-anchor="end">{day(counts, dates[-1])}</text>'
     )
     notable = np.nan_to_num(fitted).max(axis=0) >= 0.02
     for j in (j for j in styles.rest + styles.featured if notable[j]):
@@ -75,7 +76,7 @@ def _chart(
 def _dots(counts: Counts) -> Counts:
     """Few enough periods to tell apart."""
     for period, days in (("week", 7), ("month", 28)):
-        if len(counts.dates) > 60 and counts.period < days:
+        if len(counts.dates) > 60 and counts.period < days and not clock_of(counts).unit:
             counts = counts.aggregate(period)
     return counts
 
@@ -89,7 +90,7 @@ def chooser(facts: Facts, styles: Styles, key: str) -> str:
         drawn := largest_locations(counts, _MOST_CHARTS), 1 + len(drawn) // 50
     ):
         for i, shares in zip(some, np.exp(fitted.log_shares(some, dates)), strict=True):
-            charts[i] = _chart(styles, dates, shares, when, dots.x[i], facts.dates[0])
+            charts[i] = _chart(counts, styles, dates, shares, when, dots.x[i], facts.dates[0])
     size = np.fmax(facts.today["share"], facts.later["share"]).fillna(0)
     top = size.sort_values(ascending=False, kind="stable").groupby("location").head(_MOST_VARIANTS)
     cells = tables.estimates(facts, *map(top.index.get_level_values, range(2)))
@@ -103,7 +104,7 @@ def chooser(facts: Facts, styles: Styles, key: str) -> str:
         rules.append(f"body:has(#o{i}:checked) #p{i}{{display:block}}")
         last = counts.dates[fitted.sightings.last[i].max()]
         scope = (
-            f"{amount(counts, counts.x[i].sum())}, up to {day(last)}."
+            f"{amount(counts, counts.x[i].sum())}, up to {day(counts, last)}."
             if counts.x[i].any()
             else "No data of its own."
         )

@@ -10,7 +10,7 @@ from ..._data.cells import assayed
 from ..._results.checks import checks_of
 from ..._results.display import percent
 from ..canvas import Styles, largest_locations
-from ..words import day, ratio, share, with_range
+from ..words import on, ratio, share, with_range
 from . import pictures, tables
 from .facts import LEVEL, Facts
 
@@ -63,9 +63,9 @@ def _sentences(facts: Facts, j: int) -> Iterator[str]:
         now, then = (one.loc[name].iloc[0] for one in (facts.today, facts.later))
         if (counts.locations[0], name) not in _stale(facts):
             yield (
-                f"Its share was {with_range(now, 'share', share)} on {day(today)}, the latest date "
-                f"with data. If the trend holds, it will be {with_range(then, 'share', share)} on "
-                f"{day(later)}."
+                f"Its share was {with_range(now, 'share', share)} {on(counts, today)}, the latest "
+                "date with data. If the trend holds, it will be "
+                f"{with_range(then, 'share', share)} {on(counts, later)}."
             )
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from ... import __version__
-from ..._data.calendar import period_name
 from ..._data.cells import amount
 from ..._data.counts import last_sampled
 from ..._data.markers import Markers, not_for_markers
@@ -94,7 +93,7 @@ def _sections(
         + (tables.by_location(each, styles.names[styles.featured]) if many else ""),
     }
     if many or len(styles.names) >= _WATCHED_FROM:
-        watch = Questions(whole).emerging(level=LEVEL)
+        watch = Questions(whole).emerging(whole.suitable(), LEVEL)
         lead = f'<div class="lead">{bullets(findings.lead(facts, watch))}</div>'
         sections = {
             "Findings": lead + _weighting(whole) + reading,
@@ -150,7 +149,7 @@ def _scope(fitted: Fitted) -> str:
     )
     return (
         f"From {amount(counts)} of {len(counts.variants):,} {_subject(fitted)}{where}, "
-        f"{day(counts.dates[0])} to {day(last_sampled(counts))}."
+        f"{day(counts, counts.dates[0])} to {day(counts, last_sampled(counts))}."
     )
 
 
@@ -202,8 +201,8 @@ def _settings(each: Facts, whole: Facts) -> list[str]:
     return [
         f"Model: {fitted.title()}.",
         f"Intervals: {percent(LEVEL)} {fitted.interval()}.",
-        f"Reference: {fitted.reference}. Generation time: {fitted.generation_time:g} days. "
-        f"Period of the counts: {period_name(fitted.counts.period)}.",
+        f"Reference: {fitted.reference}. Advantages are per {fitted.unit(None)[1]}. "
+        f"Period of the counts: {fitted.clock.length_name(fitted.counts.period)}.",
         *([] if R is None else [f"R comes from {R.attrs['source']}, per {R.attrs['per']}."]),
         f"Made by vgrowth {__version__}, after Hansen (2022), Relative Contagiousness of Emerging "
         "Virus Variants.",

@@ -6,7 +6,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..words import chance, day, ratio, share, with_range
+from ..._data.cells import counted
+from ..words import chance, day, on, ratio, share, with_range
 from .facts import Facts
 
 _MOST_ROWS = 400
@@ -29,6 +30,10 @@ def html_table(header: Iterable[str], rows: Sequence[Iterable[str]]) -> str:
     )
 
 
+def _unit(facts: Facts) -> str:
+    return facts.fitted.clock.unit or str(facts.fitted.suitable())
+
+
 def estimates(facts: Facts, variants: Sequence[str], places: Sequence[str]) -> pd.DataFrame:
     """The cells for each of these pairs of a variant and a location."""
     index = pd.MultiIndex.from_arrays([variants, places], names=["Variant", "Location"])
@@ -39,11 +44,11 @@ def estimates(facts: Facts, variants: Sequence[str], places: Sequence[str]) -> p
 
     status = facts.advantage["status"].reindex(index).fillna("reference").str.replace("_", " ")
     table = index.to_frame(index=False)
-    table["Advantage per generation"] = np.where(
+    table[f"Advantage per {_unit(facts)}"] = np.where(
         status == "ok", column(facts.advantage, "advantage", ratio), status
     )
     for date, shares in zip(facts.dates, (facts.today, facts.later), strict=True):
-        table[f"Share on {day(date)}"] = np.where(
+        table[f"Share {on(facts.fitted.counts, date)}"] = np.where(
             index.isin(facts.live, "Location"), column(shares, "share", share), "no recent data"
         )
     if facts.reproduction is not None:
@@ -58,7 +63,11 @@ def shown(table: pd.DataFrame, without: str) -> str:
 def of_variants(facts: Facts, names: pd.Index, passes: pd.DataFrame) -> str:
     table = estimates(facts, names, facts.fitted.counts.locations.repeat(len(names)))
     table["Dominant from"] = [
-        "the start" if row.at_first else day(row.date) if row.direction == "rises" else "–"
+        "the start"
+        if row.at_first
+        else day(facts.fitted.counts, row.date)
+        if row.direction == "rises"
+        else "–"
         for row in passes.loc[names].itertuples()
     ]
     return shown(table, "Location")
@@ -75,7 +84,11 @@ def by_location(facts: Facts, names: pd.Index) -> str:
 
 def watch_list(facts: Facts, watch: pd.DataFrame) -> str:
     counts = facts.fitted.counts
-    size = "Its shares, summed over the samples" if counts.kind == "shares" else "Sequences"
+    size = (
+        "Its shares, summed over the samples"
+        if counts.kind == "shares"
+        else counted(counts).title()
+    )
     header = [
         "Variant",
         size,
@@ -96,5 +109,5 @@ def watch_list(facts: Facts, watch: pd.DataFrame) -> str:
     return (
         '<p class="quiet">The surest gains come first. Here each variant is set against the '
         "average of all, itself included, so one that is already dominant is near 1, which means "
-        f"no advantage. Advantages are per generation.</p>{html_table(header, rows)}"
+        f"no advantage. Advantages are per {_unit(facts)}.</p>{html_table(header, rows)}"
     )

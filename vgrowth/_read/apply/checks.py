@@ -46,7 +46,8 @@ def check_rows(rows: Rows) -> None:
     check_vintages(rows)
     distinct = np.sort(pd.unique(rows.days[rows.keep]))
     for option, ordered in (("end", distinct[::-1]), ("start", distinct)):
-        if getattr(reading, option) is None and (strays := _strays(ordered)):
+        open_ended = getattr(reading, option) is None and not rows.dates.clock.unit
+        if open_ended and (strays := _strays(ordered)):
             rest, far = from_day_numbers(ordered[[strays, 0]]).strftime("%Y-%m-%d")
             raise Question(
                 f"{rows.first(rows.days[rows.keep] == ordered[0])}: this date lies "
@@ -82,7 +83,7 @@ def check_unlabelled(rows: Rows, lost: Float[np.ndarray, "kept"], every: np.ndar
     """A variant that has no name yet is left out with the sequences that have no label."""
     if lost.sum() < FEWEST_UNLABELLED:
         return
-    day, dates = rows.periods()
+    (day, dates), text = rows.periods(), rows.dates.clock.text
     lost, every = np.bincount(day, lost), np.bincount(day, every)
     all_by, lost_by = (np.concatenate([[0], one.cumsum()]) for one in (every, lost))
     ends = np.searchsorted(all_by, all_by[:-1] + BUNCHED * all_by[-1], "right") - 1
@@ -92,7 +93,7 @@ def check_unlabelled(rows: Rows, lost: Float[np.ndarray, "kept"], every: np.ndar
     if 2 * within > lost.sum() and within >= max(FEWEST_UNLABELLED, NOTICEABLE * every[run].sum()):
         rows.cautions.append(
             f"Of the {lost.sum():,.0f} sequences with no label, {within:,.0f} are from "
-            f"{dates[run[0]]:%Y-%m-%d} to {dates[run[-1]]:%Y-%m-%d}, where they are "
+            f"{text(dates[run[0]])} to {text(dates[run[-1]])}, where they are "
             f"{within / every[run].sum():.0%} of all. They were left out, so if they are mostly of "
             f"one variant, the shares are wrong. {remedy(keep_unknown=True)} keeps those that are "
             "called unassigned."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._data.calendar import as_dates, day_numbers, period_days, spacing
+from ..._data.clock import numbered_period
 from ..._data.counts import Counts
 from ..._data.origin import ALL_TIME, Origin, Samples
 from ..._errors import DataError
@@ -26,6 +27,7 @@ from .untracked import with_untracked
 
 # Ranges of dates that are this many times as long as the step between them overlap.
 _OVERLAPPING = 1.5
+_COUNTED = ("sequences", "isolates", "specimens", "samples", "cells", "clones", "patients")
 
 
 @dataclass
@@ -58,8 +60,12 @@ def apply(table: Table, reading: Reading, remarks: Remarks, cases: Cases | None)
     else:
         settle(sheet := gather(rows))
     x = differences(sheet, sheet.cube()) if reading.cumulative else sheet.cube()
-    period = rows.dates.period if reading.period is None else period_days(reading.period)
-    period = period or spacing(x, sheet.dates)
+    if (clock := rows.dates.clock).unit:
+        period = numbered_period(sheet.dates)
+    elif reading.period is not None:
+        period = period_days(reading.period)
+    else:
+        period = rows.dates.period or spacing(x, sheet.dates)
     if rows.dates.length > _OVERLAPPING * period:
         rows.cautions.append(
             f"The ranges of dates are {rows.dates.length:g} days long but {period:g} apart, so "
@@ -75,7 +81,9 @@ def apply(table: Table, reading: Reading, remarks: Remarks, cases: Cases | None)
         samples=Samples(sheet.place, sheet.day, days, sheet.x) if sheet.of_shares else None,
         dated=dating(rows),
         cases_dated=beside.dated,
-        bounds=_bounds(reading),
+        bounds=ALL_TIME if clock.unit else _bounds(reading),
+        clock=clock,
+        counted=_counted(reading),
         # A table of cases may spell its dates and numbers in another way.
         reading=replace(reading, **({} if cases else rows.proved), guess=False).options(),
     )
@@ -106,6 +114,12 @@ def _with_excluded_locations(
         with suppress(DataError):
             return apply(table, replace(reading, exclude=others or None), remarks, cases).counts
     return None
+
+
+def _counted(reading: Reading) -> str:
+    """What the name of the column of counts, or else of totals, says that they are of."""
+    said = f"{reading.count} {reading.total}".casefold()
+    return next((one for one in _COUNTED if one in said), _COUNTED[0])
 
 
 def _bounds(reading: Reading) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -62,6 +62,7 @@ class Rows:
         for name, values in (reading.exclude or {}).items():
             self.drop(self._holding(name, values), f"{name} is {_listed(values)}")
         if reading.as_of is not None:
+            self.dates.clock.need_calendar("as_of")
             self._keep_known(as_dates(reading.as_of, "as_of"))
         self.unreadable = self.keep & (self.days == UNREADABLE)
         self._keep_dated()
@@ -210,7 +211,7 @@ class Rows:
             raise lacking(self.table, "submission dates", advice)
 
     def _keep_dated(self) -> None:
-        days, reading = self.days, self.reading
+        days, reading, clock = self.days, self.reading, self.dates.clock
         if self.unreadable.any():
             notes = self.unreadable & self.alone & ~self.date.where(is_number)
             self.unreadable &= ~notes
@@ -226,9 +227,9 @@ class Rows:
         self.drop(days == MISSING, "no date")
         self.drop(days == PARTIAL, "a partial date, such as 2021-03 or 2021-XX-XX")
         if reading.start is not None:
-            self.drop(days < day_numbers(as_dates(reading.start, "start"))[0], "before the start")
+            self.drop(days < day_numbers(clock.read(reading.start, "start"))[0], "before the start")
         if reading.end is not None:
-            self.drop(days > day_numbers(as_dates(reading.end, "end"))[0], "after the end")
+            self.drop(days > day_numbers(clock.read(reading.end, "end"))[0], "after the end")
 
     def _places(self, column: Column) -> Column:
         """Drop the rows with no location, and spell each location one way."""

@@ -29,7 +29,8 @@ def differences(
         said = rows.cautions if falls.sum() > _LARGE_CORRECTION * x.sum() else rows.notes
         said.append(
             f"Running totals fall by {falls.sum():,.0f} in all, and most for "
-            f"{sheet.labels[variant]!r} on {sheet.dates[day + 1]:%Y-%m-%d}. Each such correction "
+            f"{sheet.labels[variant]!r} on {sheet.rows.dates.clock.text(sheet.dates[day + 1])}. "
+            "Each such correction "
             "was taken from the periods before it."
         )
     for own, location in zip(x, sheet.locations, strict=True):

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Int
 
 from ..._data.calendar import MONTH, QUARTER, YEAR, as_dates, months_in, period_days
+from ..._data.clock import NUMBERED, Clock
 from ..._errors import DataError
 from ..questions import Question
 from ..reading import Reading
@@ -24,6 +25,7 @@ from .words import words_of
 MISSING, PARTIAL, UNREADABLE = (-(2**31) + i for i in range(3))
 
 _SHORT = re.compile(r"(?m)^\d\d([/.])\d\d?\1\d\d$")
+_COUNTED = re.compile(r"(?:[^\W\d]+[ .]?)?(-?\d+(?:[.,]\d+)?)")
 _EPOCH = dt.date(1970, 1, 1)
 _LONG = {"month": MONTH, "quarter": QUARTER, "year": YEAR}
 # What a plain number is, by its size. The ranges cannot meet in any year from 1980 to 2199.
@@ -53,9 +55,13 @@ class Dates:
         self.length = 0.0
         self.numbered = self.lacks_years = False
         self.weeks = reading.weeks or ("cdc" if words_of(column.name).has("mmwr") else "iso")
-        self.spellings = [self._spelling(cell) for cell in column.texts]
+        self.clock = Clock()
+        if reading.period in NUMBERED:
+            self.spellings = self._counted(str(reading.period))
+        else:
+            self.spellings = [self._spelling(cell) for cell in column.texts]
         kinds = {one.kind for one in self.spellings}
-        if kinds <= {"missing", "unreadable"} and reading.date_format is None:
+        if kinds <= {"missing", "unreadable"} and not (reading.date_format or self.clock.unit):
             # A sample's name may hold its date.
             for code, within in enumerate(map(DATE_WITHIN.search, column.texts)):
                 self.spellings[code] = spelling_of(within[0]) if within else self.spellings[code]
@@ -63,6 +69,22 @@ class Dates:
         self._settle_numbers()
         self._settle_weeks_or_months()
         self.days: Int[np.ndarray, "row"] = self._days()
+
+    def _counted(self, unit: str) -> list[Spelling]:
+        """Numbers of generations or passages, perhaps after a word, as in "P3"."""
+        found = [_COUNTED.fullmatch(narrow(cell)) for cell in self.column.texts]
+        numbers = [one and float(one[1].replace(",", ".")) for one in found]
+        if not (known := [one for one in numbers if one is not None]):
+            raise DataError(f"{self.column.name!r} has no numbers of {unit}s. Leave out period.")
+        if any(re.search(r",\d{3}$", cell) for cell in self.column.texts):
+            raise DataError(f"Write the {unit}s in {self.column.name!r} without commas.")
+        self.clock = Clock.counting(unit, np.array(known))
+        return [
+            Spelling("missing" if is_missing(cell) else "unreadable")
+            if number is None
+            else Spelling("day", (round(number * self.clock.days),))
+            for cell, number in zip(self.column.texts, numbers, strict=True)
+        ]
 
     def _spelling(self, cell: str) -> Spelling:
         if (pattern := self.reading.date_format) is None:
@@ -159,7 +181,7 @@ class Dates:
                 *of_year,
                 *(
                     (f"they count {one}s", {"period": one})
-                    for one in ([named] if named else ["day", "week"])
+                    for one in ([named] if named else ["day", "week", "generation"])
                 ),
             )
 
@@ -260,6 +282,8 @@ class Dates:
             other = "iso" if self.weeks == "cdc" else "cdc"
             doubt = f"{said} is no {self.weeks.upper()} week: that year has 52."
             return Question(doubt, (f"they are {other.upper()} weeks", {"weeks": other}))
+        if self.clock.unit:
+            return DataError(f"{said} is not a number of {self.clock.unit}s. Correct it.")
         if one.kind == "unreadable":
             return DataError(
                 f"{said} is not a date. Correct it, or give its spelling with date_format= "

@@ -1,7 +1,9 @@
 """Which column, or columns, give the date."""
 
+import re
 from collections.abc import Callable
 
+from ..._data.clock import NUMBERED
 from ..._errors import DataError
 from ..apply.columns import lacking
 from ..cells import names
@@ -12,12 +14,20 @@ from .fields import TIME, Field, names_in
 
 # With one of these words, a name is that of an age, a duration or a count by the week.
 _NO_TIME = ("count", "total", "cases", "tests", "share", "stratum", "describes", "named")
+_NUMBERED = {
+    "generation": re.compile(r"(n|num|numberof|time)?(generations?|gens)(n|no|nr|number)?"),
+    "passage": re.compile(r"(n|num|numberof|time)?(passages?|transfers?)(n|no|nr|number)?"),
+}
 
 
 def date(draft: Draft) -> None:
     draft.choose("submitted", draft.matching("submitted"))
+    counted = [one for one in draft.fields if _unit(one)]
     if draft.reading.date is None:
-        draft.choose("date", _dates(draft))
+        dates = [] if counted and draft.reading.period in NUMBERED else _dates(draft)
+        draft.choose("date", dates or counted)
+    if (chosen := draft.role("date")) and chosen in counted and draft.reading.period is None:
+        draft.set(period=_unit(chosen))
     if draft.reading.date is None and draft.matching("called_sequence"):
         raise DataError(
             "This is a table of sequences from Nextclade or pangolin, and it has no column of "
@@ -39,6 +49,11 @@ def date(draft: Draft) -> None:
                 doubt, ("that is the season's first year", season), ("it is right", joined)
             )
         draft.set(**joined)
+
+
+def _unit(field: Field) -> str | None:
+    """What a column of time is a number of, if its name says so."""
+    return next((unit for unit, name in _NUMBERED.items() if name.fullmatch(field.key)), None)
 
 
 def _years(draft: Draft) -> list[Field]:

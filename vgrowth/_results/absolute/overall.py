@@ -11,6 +11,7 @@ from ..._cases.course import growth_of
 from ..._cases.mend import Mended
 from ..._cases.tables import Cases, gather_cases, located, mendings, told, where_and_when
 from ..._data.calendar import as_dates
+from ..._data.cells import clock_of
 from ..._data.counts import Counts, origin
 from ..._data.tables import tidy
 from ..._errors import DataError, check_number, listing, warn
@@ -39,6 +40,7 @@ def overall_reproduction(
     the seven days up to each date. `cases` is as in `Result.reproduction`.
     """
     data = as_counts(counts)
+    clock_of(data).need_calendar("R")
     days = check_number("generation_time", generation_time)
     total = overall(data, days, cases, None, None, exponent, 0)
     return tidy({"location": data.locations, "date": total.dates}, {"R": total.R})

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from ..._data.calendar import from_day_numbers
+from ..._data.cells import clock_of
 from ..._data.counts import Counts, origin
 from ..check import Check
 from ..fitted import Fitted
@@ -107,7 +108,7 @@ def _date(counts: Counts, one: Relabelling) -> str:
         seen = (samples.period == one.period) & (samples.y[:, one.label] > 0)
         seen &= one.place is None or samples.location == one.place
         date = from_day_numbers(np.sort(samples.day[seen]))[:: one.way][0]
-    return f"{date:%Y-%m-%d}"
+    return clock_of(counts).typed(date)
 
 
 def _listed(name: str) -> str:

@@ -39,12 +39,12 @@ def stale_locations(fitted: Layout) -> Int[np.ndarray, "stale"]:
 
 def stale(fitted: Layout) -> Iterator[Check]:
     dates, last = fitted.counts.dates, fitted.sightings.last
-    latest = dates[last.max()]
+    latest, text = dates[last.max()], fitted.clock.text
     for place in sorted(stale_locations(fitted), key=lambda place: last[place].max()):
         name = fitted.counts.locations[place]
         message = (
-            f"{name!r} has no data after {dates[last[place].max()]:%Y-%m-%d}, while others run to "
-            f"{latest:%Y-%m-%d}. Its shares since are extrapolated, and miss any variant that came "
+            f"{name!r} has no data after {text(dates[last[place].max()])}, while others run to "
+            f"{text(latest)}. Its shares since are extrapolated, and miss any variant that came "
             "later. Leave it out with select (--locations), or do not quote them."
         )
         yield Check("stale", name, None, message)

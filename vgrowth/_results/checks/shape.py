@@ -96,15 +96,17 @@ def _stray(
 ) -> Check:
     counts, (location, where) = fitted.counts, fitted.place(place)
     name, moved = counts.variants[list(variants)]
-    (old, new), (weekly_old, weekly_new) = np.exp(np.outer([fitted.generation_time, 7], rates))
+    per = fitted.suitable()
+    days, unit = fitted.unit(per)
+    (old, new), (weekly_old, weekly_new) = np.exp(np.outer([days, 7], rates))
     whose = "its advantage" if name == moved else f"the advantage of {moved!r}"
-    effect = (
-        f"Without them {whose} is {new:.3f} a generation ({weekly_new:.3f} a week), not {old:.3f} "
-        f"({weekly_old:.3f})."
-        if np.isfinite(new)
-        else f"Without them {whose} has no estimate."
-    )
-    dates = listing(counts.dates[cells].strftime("%Y-%m-%d"), 4).replace("'", "")
+    effect = f"is {new:.3f} a {unit}, not {old:.3f}"
+    if per == "generation" and not fitted.clock.unit:
+        effect = (
+            f"is {new:.3f} a generation ({weekly_new:.3f} a week), not {old:.3f} ({weekly_old:.3f})"
+        )
+    effect = f"Without them {whose} {effect if np.isfinite(new) else 'has no estimate'}."
+    dates = listing(map(fitted.clock.text, counts.dates[cells]), 4).replace("'", "")
     message = (
         f"{name!r} has {amount(counts, counts.x[place, cells, variants[0]].sum())}{where} far from "
         f"the rest, on {dates}. {effect} Check their dates, or leave those dates out with select "
@@ -119,7 +121,7 @@ def _one_sweep(fitted: Fitted, dates: pd.DatetimeIndex, sweep: tuple[int, int]) 
         remedy = "No shorter span holds its sweep and enough dates to fit. Look at plot()"
         cause = "as when the sampling or the advantage changes"
     else:
-        start, end = dates[list(sweep)].strftime("%Y-%m-%d")
+        start, end = map(fitted.clock.typed, dates[list(sweep)])
         remedy = (
             f"Fit one sweep at a time: for this one, select(start='{start}', end='{end}') (--start "
             f"{start} --end {end})"
