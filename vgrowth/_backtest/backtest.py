@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,6 @@ import pandas as pd
 
 from .._data.calendar import months_in
 from .._data.cells import clock_of
-from .._data.clock import Clock
 from .._data.counts import Counts
 from .._data.ledger import Ledger
 from .._errors import (
@@ -63,7 +62,6 @@ class Backtest:
     estimates: pd.DataFrame
     level: float
     report: Ledger
-    _clock: Clock = field(default_factory=Clock)
 
     def summary(self, by: str | Sequence[str] | None = "horizon") -> pd.DataFrame:
         """Mean scores of each model, by columns of `scores`. Lower is better, but for coverage.
@@ -84,14 +82,14 @@ class Backtest:
         """Draw "energy", "absolute_error", "brier" or "coverage" by horizon; return the Axes."""
         from .._output.comparisons import plot_scores
 
-        return plot_scores(self.summary(), self.level, score, self._clock.unit or "day", ax)
+        return plot_scores(self.summary(), self.level, score, _unit(self) or "day", ax)
 
     def __repr__(self) -> str:
         ends, notes = self.scores["horizon"], []
-        if not self._clock.unit and (step := ends.min()) > 7:
+        if not _unit(self) and (step := ends.min()) > 7:
             # Months and years vary in length by a few days.
             ends = ends.groupby((ends / step).round()).transform("max")
-        elif not self._clock.unit:
+        elif not _unit(self):
             ends, notes = -(-ends // 7) * 7, ["Each row covers the seven days up to its horizon."]
         table = replace(self, scores=self.scores.assign(horizon=ends)).summary()
         return display.as_text(
@@ -99,20 +97,24 @@ class Backtest:
         )
 
 
+def _unit(result: Backtest) -> str:
+    """What time is a number of, if it is one."""
+    return str(result.scores.attrs.get("unit", ""))
+
+
 def heading(result: Backtest, table: str) -> list[str]:
     origins, level = result.scores["origin"], display.percent(result.level)
-    clock = result._clock
     what = {
         "estimates": f"Advantages per {result.estimates.attrs['per']}, with each model's "
         f"{level} intervals",
         "forecasts": f"Shares, with {level} predictive intervals",
     }
     scores = (
-        f"Scores by horizon in {clock.unit or 'day'}s (lower is better), and coverage of {level} "
+        f"Scores by horizon in {_unit(result) or 'day'}s (lower is better), and coverage of {level} "
         "predictive intervals"
     )
-    first, last = clock.read([origins.min(), origins.max()])
-    span = f"{clock.text(first)} to {clock.typed(last)}"
+    shown = "{:g}" if _unit(result) else "{:%Y-%m-%d}"
+    span = f"{_unit(result)} {shown.format(origins.min())} to {shown.format(origins.max())}".strip()
     return [f"Backtest from {origins.nunique():,} origins, {span}", what.get(table, scores)]
 
 
@@ -236,8 +238,9 @@ def backtest(
             table[name] = clock.shown(table[name])
         if "horizon" in table:
             table["horizon"] = (table["date"] - table["origin"]).round(3)
+        table.attrs["unit"] = clock.unit
     tables[2].attrs = {"per": estimates[0].attrs["per"], "level": level}
-    return Backtest(tables[0], tables[1], tables[2], level, history.report, clock)
+    return Backtest(tables[0], tables[1], tables[2], level, history.report)
 
 
 def _fitters(models: Any, options: dict[str, Any]) -> dict[str, Callable[..., Result]]:
