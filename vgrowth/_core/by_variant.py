@@ -127,7 +127,16 @@ class DegreesOfFreedom(NamedTuple):
     effective: Float[Array, "location"]
 
 
-def degrees_of_freedom(gaussian: Gaussian, prior: Precisions) -> DegreesOfFreedom:
+class Unknown(NamedTuple):
+    """The variance that an uncertain prior mean adds to each step, and to line × g_v − c."""
+
+    steps: Float[Array, "node"]
+    trend: ByVariant
+
+
+def degrees_of_freedom(
+    gaussian: Gaussian, prior: Precisions, more: Unknown | None = None
+) -> DegreesOfFreedom:
     common, tree, shared, sensitivity, normaliser, weight, _, regression = gaussian
     variants, knots, _ = shared.shape
     total, identity = weight.sum(axis=0), jnp.eye(knots)[None]
@@ -139,6 +148,8 @@ def degrees_of_freedom(gaussian: Gaussian, prior: Precisions) -> DegreesOfFreedo
     lever = prior.line[None, :, None] * tree.mean[:variants, None] - identity
     trend = tree.variance[:variants, None, None] * jnp.outer(prior.line, prior.line)[None]
     trend += lever @ common[None] @ lever.mT
+    if more is not None:
+        unknown, trend = unknown + more.steps, trend + more.trend
     centred = shared + sensitivity @ trend @ sensitivity.mT
     centred -= linalg.small_inverses(total.sum(axis=0) + _RIDGE * identity[0])[None]
     reached = weight @ (normaliser[:, None] + centred[None])

@@ -4,7 +4,7 @@ A component of the prior has a scale, and each variant a multiplier on it; both 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -46,11 +46,12 @@ class Prior(NamedTuple):
 
 
 class Scales(NamedTuple):
-    """`mixed` is what a recombinant gains from its second parent."""
+    """`gain` is the growth that a node expects from a second parent, and from any `effects`."""
 
     log_scale: Float[Array, "component"]
     log_multiplier: ByNode
-    mixed: Float[Array, "node"]
+    gain: Float[Array, "node"]
+    effects: Any = None
 
     def variances(self, prior: Prior) -> ByNode:
         """Zero for a ROOT or a STEP at a node of the other kind."""
@@ -70,7 +71,7 @@ def _precisions(prior: Prior, variances: ByNode, variants: int) -> Precisions:
 
 def _shocks(at: Parts, prior: Prior, scales: Scales) -> Parts:
     """The parts of the curves that are independent under the prior."""
-    step = at.growth - prior.tree.above(at.growth) - prior.lead - scales.mixed
+    step = at.growth - prior.tree.above(at.growth) - prior.lead - scales.gain
     return Parts(step, at.shared - jnp.outer(at.growth[: len(at.shared)], prior.line), at.local)
 
 
@@ -178,17 +179,24 @@ class VariantCurves(Solver):
             step = linalg.conjugate_gradients(information, gradient, nearly)
         return Point(value, gradient, step), gaussian, precisions
 
+    def weighted_shocks(self, theta: Theta, scales: Scales, precisions: Precisions) -> Parts:
+        return _weighted(_shocks(self.parts(theta), self.prior, scales), precisions)
+
+    def next_scales(
+        self, theta: Theta, scales: Scales, left: DegreesOfFreedom, precisions: Precisions
+    ) -> tuple[Scales, Float[Array, ""]]:
+        """And the most that any of them moved."""
+        weighted = self.weighted_shocks(theta, scales, precisions)
+        common, own = _scale_steps(weighted, left, self.prior, scales)
+        tree, growth = self.prior.tree, self.parts(theta).growth
+        gain = (tree.above(growth, tree.second) - tree.above(growth)) / 2
+        moved = Scales(scales.log_scale + common, scales.log_multiplier + own, gain)
+        return moved, jnp.abs(common[:, None] + own).max()
+
     def step(
         self, theta: Theta, scales: Scales, observation: Observation
     ) -> tuple[Point, Float[Array, "location"]]:
-        (point, gaussian, precisions), prior = (
-            self.approximate(theta, scales, observation),
-            self.prior,
-        )
-        at, left = self.parts(theta + point.step), degrees_of_freedom(gaussian, precisions)
-        weighted = _weighted(_shocks(at, prior, scales), precisions)
-        common, own = _scale_steps(weighted, left, prior, scales)
-        mixed = (prior.tree.above(at.growth, prior.tree.second) - prior.tree.above(at.growth)) / 2
-        moved = Scales(scales.log_scale + common, scales.log_multiplier + own, mixed)
-        remaining = jnp.abs(common[:, None] + own).max()
+        point, gaussian, precisions = self.approximate(theta, scales, observation)
+        left = degrees_of_freedom(gaussian, precisions)
+        moved, remaining = self.next_scales(theta + point.step, scales, left, precisions)
         return point._replace(carried=moved, remaining=remaining), left.effective

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from .._core.by_variant import Gaussian, Parts
+from .._core.feature_curves import Posterior
 from .._core.laplace import Learned
 from .._core.variant_curves import LOCAL, SHARED, Prior
 from .._errors import DataError
@@ -28,6 +29,15 @@ class Mode(NamedTuple):
     variances: Float[Any, "component node"]
     phi: Float[Any, "location stream"]
     converged: Bool[Any, ""]
+    effects: Posterior | None = None
+
+
+class Trend(NamedTuple):
+    """Draws, less the mode: of the common normaliser, of growth, and of any features' effects."""
+
+    centre: Float[np.ndarray, "draw knot"]
+    growth: Float[np.ndarray, "node draw"]
+    effects: Float[np.ndarray, "effect draw"]
 
 
 def _root(covariance: Squares, seed: list[int] | None) -> Squares:
@@ -62,6 +72,26 @@ class Curves:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_kept": {}}
 
+    def trend(
+        self, n: int, seed: list[int] | None, *shapes: tuple[int, ...]
+    ) -> tuple[Trend, list[np.ndarray]]:
+        """The same as in `draw` with this seed; and the next standard normals, of these shapes."""
+        gaussian, posterior = self.mode.gaussian, self.mode.effects
+        tree, effects = gaussian.tree, np.zeros((0, n))
+        shapes = (n, len(self.line)), (len(tree.own), n), *shapes
+        of_centre, of_growth, *more = local.normal_on_host([_stream(seed, 0)], *shapes)
+        centre = of_centre[0] @ _root(gaussian.common, seed).mT
+        growth = np.pad(np.sqrt(tree.own)[:, None] * of_growth[0], ((0, 1), (0, 0)))
+        for depth in range(1, self.tree.depth.max() + 1):
+            (at,) = np.nonzero(self.tree.depth == depth)
+            growth[at] += tree.keep[at, None] * growth[self.tree.parent[at]]
+        if posterior is not None:
+            normal = local.normal_on_host([_stream(seed, 3)], (len(posterior.mean), n))[0][0]
+            centre += (posterior.centre @ normal).T
+            growth[:-1] += posterior.growth @ normal
+            effects = posterior.root @ normal
+        return Trend(centre, growth[:-1] + tree.mean @ centre.T, effects), more
+
     def _shared(self, days: Days, n: int, seed: list[int] | None, rates: bool) -> local.Shared:
         """Each stretch of locations needs the same, so the latest is kept."""
         key, kept = (days.tobytes(), n, seed, rates), self._kept.get(seed is None)
@@ -77,15 +107,10 @@ class Curves:
             process.extension(np.asarray(variances[:, real]), part, self.knots, days, rates, knots)
             for part in (SHARED, LOCAL)
         )
-        tree, line, each = gaussian.tree, self.line, (self.variants, n)
-        shapes = (n, knots), (len(tree.own), n), (*each, knots), (*each, shared[1].shape[1])
-        of_centre, of_growth, of_curve, beyond = local.normal_on_host([_stream(seed, 0)], *shapes)
-        centre = of_centre[0] @ _root(gaussian.common, seed).mT
-        growth = np.pad(np.sqrt(tree.own)[:, None] * of_growth[0], ((0, 1), (0, 0)))
-        for depth in range(1, self.tree.depth.max() + 1):
-            (at,) = np.nonzero(self.tree.depth == depth)
-            growth[at] += tree.keep[at, None] * growth[self.tree.parent[at]]
-        growth = (growth[real] + tree.mean[real] @ centre.T)[..., None]
+        line, each = self.line, (self.variants, n)
+        shapes = (*each, knots), (*each, shared[1].shape[1])
+        (centre, growth, _), (of_curve, beyond) = self.trend(n, seed, *shapes)
+        growth = growth[real, :, None]
         moved = centre + (growth * line - centre) @ gaussian.sensitivity[real].mT
         moved += of_curve[0] @ _root(gaussian.shared[real], seed).mT
 

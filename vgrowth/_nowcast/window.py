@@ -1,6 +1,7 @@
 """The nowcast fitted to one window of dates."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from .._compile import jitted
 from .._core import backend, laplace
 from .._core.designs.knots import Knots
+from .._core.feature_curves import FeatureCurves, Features
 from .._core.model import Observation
 from .._core.observations.mixed import Mixed
 from .._core.observations.overdispersed import Discounted
@@ -22,9 +24,11 @@ from .._core.variant_curves import Prior, VariantCurves
 from .._errors import DataError
 from .._results.checks.misfit import noise_floor
 from .._results.paths import Paths
+from .._threads import serial_blas
 from . import process
 from .curves import Curves, Mode
 from .family import tree_of
+from .features.design import Design
 from .process import Days
 from .streams import Stream
 
@@ -32,6 +36,8 @@ from .streams import Stream
 _BYTES_A_NUMBER, _MOST_BYTES_ON_A_CPU = 100, 6e9
 # Below this many curves, compiling is most of the wait.
 _FEW_CURVES = 1000
+# Likewise for the features' values, over all the nodes.
+_FEW_VALUES = 20_000
 # The sequences that a sample of shares stands for, in judging whether a variant is new.
 _SAMPLE_SIZE = 20
 # In log odds. The last step is still taken, which leaves far less.
@@ -52,7 +58,7 @@ class Rows(NamedTuple):
     median_floor: Float[Any, "stream variant"] | None
 
 
-def solve(rows: Rows, prior: Prior, kinds: tuple[str, ...]) -> Mode:
+def solve(rows: Rows, prior: Prior, features: Features | None, kinds: tuple[str, ...]) -> Mode:
     def family(phi: Array, floor: Array | None) -> Observation:
         phi = phi if len(kinds) == 1 else phi[:, rows.stream]
         each = {"sequences": Discounted(phi, rows.cells), "shares": Shares(phi)}
@@ -61,14 +67,18 @@ def solve(rows: Rows, prior: Prior, kinds: tuple[str, ...]) -> Mode:
         inner = each[kinds[0]] if len(set(kinds)) == 1 else mixed
         return Reported(inner, rows.counted_as, None if floor is None else floor[rows.stream])
 
-    solver = VariantCurves(Knots(rows.basis, rows.active, len(rows.y)), rows.y, prior)
+    model = Knots(rows.basis, rows.active, len(rows.y)), rows.y, prior
+    solver = VariantCurves(*model) if features is None else FeatureCurves(*model, features)
     noise = jnp.array([process.CONCENTRATION[kind] for kind in kinds]).T
     theta, converged, learned = laplace.find_mode(
         solver, family, rows.y, noise, _TOLERANCE, rows.median_floor
     )
     phi, variances = learned.phi(noise), learned.scales.variances(prior)
-    gaussian = solver.approximate(theta, learned.scales, family(phi, learned.floor))[1]
-    return Mode(solver.parts(theta), gaussian, learned, variances, phi, converged)
+    _, gaussian, precisions = solver.approximate(theta, learned.scales, family(phi, learned.floor))
+    effects = None
+    if isinstance(solver, FeatureCurves):
+        effects, _ = solver.posterior(theta, learned.scales, gaussian, precisions)
+    return Mode(solver.parts(theta), gaussian, learned, variances, phi, converged, effects)
 
 
 def _padded_shape(shape: tuple[int, ...], knots: int) -> tuple[int, int, int]:
@@ -125,17 +135,24 @@ def _newness(streams: list[Stream], days: list[Days]) -> Float[np.ndarray, "vari
 
 
 def _fit_curves(
-    streams: list[Stream], days: list[Days], names: list[str], family: Mapping[str, list[str]]
-) -> Curves:
+    streams: list[Stream],
+    days: list[Days],
+    names: list[str],
+    family: Mapping[str, list[str]],
+    features: pd.DataFrame | None,
+) -> tuple[Curves, Design | None]:
     knots = min(*np.concatenate(days), -14) * process.KNOTS
     rows, (places, _, variants) = _rows(streams, process.basis(days, knots)), streams[0].x.shape
     tree = tree_of(family, names, len(rows.active), lambda n: padded_count(n + 1, 32))
     new = np.pad(_newness(streams, days), (0, len(tree.depth) - variants))
     prior = process.prior(knots, tree, new, len(streams) - 1)
-    with jax.enable_x64(True):
-        fit = jitted(solve, "kinds", small=rows.y[:, 0].size < _FEW_CURVES)
-        mode = fit(rows, prior, tuple(one.kind for one in streams))
-        return Curves(jax.device_get(mode), prior, knots, places, variants)
+    design = None if features is None else Design(features, family, names, tree)
+    small = rows.y[:, 0].size < _FEW_CURVES and (design is None or design.x.size < _FEW_VALUES)
+    # On a busy CPU, BLAS's threads made the effects' Cholesky factor thirty times as slow.
+    with jax.enable_x64(True), nullcontext() if design is None else serial_blas():
+        fit = jitted(solve, "kinds", small=small)
+        mode = fit(rows, prior, design and design.arrays(), tuple(one.kind for one in streams))
+        return Curves(jax.device_get(mode), prior, knots, places, variants), design
 
 
 class Window:
@@ -147,18 +164,20 @@ class Window:
         variants: pd.Index,
         family: Mapping[str, list[str]],
         tempo: float,
+        features: pd.DataFrame | None = None,
     ) -> None:
         day = np.unique(np.concatenate([one.day for one in streams]))
         self.seen = np.any([one.x.any(axis=(0, 1)) for one in streams], axis=0)
         self.periods, self.tempo = len(day) if len(streams[0].day) else 0, tempo
         self.curves: Curves | None = None
+        self.design: Design | None = None
         if self.periods > 1 and self.seen.sum() > 1:
             self.end, names = int(day[-1]), list(variants[self.seen])
             seen, days = (
                 [one.among(self.seen) for one in streams],
                 [self._days(one.day) for one in streams],
             )
-            self.curves = _fit_curves(seen, days, names, family)
+            self.curves, self.design = _fit_curves(seen, days, names, family, features)
 
     def _days(self, day: Int[np.ndarray, "date"]) -> Days:
         return (day - self.end) / self.tempo

@@ -16,10 +16,13 @@ from .._data.counts import Counts, tempo
 from .._errors import listing
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks
+from .._results.effects import Effects
 from .._results.fitted import Fitted
 from .._results.paths import MeanRates, Paths, Rates, pooled_label
 from .._results.status import Status, reasons
 from .._threads import each_of
+from .features.estimates import effects_of, feature_checks
+from .features.lineages import Lineages
 from .process import window_days
 from .seams import crossfaded
 from .streams import Stream, reach
@@ -47,10 +50,12 @@ class Windows(Fitted):
         family: Mapping[str, list[str]],
         floor: bool,
         streams: Sequence[Stream],
+        lineages: Lineages | None = None,
         notes: Sequence[Check] = (),
     ) -> None:
         super().__init__(counts, data, pivot, generation)
         self.family, self.has_floor, self.streams, self.notes = family, floor, streams, notes
+        self.lineages = lineages
         self.band_draws = 1000 if counts.x[:, 0].size < 5000 else 400
         self._rate_draws = int(np.clip(1e6 / counts.x[:, 0].size, 300, 4000))
         self._day = day_numbers(data.dates)
@@ -80,13 +85,15 @@ class Windows(Fitted):
         return self._windows[age]
 
     def _fit(self, streams: list[Stream]) -> Window:
-        return Window(streams, self.data.variants, self.family, tempo(self.data))
+        features = None if self.lineages is None else self.lineages.table.values
+        return Window(streams, self.data.variants, self.family, tempo(self.data), features)
 
     def _last_text(self) -> str:
         return self.clock.text(from_day_numbers(np.array([self._last]))[0])
 
     def title(self) -> str:
         helped = f" informed by {listing(one.name for one in self.streams)}" * bool(self.streams)
+        helped += ", using features" * (self.lineages is not None)
         helped += ", above a fitted floor" * self.has_floor
         return f"Nowcast{helped}, with advantages as of {self._last_text()}"
 
@@ -94,7 +101,7 @@ class Windows(Fitted):
         return "approximate credible"
 
     def refit(self, data: Counts) -> "Windows":
-        options = self.family, self.has_floor, self.streams
+        options = self.family, self.has_floor, self.streams, self.lineages
         return Windows(data, data, self.pivot, self.generation_time, *options)
 
     def floors(self) -> Float[np.ndarray, "location variant"] | None:
@@ -106,6 +113,9 @@ class Windows(Fitted):
             0, : window.seen.sum()
         ]
         return floors
+
+    def effects(self) -> Effects | None:
+        return None if self.lineages is None else effects_of(self.window(0))
 
     def described(self) -> np.ndarray:
         first, last = self._span(0)
@@ -119,6 +129,8 @@ class Windows(Fitted):
 
     def own_checks(self) -> Iterator[Check]:
         yield from self.notes
+        if self.lineages is not None:
+            yield from feature_checks(self.lineages.table, self.window(0), self.data.variants)
         if not self.window(0).converged:
             message = (
                 "The nowcast did not converge, so there is no estimate. Try lumping rare variants."

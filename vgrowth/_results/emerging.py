@@ -10,6 +10,7 @@ from .._data.counts import last_sampled
 from .._data.tables import tidy
 from .._read.cells.words import is_unknown
 from .checks.relabelled import spoiled
+from .effects import behind
 from .fitted import Fitted
 from .paths import quantile_band
 from .weights import by_recent_data
@@ -71,6 +72,9 @@ def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> 
     values = {
         name: one.ravel() for name, one in zip(names, (sequences, share, *columns), strict=True)
     }
+    if (effects := fitted.members().effects()) is not None:
+        mixes = np.atleast_2d(share)
+        values["features"] = np.array([behind(effects, mix) for mix in mixes], object).ravel()
     table = tidy({**axes, "variant": counts.variants}, values).dropna(subset="advantage")
     place = table.index // len(counts.variants)
     order = np.lexsort((-table["lower"], table["sequences"] < LEAST[counts.kind], place))

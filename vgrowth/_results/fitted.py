@@ -12,6 +12,7 @@ from .._core.observations.counts import Multinomial
 from .._data.counts import Counts
 from .._errors import DataError
 from .check import Check
+from .effects import Effects
 from .layout import Layout
 from .paths import Band, MeanRates, Paths, Rates, log_softmax, quantile_band
 
@@ -72,6 +73,10 @@ class Fitted(Layout, ABC):
 
     def floors(self) -> Float[np.ndarray, "location variant"] | None:
         """The share that each variant shows when it is absent, if the model has one."""
+        return None
+
+    def effects(self) -> Effects | None:
+        """What each feature adds to growth, if the model was given features."""
         return None
 
     def own_checks(self) -> Iterable[Check]:

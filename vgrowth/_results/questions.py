@@ -123,7 +123,8 @@ class Questions:
         that the variant's share is rising. One with under three `sequences` comes after the rest.
         Locations weigh by their last four weeks of data, unless they are stale. It is meant for
         `nowcast`. The labels that a "relabelled" check names are left out, and so are those that
-        name no lineage, such as "None" or "Unassigned".
+        name no lineage, such as "None" or "Unassigned". After `nowcast(features=)`, a last column
+        `features` names up to three that add most to each variant's advantage.
 
         Args:
             per, level: As in `summary`.

@@ -1,0 +1,60 @@
+"""Each lineage's mutations, from a line list with Nextclade's columns."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import DataError, listing
+from ..._read.cells.names import KNOWN
+from ..._read.table import Table, key
+
+SUBSTITUTIONS, _DELETIONS = "aaSubstitutions", "aaDeletions"
+_LABELS = {*KNOWN["variant"], "subclade", "shortclade"}
+
+
+def split(cell: str) -> list[str]:
+    """The names in a list such as "S:R346T,S:K444T"."""
+    return [name for part in re.split("[,;]", cell) if (name := part.strip())]
+
+
+def consensus(
+    table: Table, variants: Collection[str], label: str | None
+) -> tuple[dict[str, list[str]], str, str]:
+    """The mutations that over half of a lineage's sequences have; the column of lineages; a note.
+
+    Of several columns of lineages or clades, it takes the one that names most of the `variants`.
+    `label` is one more column to consider, and wins a tie.
+    """
+    labels = [table.spelling(label)] if table.has(label) else []
+    labels += [name for name in table.header if key(name) in _LABELS]
+    if not labels:
+        raise DataError(
+            f"The features have {SUBSTITUTIONS}, but no column of lineages among "
+            f"{listing(table.header)}. Name that column 'lineage'."
+        )
+    lists = [table.spelling(name) for name in (SUBSTITUTIONS, _DELETIONS) if table.has(name)]
+    errors = [table.spelling("errors")] if table.has("errors") else []
+    table.load([*labels, *lists, *errors])
+    label = max(labels, key=lambda name: len(set(table[name].texts).intersection(variants)))
+
+    # An empty list is that of a sequence like the reference, unless Nextclade failed on it.
+    usable = table[label].filled() & ~table[lists[0]].where(lambda cell: cell == "?")
+    for name in errors:
+        usable &= ~table[name].filled()
+    lineages = pd.Series(table[label].texts[table[label].codes])[usable]
+    found = {}
+    for lineage, rows in lineages.groupby(lineages).groups.items():
+        tally: Counter[str] = Counter()
+        for column in (table[name] for name in lists):
+            codes, times = np.unique(column.codes[rows], return_counts=True)
+            for cell, n in zip(column.texts[codes], times.tolist(), strict=True):
+                tally.update(dict.fromkeys(split(cell), n))
+        found[lineage] = [name for name, n in tally.items() if 2 * n > len(rows) and name != "?"]
+    note = (
+        f"Features: each {label!r} has the {' and '.join(lists)} of most of its sequences, among "
+        f"{usable.sum():,}. {(~usable).sum():,} more had no lineage or no result from Nextclade."
+    )
+    return found, label, note
