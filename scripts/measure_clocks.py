@@ -3,8 +3,8 @@
 python scripts/measure_clocks.py [--series N] [--seed N]
 
 A variant with a constant advantage is seen for 12 periods, by when it has reached 3% to 50%. Each
-period has 200 to 500 sequences. The last row is Omicron's: 0.25 to 0.4 a day, and 2 to 4 weeks of
-sequences that end at a share of 1% to 20%.
+period has 200 to 500 sequences. The last table is for Omicron's speed, 0.25 to 0.4 a day, with
+200 to 500 sequences a week and a share that has reached 2% to 30%.
 """
 
 import argparse

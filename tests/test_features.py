@@ -49,7 +49,9 @@ def test_the_joint_posterior_is_the_dense_gaussian():
         tree, nodes = precisions.tree, jnp.zeros(4)
         prior = Prior(*[None] * 6, tree, nodes, precisions.line)
         design = Knots(jnp.eye(2), jnp.ones(3, bool), 1)
-        solver = FeatureCurves(design, jnp.ones((1, 2, 3)), prior, Features(jnp.array(gained), one_group(2)))
+        solver = FeatureCurves(
+            design, jnp.ones((1, 2, 3)), prior, Features(jnp.array(gained), one_group(2))
+        )
         gaussian, mode = by_variant.eliminate(C, precisions, solver.parts(gradient))
         carried = Effects(np.zeros(2), spike_slab.Normal(sites, np.zeros(2)), None, jnp.array(0))
         scales = Scales(None, None, nodes, carried._replace(hyper=one_group(2).centre))

@@ -110,8 +110,8 @@ def heading(result: Backtest, table: str) -> list[str]:
         "forecasts": f"Shares, with {level} predictive intervals",
     }
     scores = (
-        f"Scores by horizon in {_unit(result) or 'day'}s (lower is better), and coverage of {level} "
-        "predictive intervals"
+        f"Scores by horizon in {_unit(result) or 'day'}s (lower is better), and coverage of "
+        f"{level} predictive intervals"
     )
     shown = "{:g}" if _unit(result) else "{:%Y-%m-%d}"
     span = f"{_unit(result)} {shown.format(origins.min())} to {shown.format(origins.max())}".strip()

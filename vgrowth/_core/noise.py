@@ -5,7 +5,7 @@ weighted by prior times restricted likelihood, so what the data cannot rule out 
 
 In counts the noise is in the logit, on top of sampling error. In shares it has the multinomial's
 shape, on top of white noise of the same shape; the size of that is unknown, and s is relative to
-it.
+it. The priors were set on the simulations of `scripts/measure_coverage.py`.
 """
 
 from typing import Any, NamedTuple

@@ -11,7 +11,8 @@ def is_suspect(
     """From a variant's residuals against the rest, and their variances.
 
     A fit passes if its counts are plentiful, no sequence came where hardly any was expected, and
-    the residuals amount to noise in the log odds of a variance under 0.1.
+    the residuals amount to noise in the log odds of a variance under 0.1. These bounds lie well
+    inside those of the checks in `_results/checks`, so that no fit which those would name passes.
     """
     squared, information = residual**2, weight.sum(axis=0)
     sparse = (information < 10) | (information < 1.5 * sampled.sum(axis=0))

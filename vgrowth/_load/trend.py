@@ -54,9 +54,9 @@ class _Spline:
     def mean(self, values: Float[np.ndarray, "draw sample"]) -> ByDay:
         from scipy.linalg import cho_solve_banded
 
-        pull = np.zeros((self._root.shape[1], len(values)))
-        pull[self._at] = (self._weight * values).T
-        return np.asarray(cho_solve_banded((self._root, False), pull).T)
+        influence = np.zeros((self._root.shape[1], len(values)))
+        influence[self._at] = (self._weight * values).T
+        return np.asarray(cho_solve_banded((self._root, False), influence).T)
 
     def errors(self, normals: ByDay) -> ByDay:
         from scipy.linalg import solve_banded

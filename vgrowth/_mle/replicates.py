@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from .._data.cells import clock_of
 from .._data.counts import Counts
@@ -23,6 +22,8 @@ def with_scatter(pooled: Solution, apart: Contrasts) -> Solution:
     That is the CR2 cluster variance (Bell and McCaffrey 2002), widened from Student's t to the
     normal at 95%. With equal weights it gives the usual t interval for the mean of the slopes.
     """
+    from scipy.special import ndtri, stdtrit
+
     if pooled.shared is None:
         return pooled
     slope, error = np.nan_to_num(apart.estimate[1]), np.nan_to_num(apart.error[1])

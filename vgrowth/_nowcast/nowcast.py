@@ -47,7 +47,7 @@ def nowcast(
     Its logits are a trend shared by all locations, each location's shrunken deviation from it,
     and drift in both. `summary` is the advantage on the last date with sequences.
 
-    It uses the last 140 days, or ten periods if that is longer. A variant unseen in them has no
+    It uses the last 140 days, ten months or twenty longer periods. A variant unseen in them has no
     share, and the default reference is chosen among them. Earlier dates are answered from earlier
     windows, fitted when they are asked for.
 

@@ -1,4 +1,9 @@
-"""The Gaussian processes behind the nowcast's logits, in days, with 0 at the last sequences."""
+"""The Gaussian processes behind the nowcast's logits, in days, with 0 at the last sequences.
+
+The constants were tuned on sweeps in the European and English data, on the US lineages and on the
+earlier half of the hub's rounds; `scripts/measure_forecasts.py` scores them. For slower data, a day
+here stands for `tempo` real ones.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,11 +24,7 @@ KNOTS = np.array([1, 0.75, 0.55, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0])
 # Those of the gap between a stream and the main series.
 STREAM_KNOTS = [0, 2, 4, 5, 7, 9]
 _PIVOT_DAY = -30
-_WINDOW_DAYS, _WINDOW_PERIODS = 140, 10
-
-
-def window_days(period: float) -> int:
-    return max(_WINDOW_DAYS, round(_WINDOW_PERIODS * period))
+WINDOW_DAYS = 140
 
 
 def _level(s: np.ndarray, t: np.ndarray) -> np.ndarray:
@@ -95,6 +96,10 @@ STEP_LEAD = 0.006
 # That of a variant seen only lately is up to this much above the rest: it was noticed for growing.
 NEWCOMER_LEAD = 0.04
 _NEW_DAYS, _NEW_SEQUENCES = 42, 10
+# As a variant's speed a day goes from the first of these to the second, the prior scale of its
+# growth becomes this many times as large; and beyond that, it grows with the speed. These were set
+# on seed 0 of `scripts/measure_clocks.py`.
+FAST, FAST_SCALE = (0.1, 0.2), 4.0
 # A rare variant's lead fades with this time constant, since imports inflate its early growth. How
 # fast it does so is unknown, by this multiple of itself.
 FADE_DAYS = 150
@@ -111,7 +116,13 @@ def newness(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndar
     return np.asarray((late - late.min()) * x.sum(axis=0) / (x.sum(axis=0) + _NEW_SEQUENCES))
 
 
-def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"], streams: int) -> Prior:
+def prior(
+    knots: Days,
+    tree: Tree,
+    new: Float[np.ndarray, "node"],
+    speed: Float[np.ndarray, "node"],
+    streams: int,
+) -> Prior:
     """After the main curve's knots come those of each other stream's gap."""
     components, few = [*COMPONENTS, *STREAM_COMPONENTS * streams], knots[STREAM_KNOTS]
     curve = np.repeat(range(streams + 1), [len(COMPONENTS), *[len(STREAM_COMPONENTS)] * streams])
@@ -123,13 +134,16 @@ def prior(knots: Days, tree: Tree, new: Float[np.ndarray, "node"], streams: int)
 
     is_local, own = (column("part") == LOCAL) & (curve == 0), curve[:, None] == owner
     kernels = np.array([one.kernel(days[:, None], days[None]) for one in components])
+    offset = np.log1p(np.outer(column("if_new") - 1, new))
+    fast = np.log(FAST_SCALE) * np.interp(speed, FAST, [0, 1])
+    offset[column("part") == ROOT] += fast + np.log(np.maximum(speed / FAST[1], 1))
     arrays: dict[str, Any] = {
         "kernels": kernels * own[:, None] * own[:, :, None],
         "part": column("part"),
         "centre": np.log(column("median")),
         "width": column("width"),
         "spread": np.diag(column("spread") ** 2) + LOCAL_SPREAD**2 * np.outer(is_local, is_local),
-        "offset": np.log1p(np.outer(column("if_new") - 1, new)),
+        "offset": offset,
         "lead": np.where(tree.depth > 0, STEP_LEAD, NEWCOMER_LEAD * new),
         "line": line(days) * (owner == 0),
     }

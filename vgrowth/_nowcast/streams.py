@@ -10,12 +10,12 @@ from jaxtyping import Bool, Float, Int
 
 from .._data.calendar import day_numbers, from_day_numbers
 from .._data.cells import amount, clock_of, other_among
-from .._data.counts import Counts, sampling_dates, span
+from .._data.counts import Counts, sampling_dates, span, tempo
 from .._data.labels import NOWHERE, History, counted_as
 from .._errors import DataError, listing
 from .._results.check import Check
 from .._results.setup import as_counts
-from .process import window_days
+from .process import WINDOW_DAYS
 
 # Each stream adds knots to every curve, and the cost is cubic in them.
 _MOST_STREAMS = 4
@@ -50,11 +50,15 @@ class Stream(NamedTuple):
         return self._replace(x=self.x[..., kept], counted_as=history)
 
 
-def reach(counts: Counts) -> tuple[int, int]:
+def window_days(counts: Counts) -> int:
+    return round(WINDOW_DAYS * tempo(counts))
+
+
+def useful_days(counts: Counts) -> tuple[int, int]:
     """The days on which a stream is of use. Half of the window is kept for the counts' own."""
     last, half = (
         day_numbers(counts.dates)[counts.x.any(axis=(0, 2))][-1],
-        window_days(counts.period) // 2,
+        window_days(counts) // 2,
     )
     return int(last - half), int(last + half)
 
@@ -63,7 +67,7 @@ def streams_known(given: Any, main: Counts, origin: pd.Timestamp) -> Any:
     """Those that were of use on a past date, as they were then."""
     if not isinstance(given, Mapping):
         return given
-    known, (first, last) = {}, reach(main)
+    known, (first, last) = {}, useful_days(main)
     for name, counts in zip(given, map(as_counts, given.values()), strict=True):
         day = day_numbers(counts.dates[counts.x.any(axis=(0, 2)) & (counts.dates <= origin)])
         if ((day >= first) & (day <= last)).any():
@@ -95,7 +99,7 @@ def _aligned(
     family: Mapping[str, list[str]],
     notes: list[str],
 ) -> Stream:
-    shared, (first, last) = counts.locations.isin(main.locations), reach(main)
+    shared, (first, last) = counts.locations.isin(main.locations), useful_days(main)
     if clock_of(counts) != clock_of(main):
         raise DataError(
             f"The stream {name!r} counts time in another way. Give both the same times."

@@ -30,6 +30,7 @@ from .curves import Curves, Mode
 from .family import tree_of
 from .features.design import Design
 from .process import Days
+from .speed import least_speed
 from .streams import Stream
 
 # The working memory of a fit, and the most that it may take of a CPU's, which others share.
@@ -124,14 +125,14 @@ def _rows(streams: list[Stream], basis: Float[np.ndarray, "row knot"]) -> Rows:
     )
 
 
-def _newness(streams: list[Stream], days: list[Days]) -> Float[np.ndarray, "variant"]:
+def _newness_and_speed(streams: list[Stream], days: list[Days]) -> Float[np.ndarray, "2 variant"]:
     """By the main series. A label that is merely new does not make its variant so."""
     main = streams[0]
     x = main.x.sum(axis=0) * (_SAMPLE_SIZE if main.kind == "shares" else 1)
-    new = process.newness(x, days[0])
+    new = np.array([process.newness(x, days[0]), least_speed(x, days[0])])
     if main.counted_as is None:
         return new
-    return new * (main.counted_as == np.arange(len(new))).all(axis=(0, 1))
+    return new * (main.counted_as == np.arange(x.shape[1])).all(axis=(0, 1))
 
 
 def _fit_curves(
@@ -144,8 +145,9 @@ def _fit_curves(
     knots = min(*np.concatenate(days), -14) * process.KNOTS
     rows, (places, _, variants) = _rows(streams, process.basis(days, knots)), streams[0].x.shape
     tree = tree_of(family, names, len(rows.active), lambda n: padded_count(n + 1, 32))
-    new = np.pad(_newness(streams, days), (0, len(tree.depth) - variants))
-    prior = process.prior(knots, tree, new, len(streams) - 1)
+    found = _newness_and_speed(streams, days)
+    new, speed = np.pad(found, [(0, 0), (0, len(tree.depth) - variants)])
+    prior = process.prior(knots, tree, new, speed, len(streams) - 1)
     design = None if features is None else Design(features, family, names, tree)
     small = rows.y[:, 0].size < _FEW_CURVES and (design is None or design.x.size < _FEW_VALUES)
     # On a busy CPU, BLAS's threads made the effects' Cholesky factor thirty times as slow.

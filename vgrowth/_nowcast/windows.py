@@ -23,9 +23,8 @@ from .._results.status import Status, reasons
 from .._threads import each_of
 from .features.estimates import effects_of, feature_checks
 from .features.lineages import Lineages
-from .process import window_days
 from .seams import crossfaded
-from .streams import Stream, reach
+from .streams import Stream, useful_days, window_days
 from .window import Window
 
 # Each window shares this part of its length with the one before.
@@ -59,14 +58,14 @@ class Windows(Fitted):
         self.band_draws = 1000 if counts.x[:, 0].size < 5000 else 400
         self._rate_draws = int(np.clip(1e6 / counts.x[:, 0].size, 300, 4000))
         self._day = day_numbers(data.dates)
-        self._first, (_, furthest) = int(self._day[counts.x.any(axis=(0, 2))][0]), reach(data)
+        self._first, (_, furthest) = int(self._day[counts.x.any(axis=(0, 2))][0]), useful_days(data)
         self._all = [
-            one.between(self._first - window_days(data.period), furthest)
+            one.between(self._first - window_days(data), furthest)
             for one in (Stream.of(data, floor), *streams)
         ]
         self._last, self._length = (
             max(int(one.day[-1]) for one in self._all),
-            window_days(data.period),
+            window_days(data),
         )
         self._stride = round(self._length * (1 - _OVERLAP))
         self._windows: dict[int, Window] = {}

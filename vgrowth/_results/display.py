@@ -13,7 +13,7 @@ from .checks import briefly, checks_of
 from .fitted import Fitted
 from .questions import Questions
 from .status import MEANINGS
-from .units import measure
+from .units import measure, on_scale
 
 _MOST_ROWS = 40
 _MOST_VARIANTS = 12
@@ -152,6 +152,9 @@ def view(
             f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the counts' "
             "report says why."
         )
+    same = len(summary) > _MOST_ROWS and _is_pooled_completely(fitted, summary)
+    if same:
+        summary = summary.drop_duplicates("variant")
     shown = summary if len(summary) <= _MOST_ROWS else summary[summary["status"] == "ok"]
     if len(shown) < len(summary):
         notes.insert(
@@ -159,18 +162,20 @@ def view(
             f"{(summary['status'] == 'ok').sum():,} of {len(summary):,} rows have an estimate. "
             "summary() or --format csv gives every row.",
         )
-    if len(shown) > _MOST_ROWS and len(counts.locations) > 1:
+    if len(shown) > _MOST_ROWS and len(counts.locations) > 1 and not same:
         lines = [
             title(fitted),
             f"{measure(summary.attrs)}: how the estimates spread over locations",
         ]
-        return View(lines, _digest(fitted, shown), cautions + notes)
+        return View(lines, _digest(fitted, shown, per, level, scale), cautions + notes)
     if len(shown) > _MOST_ROWS:
         shown = shown[shown["variant"].isin(_commonest(fitted, shown))]
         notes[:0] = [f"Shown are the {len(shown)} commonest variants; summary() has all."]
     table = shown[["location", "variant"]].assign(
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
+    if same:
+        table["location"] = f"all {len(counts.locations):,}"
     if fitted.short_advantages().any():
         wider = Questions(fitted.with_small_sample_cov())
         table["small-sample"] = interval(wider.summary(per, level, scale=scale).loc[shown.index])
@@ -179,19 +184,30 @@ def view(
     return View(heading(fitted, summary), table.assign(status=shown["status"]), cautions + notes)
 
 
+def _is_pooled_completely(fitted: Fitted, summary: pd.DataFrame) -> bool:
+    return fitted.pools and summary.groupby("variant")["advantage"].nunique().max() <= 1
+
+
 def _commonest(fitted: Fitted, rows: pd.DataFrame) -> pd.Index:
     totals = pd.Series(fitted.counts.x.sum(axis=(0, 1)), fitted.counts.variants)
     return totals[rows["variant"].unique()].nlargest(_MOST_VARIANTS).index
 
 
-def _digest(fitted: Fitted, rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each of the commonest variants."""
+def _digest(
+    fitted: Fitted, rows: pd.DataFrame, per: str | float, level: float, scale: str
+) -> pd.DataFrame:
+    """A row for each of the commonest variants, with any advantage that the locations share."""
     by_variant = rows.groupby("variant")["advantage"]
     quantiles = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
     table = pd.DataFrame(
         {name: by_variant.quantile(q).map(number) for name, q in quantiles.items()}
     )
     table.insert(0, "locations", by_variant.size())
+    if pooled := fitted.pooled_rates():
+        sides = on_scale(np.array(pooled.band(level))[:, 0] * fitted.unit(per)[0], scale)
+        shared = pd.DataFrame(sides.T, fitted.counts.variants, ["pooled", "lower", "upper"])
+        shared = shared.loc[table.index]
+        table = table.assign(pooled=shared["pooled"].map(number), interval=interval(shared))
     return table.loc[_commonest(fitted, rows)].rename_axis("variant").reset_index()
 
 

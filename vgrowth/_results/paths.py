@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
+from scipy import special
 
 from .status import Status
 
@@ -151,9 +152,10 @@ def log_sum_exp(z: Float[np.ndarray, "*batch variant"]) -> Float[np.ndarray, "*b
 
 
 def log_softmax(z: Float[np.ndarray, "*batch variant"]) -> Float[np.ndarray, "*batch variant"]:
-    return z - log_sum_exp(z)
+    """NaN where no variant has a share."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(special.log_softmax(z, axis=-1))
 
 
 def expit(z: np.ndarray) -> np.ndarray:
-    small = np.exp(-np.abs(z))
-    return np.where(z > 0, 1, small) / (1 + small)
+    return np.asarray(special.expit(z))

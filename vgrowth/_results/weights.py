@@ -10,7 +10,8 @@ from jaxtyping import Float
 
 from .._cases.tables import gather_cases
 from .._data.calendar import day_numbers
-from .._data.counts import Counts, rows_word
+from .._data.cells import counted
+from .._data.counts import Counts
 from .._errors import DataError, listing, warn
 from .._read.apply.cases import spelled_as
 from .._read.series import read_weights
@@ -34,7 +35,8 @@ def by_recent_data(fitted: Fitted) -> Weights:
     recent = age < max(_RECENT_DAYS, 2 * fitted.counts.period)
     weight: np.ndarray = (fitted.data.x.sum(axis=2) * recent).sum(axis=1)
     weight[stale_locations(fitted)] = 0
-    return Weights(weight, f"their recent {rows_word(fitted.counts)}")
+    what = "samples" if fitted.counts.kind == "shares" else counted(fitted.counts)
+    return Weights(weight, f"their recent {what}")
 
 
 def _by_recent_cases(counts: Counts) -> pd.Series:

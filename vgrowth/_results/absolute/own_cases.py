@@ -55,7 +55,7 @@ class _Pairs(NamedTuple):
         common = (self.log_ratio[:, None] - now + before) / np.diff(self.middles, axis=0).T
         return np.where(np.isfinite(mix.log_share), common + mix.lead, np.nan)
 
-    def settled_rates(self, mix: Mix) -> ByVariant:
+    def consistent_rates(self, mix: Mix) -> ByVariant:
         rates = mix.lead
         for _ in range(_ROUNDS):
             rates = self.rates(mix, rates)
@@ -79,7 +79,7 @@ class OwnCases:
         self._chosen = course.dates[growth.now].get_indexer(dates)
         self._pairs = _Pairs.of(fitted.counts, course, growth, cases.dated)
         mix = Mix.of(fitted.estimate(self._rows, self._pairs.anchors))
-        self._estimate = self._pairs.settled_rates(mix)
+        self._estimate = self._pairs.consistent_rates(mix)
         self.noise = noise_of(course, growth, _foreseen(mix, self._estimate, growth))
 
     def error(self) -> Float[np.ndarray, "draw date 1"]:
