@@ -51,6 +51,7 @@ def test_yearly_data_are_shown_by_the_year(command, tmp_path):
         assert "per year" in text and "1.35" in text and "0.70" in text
         assert "generation" not in text and "isolates" in text and "sequences" not in text
     assert "in 2026" in page and "per year" in result.plot("advantage").get_xlabel()
+    assert "growth per year" in command("regress", YEARLY)[1]
     assert "2026-01-01" in command("forecast", YEARLY)[1]
 
 
@@ -94,6 +95,7 @@ def test_any_numbers(times):
 def test_thousands_of_generations():
     result = vg.fit(assay(range(0, 60_000, 5000), [1e-4]))
     assert result.summary(scale="log").advantage[0] == approx(1e-4, rel=1e-3)
+    assert "per 5000 generations" in repr(result) and "1.649" in repr(result)
     assert result.crossing(0.9).date[1] == approx(np.log(9) / 1e-4, rel=1e-3)
 
 
@@ -146,3 +148,37 @@ def test_a_column_of_another_name():
 def test_a_calendar_is_not_assumed(ask, message):
     with pytest.raises(vg.DataError, match=message):
         ask(sweep(range(12), period="generation"))
+
+
+def slope_a_year(times, years, name="year"):
+    new = (1e5 * expit(0.4 * (np.array(years) - years[0]) - 1)).round()
+    table = pd.DataFrame({name: times, "7F": 1e5 - new, "19A": new})
+    return vg.fit(table, "7F").summary("year", scale="log").advantage[0]
+
+
+@pytest.mark.parametrize("first", [2006, 2014])
+@pytest.mark.parametrize("spelling", ["{}/{:02}", "{}-20{:02}"])
+def test_seasons_are_years(first, spelling):
+    years = range(first, first + 6)
+    seasons = [spelling.format(one, one - 1999) for one in years]
+    assert slope_a_year(seasons, years, "season") == approx(0.4, abs=0.001)
+
+
+def test_decimal_years():
+    for years in ([2015.9, 2016.1, 2017.5, 2018.2], list(np.arange(2015, 2018, 0.25))):
+        assert slope_a_year(years, years) == approx(0.4, abs=0.002)
+    with pytest.raises(vg.DataError, match="its week or month"):
+        slope_a_year([2021.11, 2021.12, 2022.01], [0, 1, 2])
+
+
+def test_a_second_column_of_time_is_no_variant():
+    table = assay(range(0, 60, 10)).assign(passage=range(6))
+    assert list(vg.read_counts(table).variants) == ["WT", "mutant"]
+    dated = vg.read_counts(table.assign(date=pd.date_range("2024-01-01", periods=6)))
+    assert list(dated.variants) == ["WT", "mutant"]
+    assert "date='generation'" in dated.report.cautions[0]
+
+
+def test_populations_are_replicates():
+    table = assay(range(0, 60, 10), [0.02, 0.04]).rename(columns={"replicate": "population"})
+    assert list(vg.fit(table).summary(scale="log").advantage) == approx([0.02, 0.04], rel=1e-3)

@@ -134,3 +134,15 @@ def test_a_backtest_puts_later_lineages_in_their_family():
     last = rows[rows.date == "2024-03-04"]
     share = last["count"][last.lineage.str.startswith("BA.5")].sum() / last["count"].sum()
     assert list(scored.observed) == pytest.approx([share])
+
+
+def test_the_command_names_a_label_with_no_parent_once(command, write):
+    counts = vg.simulate([-1, -1], [0.1, 0.2], periods=8, variants=["odd", "BA.5.2", "BA.5"])
+    path = write(counts.to_frame().to_csv(index=False))
+    err = command("fit", path, "--model", "nowcast", "--aliases", write("{}", "key.json"))[2]
+    assert err.count("No parent is known for 'odd'") == 1
+
+
+def test_a_haplotype_takes_those_with_more_mutations():
+    counts = counts_of(["J.2", "J.2.4:135K", "J.2.4:135K-189R", "J.2.4:189R", "J.2.5:135K"])
+    assert totals(counts.families(["J.2*", "J.2.4:135K*"])) == {"J.2*": 25, "J.2.4:135K*": 6}

@@ -190,3 +190,28 @@ def test_preparation_keeps_each_marker_apart():
 def test_two_markers_are_never_summed(step):
     with pytest.raises(vg.DataError, match="never summed"):
         step(vg.read_counts(LONG))
+
+
+def test_rows_that_are_genotypes():
+    table = pd.DataFrame(
+        {"K76T": [0, 0, 1, 1] * 2, "N86Y": [0, 1] * 4, "year": [2020] * 4 + [2021] * 4}
+    )
+    table["count"] = [40, 30, 20, 10, 5, 15, 25, 35]
+    with pytest.raises(vg.DataError, match="each row is a genotype") as refusal:
+        vg.read_counts(table, markers=True)
+    found = vg.read_counts(table, **refusal.value.remedies[0]).to_frame()
+    assert list(found["count"]) == [30, 40, 60, 50] and list(found.assayed) == [100, 100, 80, 80]
+
+
+def test_amino_acids_are_not_taken_for_yes_and_no():
+    table = pd.DataFrame({"year": [2020, 2020, 2021, 2021], "dhfr_108": list("NSNN")})
+    with pytest.raises(vg.DataError, match="amino acids"):
+        vg.read_counts(table, markers=True)
+
+
+def test_a_prevalence_in_tenths_may_be_a_percentage():
+    table = pd.DataFrame(
+        {"year": [2020, 2021, 2022], "marker": "C469Y", "prevalence": [0.1, 0.3, 0.4]}
+    )
+    with pytest.raises(vg.DataError, match="percentages or fractions"):
+        vg.read_counts(table.assign(n=1000), markers=True)

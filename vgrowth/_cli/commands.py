@@ -183,6 +183,8 @@ def regress(arguments: Namespace) -> None:
     model = regress(source(arguments), **options, **reading(arguments))
     print(model.counts.report, file=sys.stderr)
     at, per = values_at(arguments), given(arguments, "per")
+    if (suitable := _per(arguments, model)) != "generation":
+        per = {"per": suitable}
     tables = {
         "coefficients": lambda: model.coefficients(level=level, **per),
         "summary": lambda: model.summary(at, _per(arguments, model), level, scale=arguments.scale),

@@ -34,9 +34,13 @@ def result_of(arguments: Namespace, *, noted: bool = False, counts: Counts | Non
     pointer = _pointer(counts.report.cautions) if arguments.file else counts.report.cautions
     if arguments.file and noted and _follows_the_reading(arguments):
         counts = replace(counts, report=replace(counts.report, cautions=pointer, rows_dropped={}))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EstimateWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EstimateWarning)
         result = estimator(arguments.model)(counts, **options)
+    checked = tuple(one.message for one in checks_of(fitted_of(result)))
+    for message in dict.fromkeys(str(one.message) for one in caught):
+        if not message.startswith(checked):
+            print(f"Warning: {message}", file=sys.stderr)
     if arguments.weights is not None:
         result = result.combined(arguments.weights)
     fitted = fitted_of(result)

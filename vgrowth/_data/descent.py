@@ -1,5 +1,6 @@
 """Group lineages into families by descent."""
 
+import re
 from collections.abc import Iterable
 
 from .._errors import DataError, listing
@@ -25,7 +26,11 @@ def assign(labels: Iterable[str], families: list[str], aliases: dict[str, str]) 
                 raise DataError(f"{heads[head]!r} and {family!r} are one family. Keep one of them.")
     other, names = other_among(labels), []
     for label in labels:
-        nearest = (heads[one] for one in pango.line_of(label, aliases) if one in heads)
+        line = [
+            *_within_haplotype(pango.in_full(label, aliases), heads),
+            *pango.line_of(label, aliases),
+        ]
+        nearest = (heads[one] for one in line if one in heads)
         names.append(label if label in families else next(nearest, other))
     if set(names).isdisjoint(families):
         raise DataError(
@@ -33,6 +38,18 @@ def assign(labels: Iterable[str], families: list[str], aliases: dict[str, str]) 
             "the spelling and the final star, and give aliases= (--aliases)."
         )
     return names
+
+
+def _within_haplotype(label: str, heads: Iterable[str]) -> list[str]:
+    """The haplotypes of its clade whose mutations it has, the fullest first."""
+
+    def parts(name: str) -> tuple[str, set[str]]:
+        clade, _, mutations = name.partition(":")
+        return clade, set(re.split("[-,+]", mutations))
+
+    clade, own = parts(label)
+    found = [one for one in heads if ":" in one and parts(one)[0] == clade and parts(one)[1] <= own]
+    return sorted(found, key=lambda one: -len(parts(one)[1]))
 
 
 def doubtful(labels: Iterable[str], families: list[str], aliases: dict[str, str]) -> list[str]:

@@ -88,7 +88,10 @@ class Joined(Fitted):
         return self.pivot, ABSENCE
 
     def title(self) -> str:
-        return f"{self.parts[0].fitted.title()}, for each marker"
+        titles = {one.fitted.title() for one in self.parts}
+        if len(titles) > 1:
+            return f"{self.name.title()}, for each marker, with advantages on its own last date"
+        return f"{titles.pop()}, for each marker"
 
     def interval(self) -> str:
         """The longest wording covers the rest, as "HAC or wider Fisher" does."""

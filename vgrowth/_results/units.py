@@ -14,6 +14,8 @@ from .._errors import DataError, check_choice, check_number, check_whole, warn
 USUAL_DAYS = 28
 # Data with a longer period are shown in months or years, and forecast for a few periods.
 _FORTNIGHT, _USUAL_PERIODS = 14, 3
+# With so many between samples, the advantage in one of them would be printed as 1.000.
+_MANY_GENERATIONS = 100
 
 
 class Assumed(float):
@@ -51,6 +53,8 @@ def suitable_per(counts: Counts, generation: float, per: str | float | None = No
         return per
     if is_slow(counts) and isinstance(generation, Assumed):
         return "month" if counts.period < QUARTER - _FORTNIGHT else "year"
+    if (clock := clock_of(counts)).unit and counts.period >= _MANY_GENERATIONS * clock.days:
+        return counts.period / clock.days
     return "generation"
 
 

@@ -31,7 +31,7 @@ def html_table(header: Iterable[str], rows: Sequence[Iterable[str]]) -> str:
 
 
 def _unit(facts: Facts) -> str:
-    return facts.fitted.clock.unit or str(facts.fitted.suitable())
+    return facts.fitted.unit(None)[1].partition(" of ")[0]
 
 
 def estimates(facts: Facts, variants: Sequence[str], places: Sequence[str]) -> pd.DataFrame:

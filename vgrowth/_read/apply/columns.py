@@ -66,7 +66,8 @@ def check_complete(table: Table, reading: Reading) -> None:
     wide = reading.variant is None
     if reading.date is None:
         raise lacking(table, "dates", "Name it with date= (--date).")
-    if wide and (reading.count is not None or reading.parent or not reading.variants):
+    counted = reading.count is not None and not reading.markers
+    if wide and (counted or reading.parent or not reading.variants):
         raise no_variants(table)
     if not wide and reading.count is None:
         raise lacking(table, "counts", f"Give count= (--count), or {remedy(count=False)}.")

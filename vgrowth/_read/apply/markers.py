@@ -36,6 +36,10 @@ def _wide(rows: Rows) -> Sheet:
     check_names(names)
     sheet, x = empty_sheet(rows, with_absences(names), None), values[:, : len(names)]
     sheet.x = np.hstack(_present_and_absent(rows, x, values[:, -1:] if total else None))
+    if genotypes := rows.reading.count:
+        if total:
+            raise DataError("count says how many samples each row stands for, so leave out total.")
+        sheet.x *= np.nan_to_num(rows.numbers([genotypes])[0])[:, None]
     if (blank := np.isnan(x)).any():
         rows.notes.append(
             f"{blank.sum():,} empty cells of {listing(np.array(names)[blank.any(axis=0)])} were "

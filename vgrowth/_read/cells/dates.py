@@ -16,7 +16,7 @@ from ..questions import Question
 from ..reading import Reading
 from ..table import Column, Table, narrow
 from . import years
-from .names import DATE_WITHIN
+from .names import DATE_WITHIN, SEASON
 from .numerals import is_missing
 from .spellings import Spelling, spelling_of
 from .words import words_of
@@ -65,6 +65,7 @@ class Dates:
             # A sample's name may hold its date.
             for code, within in enumerate(map(DATE_WITHIN.search, column.texts)):
                 self.spellings[code] = spelling_of(within[0]) if within else self.spellings[code]
+        self._settle_seasons()
         self._settle_order()
         self._settle_numbers()
         self._settle_weeks_or_months()
@@ -113,6 +114,18 @@ class Dates:
             return None
         row = int(passed[self.column.codes].argmax())
         return f"{self.column.at(row)!r} ({self.where(row).lower()})"
+
+    def _settle_seasons(self) -> None:
+        """2014/15 could be a week, but not where every cell is followed by its next year."""
+        found = [SEASON.fullmatch(cell) for cell in self.column.texts]
+        seasons = [one for one in found if one and (int(one[1]) + 1) % 100 == int(one[2])]
+        dated = sum(one.kind != "missing" for one in self.spellings)
+        if len(seasons) == dated > 1 and self.reading.date_format is None:
+            self.notes.append("Each season is dated by 1 July of its first year.")
+            self.spellings = [
+                Spelling("year", (int(season[1]), 7)) if season else one
+                for season, one in zip(found, self.spellings, strict=True)
+            ]
 
     def _settle_order(self) -> None:
         if not self._of_kind("either order", "short"):
@@ -168,6 +181,8 @@ class Dates:
             if any(_within(value, _SPREADSHEET_DAYS) for value in values):
                 self.notes.append(f"Read numbers as spreadsheet dates, from {self.table.day_zero}.")
             self._change(self._large_number, "number")
+        elif yearly and any(one % 1 for one in values):
+            self._decimal_years(values, named)
         elif yearly and period_days(reading.period or YEAR) == YEAR:
             self._change(lambda one: Spelling("year", (*one.parts, 1)), "number")
         elif unit and (reading.year is not None or (named and years.start_again(values, unit))):
@@ -184,6 +199,25 @@ class Dates:
                     for one in ([named] if named else ["day", "week", "generation"])
                 ),
             )
+
+    def _decimal_years(self, values: list[float], named: str | None) -> None:
+        parts = np.round(values, 6) % 1
+        if named or (parts.max() < 0.54 and not np.allclose(parts * 4, (parts * 4).round())):
+            raise DataError(
+                f"{self.column.name!r} has numbers such as {values[parts.argmax()]:.10g}, which "
+                "may be a year with its week or month, or a fraction of a year. Write them as "
+                "dates, such as 2021-W09, 2021-03 or 2021-03-31."
+            )
+        self.notes.append("Read the years' decimals as fractions of a year.")
+        quarterly = np.allclose(parts * 4, (parts * 4).round())
+
+        def spelled(number: Spelling) -> Spelling:
+            year, part = divmod(number.parts[0], 1)
+            if quarterly:
+                return Spelling("quarter", (year, 1 + round(12 * part)))
+            return Spelling("day", ((dt.date(int(year), 1, 1) - _EPOCH).days + part * YEAR // 1,))
+
+        self._change(spelled, "number")
 
     def _large_number(self, number: Spelling) -> Spelling:
         (value,) = number.parts

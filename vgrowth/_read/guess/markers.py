@@ -49,6 +49,7 @@ def says_assayed(field: Field) -> bool:
 
 def column(draft: Draft) -> None:
     draft.choose("location", draft.matching("location"))
+    _refuse_amino_acids(draft)
     if roles.lists_columns(draft):
         return
     worded = [one for one in draft.free("text") if says_marker(one)]
@@ -84,7 +85,7 @@ def unnamed_column(draft: Draft) -> None:
 
 def _totals(draft: Draft) -> list[Field]:
     """The columns whose names say that they hold the numbers assayed, or else may do so."""
-    if draft.reading.total is not None:
+    if draft.reading.total is not None or (draft.reading.count and not draft.reading.variant):
         return draft.named(draft.reading.total)
     whole = [one for one in draft.free("number") if not one.like_share and not one.words.a_variant]
     worded = [f for f in whole if sureness(f.words) and not f.words.rest and not is_flag(f)]
@@ -97,6 +98,31 @@ def _totals(draft: Draft) -> list[Field]:
 
 def _holds(total: Field, count: Field) -> bool:
     return total is not count and bounds(total.values, count.values, MOST)
+
+
+def _may_be_genotypes(draft: Draft) -> bool:
+    """Whether rows may be combinations of the markers, each with its number of samples."""
+    reading = draft.reading
+    if reading.variant or reading.count or reading.total:
+        return False
+    numbers = [one for one in draft.free("number") if not is_flag(one)]
+    flags = draft.named(*reading.variants or ()) or list(filter(is_flag, draft.free()))
+    sized = len(numbers) == 1 and (numbers[0].says_count or numbers[0] in _totals(draft))
+    return sized and bool(flags) and all(map(is_flag, flags)) and draft.keys() < len(draft)
+
+
+def _refuse_amino_acids(draft: Draft) -> None:
+    """As N, S, Y and R are also words for yes and no."""
+    for one in draft.named(*draft.reading.variants or ()) + draft.free("text"):
+        letters = {cell.upper() for cell in one.examples if not is_missing(cell)}
+        coded = re.search(r"\d\d", one.name) and all(len(one) == 1 for one in letters)
+        answers = letters <= set("YN01") or letters <= set("RSI")
+        if coded and not answers and not letters & {*(draft.reading.fill or ())}:
+            raise DataError(
+                f"{one.name!r} seems to hold amino acids, and it is not plain which is the marker. "
+                "Write 1 for the marker and 0 for the others, or leave the column out with ignore= "
+                "(--ignore)."
+            )
 
 
 def total(draft: Draft) -> None:
@@ -112,13 +138,21 @@ def total(draft: Draft) -> None:
     if len(found) > 1:
         doubt = f"{listed(found)} may each be the number assayed."
         raise Question(doubt, *each("total", names_in(found)))
+    if _may_be_genotypes(draft) and (sizes := found or [f for f in numbers if not is_flag(f)]):
+        raise Question(
+            f"The markers are all 0 or 1, and a date has several rows, beside {listed(sizes[:1])}.",
+            ("each row is a genotype, with that many samples", {"count": sizes[0].name}),
+            ("it is the number assayed", {"total": sizes[0].name}),
+        )
     draft.choose("total", found)
     labels = list(filter(names.TOTALS_LABEL.fullmatch, variant.labels if variant else ()))
     if labels and draft.reading.total is None:
         draft.set(total=labels[0])
     if variant and (others := [one for one in labels if one != draft.reading.total]):
         draft.set(exclude={variant.name: others})
-    given = draft.named(draft.reading.count, *draft.reading.variants or ())
+    given = draft.named(
+        draft.reading.variant and draft.reading.count, *draft.reading.variants or ()
+    )
     flagged = all(map(is_flag, given)) if given else any(map(is_flag, draft.free()))
     if draft.reading.total is None and not flagged:
         counts = given + numbers
@@ -169,7 +203,14 @@ def _shares(draft: Draft, found: list[Field]) -> None:
     if above and not draft.reading.shares and not all(one.says_share for one in found):
         answers = ("they are percentages", {"shares": True}), ("they count", {"shares": False})
         raise Question(f"{listed(found)} hold decimals.", *answers)
-    if draft.reading.out_of is None and not above and any(one.says_percent for one in found):
+    # Fractions are seldom rounded to tenths, but small percentages often are.
+    tenths = all(
+        np.allclose(np.nan_to_num(one.values).round(1), np.nan_to_num(one.values)) for one in found
+    )
+    doubtful = tenths or any(one.says_percent for one in found)
+    if draft.reading.out_of is None and not above and doubtful:
         scales = ("they are fractions", {"out_of": 1}), ("they are percentages", {"out_of": 100})
         raise Question(f"{listed(found)} may be percentages or fractions.", *scales)
+    if draft.reading.out_of is None:
+        draft.note(f"Read {listed(found)} as {'percentages' if above else 'fractions'}.")
     draft.set(shares=True, out_of=draft.reading.out_of or (100 if above else 1))

@@ -128,7 +128,7 @@ def summed_over(draft: Draft) -> None:
                 "that changes the advantage, because its groups differ in their shares. Keep them "
                 f"apart, as with {one if len(pairs) > len(labels) else each}."
             )
-        if moved := mixing.latest_shares_moved(by_week, whole):
+        if not rows.dates.clock.unit and (moved := mixing.latest_shares_moved(by_week, whole)):
             variant_moved, seen, usual = moved
             keep = f"Keep one group, as with {remedy(where={field.name: main})}; "
             said.append(

@@ -9,6 +9,7 @@ from ..apply.columns import lacking
 from ..cells import names
 from ..cells.years import start_again
 from ..questions import Question, each
+from ..reading import remedy
 from .draft import Draft
 from .fields import TIME, Field, names_in
 
@@ -18,6 +19,7 @@ _NUMBERED = {
     "generation": re.compile(r"(n|num|numberof|time)?(generations?|gens)(n|no|nr|number)?"),
     "passage": re.compile(r"(n|num|numberof|time)?(passages?|transfers?)(n|no|nr|number)?"),
 }
+_REPLICATE = re.compile(r"(replicate|rep|population|pop|line|flask|culture|well)(id|no|number)?")
 
 
 def date(draft: Draft) -> None:
@@ -28,6 +30,7 @@ def date(draft: Draft) -> None:
         draft.choose("date", dates or counted)
     if (chosen := draft.role("date")) and chosen in counted and draft.reading.period is None:
         draft.set(period=_unit(chosen))
+    _beside_the_time(draft, [one for one in counted if one in draft.free("number")])
     if draft.reading.date is None and draft.matching("called_sequence"):
         raise DataError(
             "This is a table of sequences from Nextclade or pangolin, and it has no column of "
@@ -49,6 +52,18 @@ def date(draft: Draft) -> None:
                 doubt, ("that is the season's first year", season), ("it is right", joined)
             )
         draft.set(**joined)
+
+
+def _beside_the_time(draft: Draft, counted: list[Field]) -> None:
+    """Other columns of generations are no variants, and an experiment's replicates stay apart."""
+    draft.set_aside(counted, "they count time too")
+    if draft.reading.period in NUMBERED:
+        draft.choose("location", [f for f in draft.free() if _REPLICATE.fullmatch(f.key)])
+    elif (named := [one for one in counted if _unit(one) == "generation"]) and draft.reading.date:
+        draft.caution(
+            f"Time is taken from the dates, so a generation in the results is not one of "
+            f"{named[0].name!r}. To count time in those, give {remedy(date=named[0].name)}."
+        )
 
 
 def _unit(field: Field) -> str | None:
