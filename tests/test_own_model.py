@@ -252,3 +252,23 @@ def test_autocorrelation_matches_generalised_least_squares():
     assert beta.mean() == approx(mean, abs=0.1 * beta.std())
     assert beta.std() == approx(np.sqrt(square - mean**2), rel=0.1)
     assert (result.predict(10_000).eval("upper - lower") > 0.03).all()
+
+
+@pytest.mark.parametrize(
+    ("time", "message"),
+    [
+        (lambda t: t - t.mean(), "other times"),
+        (lambda t: t / t.max(), "other times"),
+        (lambda t: jnp.cumsum(t), "other times"),
+        (lambda t: jnp.arange(99.0)[t.astype(int)], "only in steps"),
+    ],
+)
+def test_a_model_with_no_true_slope_is_refused(time, message):
+    model = vg.Model(lambda p, t: (p[0] + p[1] * time(t))[:, None], np.zeros(2))
+    with pytest.raises(vg.DataError, match=message):
+        vg.fit(saturating_counts(100), model=model)
+
+
+def test_a_window_cannot_move_the_models_time():
+    with pytest.raises(vg.DataError, match="t = 1"):
+        vg.backtest(saturating_counts(100), SATURATING, window=56)

@@ -143,7 +143,8 @@ def test_every_remedy_works(name, write):
 
 def test_the_remedy_for_a_misleading_sum_removes_it():
     for frame in (stacked("sex", SHIFTING), stacked("sex", SHIFTING, country="Mercia")):
-        ((options, _),) = remedies(vg.read_counts(frame).report.cautions[0])
+        on_the_sum = vg.read_counts(frame).report.cautions[0].partition(" Also, ")[0]
+        ((options, _),) = remedies(on_the_sum)
         advantage = vg.fit(vg.read_counts(frame, **options)).summary().advantage
         assert list(advantage) == pytest.approx([1] * len(advantage))
 

@@ -150,3 +150,24 @@ def test_a_pooled_fit_over_many_sites_prints_its_interval():
     row = vg.fit(counts, pool="complete").summary().iloc[0]
     text = repr(vg.fit(counts, pool="complete"))
     assert f"[{row.lower:.3f}, {row.upper:.3f}]" in text and "all 60" in text
+
+
+def test_crude_and_regress_know_of_labels():
+    table = vg.crude(split(), "J").set_index(["variant", "date"])
+    assert table.share.isna().sum() == 2 * SPLIT and table.advantage.max() < 2
+    with pytest.warns(vg.EstimateWarning, match="'K.1' appears"):
+        model = vg.regress(INPUTS / "split_label.csv")
+    assert "relabelled" in list(model.checks().kind)
+
+
+def test_blanks_go_to_the_label_that_gave_way():
+    counts = split(sequences=5000).rename({"J": "other", "K.1": "XEC"})
+    table = vg.fit(counts.to_frame(), "other").summary("week")
+    assert list(table.advantage) == approx([0.9, 1.2], abs=0.015)
+
+
+def test_the_nowcast_finds_the_floor_after_a_sweep():
+    new = 0.03 + 0.94 * softmax(np.outer(np.arange(20) - 10, [0, 0.7]), axis=1)[:, 1]
+    dates = pd.date_range("2024-01-01", periods=20, freq="7D")
+    table = pd.DataFrame({"date": dates, "A": 1 - new, "B": new})
+    assert vg.nowcast(table, floor=True).forecast(dates=dates[-1:]).share[1] > 0.99

@@ -123,3 +123,29 @@ def test_a_newcomer_in_one_place_is_kept():
     x[0, -1] = 100
     result = vg.nowcast(vg.Counts.from_array(x, DATES, ["old", "rival", "new"]))
     assert "leaves out" not in " ".join(result.checks().message)
+
+
+def rising():
+    return np.outer(np.arange(14) - 9, [0, 0, 0.45])
+
+
+def test_a_stream_whose_label_ends_is_left_out():
+    counts, stream = (drawn(rising()[:n], 1000, ["J", "K", "K.1"]) for n in (10, 14))
+    x = stream.x.copy()
+    x[:, 11:] = x[:, 11:] @ [[1, 0, 0], [0, 1, 0], [0, 1, 0]]
+    stream = vg.Counts.from_array(x, DATES, stream.variants, stream.locations)
+    with pytest.warns(vg.EstimateWarning, match=r"as stream.last_reported\('K.1', '2024-03-11'"):
+        left_out = vg.nowcast(counts, streams={"s": stream})
+    mended = vg.nowcast(counts, streams={"s": stream.last_reported("K.1", DATES[10], within="K")})
+    for result in (left_out, mended):
+        assert last_share(result, "K.1") == approx(softmax(rising()[-1])[2], abs=0.07)
+
+
+def test_one_locations_stale_batch_in_a_stream():
+    counts, stream = (drawn(rising()[:n], 1000, ["J", "K", "new"]) for n in (10, 14))
+    x = stream.x.copy()
+    x[:, -1] = [x[0, 7], [0, 0, 0]]
+    stream = vg.Counts.from_array(x, DATES, stream.variants, stream.locations)
+    with pytest.warns(vg.EstimateWarning, match="so the nowcast leaves them out"):
+        result = vg.nowcast(counts, streams={"s": stream})
+    assert last_share(result) == approx(softmax(rising()[-1])[2], abs=0.05)

@@ -142,4 +142,22 @@ def design_of(model: Any, counts: Counts, pivot: int) -> OwnDesign:
         )
     if not np.isfinite(np.append(slope, prior)).all():
         raise DataError("At init, log_prior or its derivative is not finite. Start elsewhere.")
+    _check_time(design, t)
     return design
+
+
+def _check_time(design: OwnDesign, t: Float[np.ndarray, "period"]) -> None:
+    """It is tried a little off its start, where a slope of zero would hide any fault."""
+    theta = design.start + 0.01 * np.cos(np.arange(len(design.start)))
+    (values, slopes), (late, _) = (design.curves(theta, one) for one in (t, np.maximum(t, t[-1])))
+    (early, _), known = design.curves(theta, np.minimum(t, t[0])), np.isfinite(values).all()
+    if known and not np.allclose([early[-1], late[0]], values[[0, -1]]):
+        raise DataError(
+            "log_odds at one time depends on the other times that are asked for, as it does with "
+            "t.mean(), t.max() or cumsum. Write such a quantity as a fixed number."
+        )
+    if known and not slopes.any() and np.ptp(values, axis=0).any():
+        raise DataError(
+            "log_odds changes with t only in steps, so it has no slope to give an advantage. Look "
+            "values up with jnp.interp."
+        )

@@ -183,6 +183,8 @@ def backtest(
         else clock.read(origins, "origins").unique().sort_values()
     )
     own = any(name.startswith("own") for name in fitters)  # Its log odds are against one variant.
+    if own and window is not None:
+        raise DataError("A window would move t = 1 of your model at each origin. Leave it out.")
     rng, asked, skipped = np.random.default_rng(seed), options.get("reference"), {}
     scores, forecasts, estimates = [], [], []
 

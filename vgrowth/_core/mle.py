@@ -38,7 +38,8 @@ def mle(x: ArrayLike, t: ArrayLike, bandwidth: int | float | None = 4) -> Estima
     Args:
         x: Counts, `[period, variant]`. A period of zeros adds nothing, so it can serve as padding.
         t: The time of each period, `[period]`.
-        bandwidth: The K of the paper's HAC covariance, with Parzen's kernel. None gives Fisher's.
+        bandwidth: The K of the paper's HAC covariance, with Parzen's kernel. It is in the unit of
+            `t`, so give `t` in periods. None gives Fisher's.
     """
     counts, times = jnp.asarray(x, float), jnp.asarray(t, float)
     if counts.ndim != 2 or counts.shape[1] < 2 or times.shape != counts.shape[:1]:

@@ -1,4 +1,4 @@
-"""A stream that shows none of the counts' changes, and so can say nothing of what came later."""
+"""Streams that would mislead: by showing none of the counts' changes, or by their last dates."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from scipy.special import xlogy
 from .._data.calendar import day_numbers, from_day_numbers
 from .._data.labels import moved
 from .._results.check import Check
-from .streams import Stream
+from .streams import Stream, useful_days
 from .windows import Windows
 
 # A stream is left out if constant shares fit it this much better than the counts' curves do, in
@@ -18,6 +18,9 @@ _WORSE_DEVIANCE = 4
 # A share below this is not expected to show its changes.
 _BACKGROUND = 0.005
 _ROUNDS = 30
+# The last days of a stream are doubted if they alone move a share by this much, on average over the
+# locations. It is twice the bound for a batch of the counts, since a stream is there to bring news.
+_LAST_DAYS, _MOVED = 3, 0.2
 
 
 def without_contrary_streams(fitted: Windows, fit: Callable[..., Windows]) -> Windows:
@@ -32,6 +35,32 @@ def without_contrary_streams(fitted: Windows, fit: Callable[..., Windows]) -> Wi
     notes = [*fitted.notes, *(Check("input", None, None, message.format(one)) for one in contrary)]
     rest = [one for one in fitted.streams if one.name not in contrary]
     return fit(fitted.data, streams=rest, notes=notes)
+
+
+def without_odd_endings(fitted: Windows, fit: Callable[..., Windows]) -> Windows:
+    """Doubted days are left out if only one of a stream's locations has them, and else named."""
+    for i, stream in enumerate(fitted.streams):
+        stream = stream.between(stream.day[0], useful_days(fitted.data)[1])
+        streams, end = list(fitted.streams), stream.day[-1]
+        streams[i] = stream.between(stream.day[0], end - _LAST_DAYS)
+        if not len(streams[i].day):
+            continue
+        without = fit(fitted.data, streams=streams, notes=fitted.notes)
+        every, date = np.arange(len(stream.x)), from_day_numbers(np.array([end]))
+        old, new = (np.exp(one.log_shares(every, date))[:, 0].mean(0) for one in (fitted, without))
+        if not np.abs(new - old).max() > _MOVED:
+            continue
+        moved, sites = int((new - old).argmax()), stream.x.any(axis=(1, 2)).sum()
+        alone = stream.x[:, stream.day > end - _LAST_DAYS].any(axis=(1, 2)).sum() == 1 < sites
+        fate = "They are one location's, so the nowcast leaves them out; robust=False keeps them."
+        message = (
+            f"The last data of the stream {stream.name!r}, up to {fitted.clock.text(date[0])}, take "
+            f"{fitted.data.variants[moved]!r} from {new[moved]:.0%} to {old[moved]:.0%} then. "
+            f"{fate if alone else 'The nowcast keeps them, so check their dates and source.'}"
+        )
+        fitted = without if alone else fitted
+        fitted.notes = [*fitted.notes, Check("stray", None, None, message)]
+    return fitted
 
 
 def _is_contrary(fitted: Windows, stream: Stream) -> bool:

@@ -16,7 +16,7 @@ from .._results.paths import normal_band
 from .._results.setup import reference_index, set_up
 from .._results.spread import on_sampling_dates
 from .._results.units import GENERATION_TIME
-from .agreement import without_contrary_streams
+from .agreement import without_contrary_streams, without_odd_endings
 from .batches import without_odd_batches
 from .family import read_family
 from .features.estimates import learned_scales
@@ -92,7 +92,7 @@ def nowcast(
     )
     fitted = fit(on_sampling_dates(data, fit), notes=notes)
     if robust:
-        fitted = without_contrary_streams(fitted, fit)
+        fitted = without_odd_endings(without_contrary_streams(fitted, fit), fit)
         fitted = without_odd_batches(fitted, partial(fit, streams=fitted.streams))
     if reference is None:
         fitted.pivot = reference_index(data.select(start=data.dates[fitted.described()][0]), None)

@@ -9,14 +9,15 @@ from .process import Days
 
 # Faint priors keep the line of a variant finite if it was seen only on the last date.
 _LEVEL_SD, _SLOPE_SD = 30.0, 0.5
-_RECENT_DAYS = 15
+_RECENT_DAYS, _LEAST_SHARE = 15, 0.015
 
 
 def least_speed(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndarray, "variant"]:
     """The slope of its log odds against all the rest, less a quasi-binomial standard error.
 
-    It is zero unless the variant was seen on two recent dates. In the European data, one that came
-    all at once was a mislabelled batch each time.
+    It is zero unless the variant was seen on two recent dates, and is no longer rare. In Europe,
+    one that came all at once was a mislabelled batch each time. In England, imports made Delta
+    seem twice as fast as it was until it passed 1%.
     """
     n, basis = x.sum(axis=1, keepdims=True), np.c_[np.ones(len(days)), days]
     precision = np.array([_LEVEL_SD, _SLOPE_SD]) ** -2
@@ -43,4 +44,5 @@ def least_speed(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.
     pearson = ((x - n * share) ** 2 / (variance + 1)).sum(axis=0)
     dispersion = np.maximum(pearson / np.maximum((variance / (variance + 1)).sum(axis=0), 1), 1)
     least = theta[1] - np.sqrt(dispersion * np.linalg.inv(information(theta))[:, 1, 1])
-    return np.where((x[days >= -_RECENT_DAYS] > 0).sum(axis=0) > 1, least, 0)
+    repeated = (x[days >= -_RECENT_DAYS] > 0).sum(axis=0) > 1
+    return np.where(repeated & (share[-1] > _LEAST_SHARE), least, 0)

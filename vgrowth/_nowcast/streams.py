@@ -14,6 +14,7 @@ from .._data.counts import Counts, sampling_dates, span, tempo
 from .._data.labels import NOWHERE, History, counted_as
 from .._errors import DataError, listing
 from .._results.check import Check
+from .._results.checks.relabelled import relabelled_in
 from .._results.setup import as_counts
 from .process import WINDOW_DAYS
 
@@ -87,9 +88,24 @@ def read_streams(
     for name, source in (given or {}).items():
         counts = as_counts(source)
         notes = [*counts.report.cautions]
-        streams.append(_aligned(str(name), counts, main, family, notes))
+        stream = _aligned(str(name), counts, main, family, notes)
+        first, last = useful_days(main)
+        near = (stream.day >= first - window_days(main) // 2) & (stream.day <= last)
+        if steps := relabelled_in(counts, near):
+            said = f"The nowcast leaves out the stream {name!r}, in which {steps[0].message}"
+            checks.append(Check("input", None, None, _for_a_stream(said)))
+        else:
+            streams.append(stream)
         checks += [Check("input", None, None, f"In the stream {name!r}: {one}") for one in notes]
     return streams, checks
+
+
+def _for_a_stream(message: str) -> str:
+    """Only the stream is in doubt, and the command's flags do not apply to it."""
+    message = re.sub(
+        r", so the advantages and .* If so, fit counts", ". If so, give it as stream", message
+    )
+    return re.sub(r" \(--.*\)\.$", ".", message)
 
 
 def _aligned(

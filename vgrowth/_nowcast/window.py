@@ -45,6 +45,8 @@ _SAMPLE_SIZE = 20
 _TOLERANCE = 0.03
 # The prior median of a floor that the shares do not plainly show, and of all such floors together.
 _FLOOR, _ALL_FLOORS = 0.002, 0.02
+# Deconvolution seldom leaves more than this.
+_HIGH_FLOOR = 0.06
 
 
 class Rows(NamedTuple):
@@ -98,6 +100,15 @@ def _padded_shape(shape: tuple[int, ...], knots: int) -> tuple[int, int, int]:
     return rows, length, width
 
 
+def _plain_floor(stream: Stream) -> Float[np.ndarray, "variant"]:
+    """Where one was asked for, the search starts from a variant's lowest shares."""
+    x = stream.x.sum(axis=0)
+    if stream.name or not len(x):
+        return noise_floor(x)
+    low = np.quantile(x / x.sum(axis=1, keepdims=True), 0.1, axis=0)
+    return np.maximum(noise_floor(x), low * (low < _HIGH_FLOOR))
+
+
 def _rows(streams: list[Stream], basis: Float[np.ndarray, "row knot"]) -> Rows:
     x = np.concatenate([one.x for one in streams], axis=1)
     shape = _padded_shape(x.shape, basis.shape[1])
@@ -118,7 +129,7 @@ def _rows(streams: list[Stream], basis: Float[np.ndarray, "row knot"]) -> Rows:
         labels = np.pad(np.concatenate(each, axis=1), widths, constant_values=-1)
         labels = np.where(y.any(axis=2, keepdims=True), labels, own)
     if any(floors := [one.has_floor for one in streams]):
-        seen = np.pad([noise_floor(one.x.sum(axis=0)) for one in streams], [(0, 0), widths[2]])
+        seen = np.pad([_plain_floor(one) for one in streams], [(0, 0), widths[2]])
         floor = np.array(floors)[:, None] * np.maximum(seen, min(_FLOOR, _ALL_FLOORS / x.shape[2]))
     return Rows(
         y, cells, stream, np.pad(basis, [widths[1], (0, 0)]), own < x.shape[2], labels, floor

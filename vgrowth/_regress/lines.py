@@ -94,7 +94,7 @@ class Lines(Fitted):
         return np.arange(0)
 
     def own_checks(self) -> list[Check]:
-        return self._model.checks
+        return [one for one in self._model.checks if one.kind != "relabelled"]
 
     def rates(self, reference: int) -> Rates:
         mix = (self._logits - self._logits[reference]) / self.counts.period

@@ -14,6 +14,7 @@ from .._errors import DataError, check_choice, check_number, check_whole, listin
 from .._read.units import Units, read_units
 from .._results.check import Check
 from .._results.checks.misfit import Blocks, find_misfits
+from .._results.checks.relabelled import relabelled_in
 from .._results.setup import reference_index
 from .._results.units import GENERATION_TIME
 from . import variances
@@ -104,6 +105,7 @@ def regress(
     if not estimate.converged:
         raise DataError("The regression did not converge. Keep fewer variants, or use fewer terms.")
     checks = [Check("input", None, None, one) for one in counts.report.cautions]
+    checks += relabelled_in(counts, np.ones(len(counts.dates), bool))
     checks += _misfits(estimate, units, order)
     if cov == "hac":
         found = [variances.hac(estimate, t, bandwidth, size)]

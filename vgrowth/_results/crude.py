@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._data.calendar import day_numbers
 from .._data.cells import clock_of
-from .._data.counts import sampling_dates
+from .._data.counts import Counts, sampling_dates
+from .._data.labels import counted_as, hidden, moved
 from .._data.markers import Markers, check_reference
 from .._data.tables import labelled, tidy
 from .._errors import check_fraction
@@ -24,6 +25,15 @@ def wilson(x: np.ndarray, n: np.ndarray, level: float) -> Band:
     middle = (x + z**2 / 2) / (n + z**2)
     half = z * np.sqrt(np.maximum(x * (1 - share), 0) + z**2 / 4) / (n + z**2)
     return Band(share, np.clip(middle - half, 0, share), np.clip(middle + half, share, 1))
+
+
+def _counted_apart(counts: Counts) -> np.ndarray:
+    """NaN for a variant that lay within another label, and for that label."""
+    if (history := counted_as(counts)) is None:
+        return counts.x
+    inside = hidden(history)
+    holds = moved(np.ones(history.shape), history) > 1
+    return np.where(inside | holds, np.nan, counts.x)
 
 
 def crude(
@@ -42,6 +52,7 @@ def crude(
     with Woolf's interval, scaled to one period or to `per`. Where one of the four counts is zero,
     a half is added to each and `corrected` is True. There is no advantage where the variant or the
     reference is unseen on both dates, or both are unseen on one. Shares have no intervals.
+    A variant has no numbers on the dates when it shared its label with another.
     """
     data, level = counts_or_markers(counts), check_fraction("level", level)
     if isinstance(data, Markers):
@@ -54,7 +65,8 @@ def crude(
     days = data.period if per is None else time_unit(data, generation, per)[0]
     dates = clock.shown(data.dates)
     n = data.x.sum(axis=2, keepdims=True)
-    new, old = np.delete(data.x, index, axis=2), data.x[..., [index]]
+    x = _counted_apart(data)
+    new, old = np.delete(x, index, axis=2), x[..., [index]]
     latest = np.maximum.accumulate(np.where(n > 0, np.arange(n.shape[1])[:, None], -1), axis=1)
     previous = np.concatenate([np.full_like(latest[:, :1], -1), latest[:, :-1]], axis=1)
     before = [np.take_along_axis(side, previous, axis=1) for side in (new, old)]

@@ -16,6 +16,7 @@ from .sheet import Sheet
 _SIZEABLE_SHARE, _SIZEABLE_COUNT = 0.05, 10
 # Shares are compared over this many days on each side of the change, to take in every weekday.
 _NEAR_DAYS = 7
+_MOST_OF_IT = 0.75
 
 
 def untracked(sheet: Sheet) -> Bool[np.ndarray, "sample label"]:
@@ -89,7 +90,7 @@ def _host(
     after: Float[np.ndarray, "variant"],
     has_room: bool,
 ) -> int:
-    """Its parent if the data bear that out; else "other", or no label.
+    """Its parent if the data bear that out; else "other", the label that gave way, or none.
 
     Without room for it in the totals, its blanks are zeros unless a label plainly gave way to it.
     """
@@ -98,7 +99,11 @@ def _host(
     rest = [other] * (other in labels and other != labels[variant])
     if not has_room and share < _SIZEABLE_SHARE:
         return variant
-    for host in map(labels.index, relatives + rest):
+    candidates = [labels.index(one) for one in relatives + rest]
+    # An unrelated label is taken only if it lost about what this one gained.
+    if share >= _SIZEABLE_SHARE and (lost := before - after).max() > share * _MOST_OF_IT:
+        candidates.append(int(lost.argmax()))
+    for host in candidates:
         # Its share before, if it held the label, if another label did, and if none did.
         held, *otherwise = after[host] + share, after[host], after[host] / max(1 - share, 1e-9)
         gain = min(abs(before[host] - one) for one in otherwise) - abs(before[host] - held)

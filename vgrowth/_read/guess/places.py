@@ -130,12 +130,11 @@ def summed_over(draft: Draft) -> None:
             )
         if not rows.dates.clock.unit and (moved := mixing.latest_shares_moved(by_week, whole)):
             variant_moved, seen, usual = moved
-            keep = f"Keep one group, as with {remedy(where={field.name: main})}; "
             said.append(
                 f"its mix shifts on the latest dates: {names[variant_moved]!r} has {seen:.0%} in "
-                f"the last week, but would have about {usual:.0%} at the usual mix. "
-                f"{'Pick one group, and ' if said else keep}nowcast(streams=) lets the others "
-                "inform its growth."
+                f"the last week, but would have about {usual:.0%} at the usual mix. Keep one "
+                f"group, as with {remedy(where={field.name: main})}; nowcast(streams=) lets the "
+                "others inform its growth."
             )
         if said:
             draft.caution(f"Rows were summed over {field.name!r}, and {' Also, '.join(said)}")

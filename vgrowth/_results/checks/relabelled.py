@@ -13,6 +13,7 @@ from ..._data.cells import clock_of
 from ..._data.counts import Counts, origin
 from ..check import Check
 from ..fitted import Fitted
+from ..layout import Layout
 from ..status import Status
 from .relabellings import Relabelling, find
 
@@ -73,7 +74,14 @@ def relabelled(fitted: Fitted) -> list[Check]:
     return [_check(fitted, one) for one in relabellings(fitted) if fitted.members() is fitted]
 
 
-def _check(fitted: Fitted, one: Relabelling) -> Check:
+def relabelled_in(counts: Counts, periods: Bool[np.ndarray, "period"]) -> list[Check]:
+    """For counts that have no fit of their own."""
+    layout = Layout(counts, counts, 0, 1)
+    found = [] if origin(counts).of_markers else find(counts, layout.sightings, periods)
+    return [_check(layout, one) for one in found]
+
+
+def _check(fitted: Layout, one: Relabelling) -> Check:
     label, host = fitted.counts.variants[[one.label, one.host]]
     location, where = fitted.place(one.place or 0, pooled=one.place is None)
     date, share = _date(fitted.counts, one), f"about {one.share:.0%}"
