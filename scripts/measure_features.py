@@ -60,7 +60,7 @@ def covers(table, truth):
 def simulation(_):
     for sequences in (10_000, 1000):
         rows = []
-        for seed in range(5):
+        for seed in range(3):
             counts, parents, x, effect, beta = simulated(seed, sequences)
             start = time.perf_counter()
             now = vg.nowcast(counts, "L0", parents=parents, features=x.loc[counts.variants])

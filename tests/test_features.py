@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 import vgrowth as vg
+from vgrowth._compile import jitted
 from vgrowth._core import by_variant, spike_slab
 from vgrowth._core.designs.knots import Knots
 from vgrowth._core.feature_curves import Effects, FeatureCurves, Features
@@ -44,7 +46,7 @@ def test_the_joint_posterior_is_the_dense_gaussian():
     precision[16:, 16:] += np.diag(sites)
     cov, gradient = np.linalg.inv(precision), np.r_[rng.normal(size=16), 0, 0]
 
-    @jax.jit
+    @partial(jitted, small=True)
     def ours(C, precisions, gradient):
         tree, nodes = precisions.tree, jnp.zeros(4)
         prior = Prior(*[None] * 6, tree, nodes, precisions.line)
@@ -82,7 +84,7 @@ def test_expectation_propagation_is_near_the_sum_over_all_spikes_and_slabs():
     weight = np.where(slabs, 0.3, 0.7).prod(axis=1) * np.exp(cov @ h @ h / 2)
     weight *= np.sqrt(np.linalg.det(cov) / np.linalg.det(variances))
 
-    @jax.jit
+    @partial(jitted, small=True)
     def advance(sites):
         cavity = spike_slab.condition(jnp.array(H), h, sites)[2]
         marginal = spike_slab.tilted(prior, prior.centre, cavity)[0]

@@ -16,10 +16,12 @@ def effects(arguments: Namespace) -> None:
     if arguments.weights is not None:
         raise DataError("The locations have their effects in common. Leave out --weights.")
     kind, now = chosen_format(arguments), cast(Nowcast, result_of(arguments))
+    # A printed table suits the data. A saved one has the library's default.
+    per = arguments.per or (fitted_of(now).suitable() if kind == "table" else "generation")
     if arguments.unseen is None:
-        table, what = now.effects(arguments.per, arguments.level), "Advantage from each feature"
+        table, what = now.effects(per, arguments.level), "Advantage from each feature"
     else:
-        table = now.expected_advantage(arguments.unseen, arguments.per, arguments.level)
+        table = now.expected_advantage(arguments.unseen, per, arguments.level)
         what = f"Expected advantage over {now.reference!r}"
     facts = table.attrs
     intervals = f"{display.percent(facts['level'])} {facts['interval']} intervals"

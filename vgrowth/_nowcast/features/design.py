@@ -18,9 +18,9 @@ from .table import is_number
 # For the log deviations of a small and of a large effect, in log odds a day, and for the log odds
 # of a large one: the prior mean, the deviation of all groups together, and that of each about the
 # rest. They were chosen on the simulation and the earlier cuts of `scripts/measure_features.py`.
-CENTRE = np.log([0.001, 0.02, 0.1 / 0.9])
-COMMON_SD = np.array([0.5, 0.5, 1.5])
-GROUP_SD = np.array([0.5, 0.3, 1.0])
+CENTRE = np.log([0.0005, 0.015, 0.05])
+COMMON_SD = np.array([1.0, 0.5, 2.5])
+GROUP_SD = np.array([0.7, 0.3, 1.5])
 # The work grows with the cube of the effects, and this many take some minutes.
 _MOST_EFFECTS = 5000
 _NUMBERS = " (numbers)"
