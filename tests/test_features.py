@@ -166,6 +166,14 @@ def test_intervals_cover_effects_and_unseen_lineages():
     assert np.log(lineages.advantage / lineages.truth).std() < np.log(lineages.truth).std() / 2
 
 
+def test_a_lone_feature_is_not_presumed_to_do_nothing():
+    counts, parents, x, _ = world(0)
+    lone = pd.DataFrame({"S:once": x.index == "L20"}, x.index)
+    now = vg.nowcast(counts, "L0", parents=parents, features=lone[:35], robust=False)
+    row = now.effects("week").iloc[0]
+    assert row.upper / row.lower > 1.2
+
+
 def test_a_rare_lineage_draws_on_its_features(known):
     now, _, beta = known
     row = now.summary("week").set_index("variant").loc["L34"]

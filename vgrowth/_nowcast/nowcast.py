@@ -108,7 +108,8 @@ class Nowcast(Result):
     def effects(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
         """The factor by which each feature multiplies a lineage's advantage, the largest first.
 
-        It is an association among lineages, and need not be a cause.
+        It is an association among lineages, and need not be a cause. Among many features most are
+        expected to do nothing, so an interval about 1 does not rule out an effect.
 
         Args:
             per, level: As in `summary`.

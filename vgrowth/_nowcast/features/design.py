@@ -21,6 +21,9 @@ from .table import is_number
 CENTRE = np.log([0.0005, 0.015, 0.05])
 COMMON_SD = np.array([1.0, 0.5, 2.5])
 GROUP_SD = np.array([0.7, 0.3, 1.5])
+# A short list was chosen with care, so the odds of a large effect are at least this number over its
+# length. Otherwise a lone feature's interval would be narrow about 1 until the data overwhelmed it.
+_FEW = 5
 # The work grows with the cube of the effects, and this many take some minutes.
 _MOST_EFFECTS = 5000
 _NUMBERS = " (numbers)"
@@ -94,4 +97,6 @@ class Design:
         covariance = np.multiply.outer(COMMON_SD**2, numeric[:, None] == numeric)
         covariance += np.multiply.outer(GROUP_SD**2, np.eye(groups))
         centre = np.outer(CENTRE, np.ones(groups))
+        of_its_kind = (numeric[:, None] == numeric) @ members.sum(axis=0)
+        centre[2] = np.maximum(centre[2], np.log(_FEW / np.maximum(of_its_kind, 1)))
         return Features(gained, spike_slab.Prior(members, centre, np.linalg.inv(covariance)))
