@@ -318,3 +318,16 @@ def test_one_generation_time_for_all_is_the_same_however_it_is_written():
 def test_bounds_beside_a_given_r_are_not_ignored_quietly(steady):
     with pytest.warns(vg.EstimateWarning, match="'lower', 'upper' went unused"):
         steady.reproduction(R=pd.DataFrame({"date": DAYS, "R": 1, "lower": 0.7, "upper": 1.3}))
+
+
+def test_a_rise_beyond_a_long_series_record_is_restrained():
+    """The same last weeks, after a higher wave and after a lower one."""
+    dates = pd.date_range("2024-01-01", periods=40, freq="7D")
+    result = vg.fit(vg.Counts.from_array(np.full((40, 2), 1e5), dates))
+
+    def log_rise(wave):
+        cases = np.r_[np.full(10, wave), np.full(24, 1000), 1000 * 1.4 ** np.arange(1, 7)].round()
+        table = result.incidence(pd.Series(cases, dates)).query("variant == 'total'")
+        return np.log(table.cases.iloc[-1] / cases[-1])
+
+    assert log_rise(1e6) > 0.3 and log_rise(1000) == approx(0.3 * log_rise(1e6), rel=0.01)

@@ -52,7 +52,7 @@ def without_odd_endings(fitted: Windows, fit: Callable[..., Windows]) -> Windows
             continue
         moved, sites = int((new - old).argmax()), stream.x.any(axis=(1, 2)).sum()
         alone = stream.x[:, stream.day > end - _LAST_DAYS].any(axis=(1, 2)).sum() == 1 < sites
-        fate = "They are one location's, so the nowcast leaves them out; robust=False keeps them."
+        fate = "One location has them, so the nowcast leaves them out; robust=False keeps them."
         message = (
             f"The last data of the stream {stream.name!r}, up to {fitted.clock.text(date[0])}, take "
             f"{fitted.data.variants[moved]!r} from {new[moved]:.0%} to {old[moved]:.0%} then. "

@@ -53,9 +53,12 @@ def _stream(seed: list[int] | None, *names: int) -> list[int] | None:
 
 
 class Curves:
-    """The arrays of `mode` are padded beyond these `places` and `variants`."""
+    """The arrays of `mode` are padded beyond these `places`, and the variants with a `speed`."""
 
-    def __init__(self, mode: Mode, prior: Prior, knots: Days, places: int, variants: int) -> None:
+    def __init__(
+        self, mode: Mode, prior: Prior, knots: Days, places: int, speed: Float[Any, "variant"]
+    ) -> None:
+        variants, self._pace = len(speed), np.interp(speed, process.FAST, [1, process.FAST_FADE])
         self.mode, self.tree, self.knots, self.variants = mode, prior.tree, knots, variants
         self.line = np.asarray(prior.line)
         self._fade_days = (
@@ -129,7 +132,7 @@ class Curves:
         gone = -np.expm1(-ahead / self._fade_days)
         lost = np.stack([ahead - self._fade_days * gone, gone])[: 1 + rates] / _LEAD_DAYS
         (noise,) = local.normal_on_host([_stream(seed, 2)], (n, self.variants))
-        return local.Fade(len(days), lost, 1 + process.FADE_SPREAD * noise[0].T)
+        return local.Fade(len(days), lost, (self._pace * (1 + process.FADE_SPREAD * noise[0])).T)
 
     def draw(
         self, places: np.ndarray | None, days: Days, n: int, seed: list[int] | None, rates: bool

@@ -100,6 +100,8 @@ _NEW_DAYS, _NEW_SEQUENCES = 42, 10
 # growth becomes this many times as large; and beyond that, it grows with the speed. These were set
 # on seed 0 of `scripts/measure_clocks.py`.
 FAST, FAST_SCALE = (0.1, 0.2), 4.0
+# Its lead then fades this many times as fast, which was set on Delta in the English data.
+FAST_FADE = 2.0
 # A rare variant's lead fades with this time constant, since imports inflate its early growth. How
 # fast it does so is unknown, by this multiple of itself.
 FADE_DAYS = 150

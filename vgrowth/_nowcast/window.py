@@ -165,7 +165,7 @@ def _fit_curves(
     with jax.enable_x64(True), nullcontext() if design is None else serial_blas():
         fit = jitted(solve, "kinds", small=small)
         mode = fit(rows, prior, design and design.arrays(), tuple(one.kind for one in streams))
-        return Curves(jax.device_get(mode), prior, knots, places, variants), design
+        return Curves(jax.device_get(mode), prior, knots, places, found[1]), design
 
 
 class Window:

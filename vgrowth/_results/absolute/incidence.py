@@ -180,6 +180,7 @@ def _total(
     days = middles[known:] - start
     push, pushes = push_ahead(fitted, place, start, days, run.gap)
     logs = run.centre(days) + weekday[dates.day_of_week[known:]] + np.log(lengths[known:])
+    logs -= run.restraint(run.centre(days) + push)
     noise = scatter + 1 / np.maximum(np.exp(logs + push), 1)
     ahead = np.exp(logs + pushes + run.errors(days, noise, DRAWS))
     return np.r_[past, np.exp(logs + push)], np.c_[beneath, ahead]
