@@ -1,13 +1,12 @@
 """What other streams of data buy the nowcast, and what one odd batch costs it.
 
-python scripts/measure_streams.py [--simulations N] [--swiss FOLDER] [--hub FOLDER --scorer FILE]
+python scripts/measure_streams.py [--simulations N] [--swiss FOLDER] [--hub FOLDER]
 
-The Swiss folder holds swiss_clinical.csv and swiss_lollipop.tsv. The hub's folder and its scorer
-are those of `measure_forecasts.py`. An error is half the sum of the shares' absolute errors.
+The Swiss folder holds swiss_clinical.csv and swiss_lollipop.tsv. The hub's is that of
+`measure_forecasts.py`. An error is half the sum of the shares' absolute errors.
 """
 
 import argparse
-import runpy
 import warnings
 from pathlib import Path
 
@@ -96,14 +95,28 @@ def with_stale_batch(counts, rng):
     return vg.Counts.from_array(x, counts.dates, counts.variants, counts.locations)
 
 
-def hub(folder, scorer):
+def energy_score(result, oracle):
+    """The mean over the scored location-days, from 600 predictive draws of their counts."""
+    seen = oracle.pivot(index=["location", "target_date"], columns="clade", values="oracle_value")
+    seen = seen[seen.sum(axis=1) > 0].reindex(columns=result.counts.variants).fillna(0)
+    if seen.empty:
+        return np.nan
+    day, dates = pd.factorize(pd.to_datetime(seen.index.get_level_values(1)))
+    place = result.counts.locations.get_indexer(seen.index.get_level_values(0))
+    shares, y = np.tile(result.draws(dates, 200).values[:, place, day], (3, 1, 1)), seen.to_numpy()
+    x = np.random.default_rng(0).multinomial(y.sum(axis=1).astype(int), shares)
+    far, apart = (np.linalg.norm(x - one, axis=2).mean() for one in (y, np.roll(x, 1, axis=0)))
+    return far - apart / 2
+
+
+def hub(folder):
     counts, oracle = (pd.read_parquet(folder / f"{name}.parquet") for name in ("counts", "oracle"))
-    score, rng, energies = runpy.run_path(scorer)["score"], np.random.default_rng(2024), []
+    rng, energies = np.random.default_rng(2025), []
     for day, known in counts.groupby("nowcast_date"):
-        clean = vg.read_counts(known)
-        stale = with_stale_batch(clean, rng)
+        clean, truth = vg.read_counts(known), oracle[(oracle.nowcast_date == day) & oracle.scored]
+        stale, truth = with_stale_batch(clean, rng), truth[truth.location.isin(clean.locations)]
         results = vg.nowcast(clean), vg.nowcast(stale), vg.nowcast(stale, robust=False)
-        energies.append([score(one.to_hub(day), oracle).energy.mean() for one in results])
+        energies.append([energy_score(one, truth) for one in results])
     energy = pd.DataFrame(energies).dropna()
     for column, name in ((1, "the default"), (2, "robust=False")):
         cost = energy[column] / energy[0] - 1
@@ -113,7 +126,7 @@ def hub(folder, scorer):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulations", type=int, default=100)
-    for name in ("--swiss", "--hub", "--scorer"):
+    for name in ("--swiss", "--hub"):
         parser.add_argument(name, type=Path)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", vg.EstimateWarning)
@@ -124,7 +137,7 @@ def main():
         table(["delay", "location-weeks", "alone", "with sewage", "ratio"], swiss(arguments.swiss))
     if arguments.hub:
         header = ["nowcast", "rounds", "mean cost", "worst cost", "rounds that cost 5%"]
-        table(header, hub(arguments.hub, str(arguments.scorer)))
+        table(header, hub(arguments.hub))
 
 
 if __name__ == "__main__":

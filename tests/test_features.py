@@ -1,6 +1,8 @@
 """The effects of features: the algebra against dense forms, and the nowcast on a known truth."""
 
+import io
 import itertools
+import json
 import pickle
 from functools import partial
 
@@ -246,3 +248,19 @@ def test_features_that_never_differ_change_nothing():
     for ask in (plain.effects, lambda: plain.expected_advantage({"new": ["S:1"]})):
         with pytest.raises(vg.DataError, match="features="):
             ask()
+
+
+def test_the_commands(known, command, write, tmp_path):
+    (counts, parents, x, _), now = world(0), known[0]
+    path = write(counts.to_frame().to_csv())
+    flags = path, "--reference", "L0", "--parents", write(json.dumps(parents), "parents.json")
+    flags += "--features", write(x[:35].to_csv(), "features.csv")
+    for more, expected in (
+        ((), now.effects()),
+        (("--unseen", write(x[35:].to_csv(), "new.csv")), now.expected_advantage(x[35:])),
+    ):
+        found = pd.read_csv(io.StringIO(command("effects", *flags, *more, "--format", "csv")[1]))
+        assert_allclose(found.advantage, expected.advantage, rtol=1e-3)
+    command("report", *flags, "--model", "nowcast", "--output", tmp_path / "report.html")
+    assert "<h2>Features</h2>" in (tmp_path / "report.html").read_text("utf-8")
+    assert command("effects", path)[0] == command("fit", *flags)[0] == 2

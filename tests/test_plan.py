@@ -1,7 +1,6 @@
 """The sequencing plan, against a simulation that runs `fit`."""
 
 import io
-from argparse import Namespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 
 import vgrowth as vg
-from vgrowth._cli.plan import plan
 
 
 @pytest.fixture(scope="module")
@@ -69,11 +67,11 @@ def test_the_figure(table):
         vg.plot_plan(table[["week"]])
 
 
-def test_the_command(table, tmp_path, capsys):
-    flags = {"advantage": 1.5, "share": 0.002, "sequences": [100], "weeks": 3, "level": None}
-    flags |= {"format": "csv", "output": None}
-    plan(Namespace(**flags, figure=tmp_path / "plan.svg"))
-    assert_allclose(pd.read_csv(io.StringIO(capsys.readouterr().out)), table.iloc[:3, 1:])
+def test_the_command(table, tmp_path, command):
+    flags = "plan", "--share", 0.002, "--weeks", 3, "--sequences", 100
+    out = command(*flags, "--format", "csv", "--figure", tmp_path / "plan.svg")[1]
+    assert_allclose(pd.read_csv(io.StringIO(out)), table.iloc[:3, 1:])
     assert "<svg" in (tmp_path / "plan.svg").read_text("utf-8")
-    with pytest.raises(vg.DataError, match="End it in"):
-        plan(Namespace(**flags, figure="plan.doc"))
+    assert "100 or 1,000 sequences a week" in command(*flags, 1000)[1]
+    code, _, err = command(*flags, "--figure", tmp_path / "plan.doc")
+    assert code == 2 and "End it in" in err

@@ -9,7 +9,7 @@ from .. import __version__
 MODEL_FLAGS = {
     "mle": ("cov", "bandwidth", "kernel", "method", "penalty", "pool", "overdispersion", "floor"),
     "bayes": ("overdispersion", "pool", "draws", "chains", "seed", "method", "autocorrelation"),
-    "nowcast": ("aliases", "parents", "floor", "stream", "robust"),
+    "nowcast": ("aliases", "parents", "features", "floor", "stream", "robust"),
 }
 
 
@@ -167,6 +167,8 @@ def _model(parser: argparse.ArgumentParser, default: str) -> None:
     _add(group, "--draws", "bayes: for each chain (1000)", "N", type=int)
     _add(group, "--chains", "bayes: how many (4)", "N", type=int)
     _add(group, "--parents", "nowcast: each variant's parent, as JSON or CSV", "FILE")
+    about = "nowcast: each variant's mutations or other features, or Nextclade's table"
+    _add(group, "--features", about, "FILE")
     about = "nowcast: another series that shares the growth; may be repeated"
     _add(group, "--stream", about, "NAME=FILE|COLUMN=VALUE", action="append")
     _switch(group, "--no-robust", "nowcast: keep an odd batch on the latest dates", "robust", False)
@@ -213,6 +215,20 @@ def _regress(commands: Any) -> None:
     _add(own, "--output -o", "write to a .csv, .tsv, .json or .parquet file", "FILE")
 
 
+def _plan(commands: Any) -> None:
+    about = "how soon a new variant would be detected, and shown to be faster"
+    one = commands.add_parser("plan", help=about, description=about, allow_abbrev=False)
+    _add(one, "--advantage", "the variant's, per week, over all the rest (1.5)", "X", type=float)
+    _add(one, "--share", "its share in the first week (0.001)", "P", type=float)
+    about = "sequenced each week; give several to compare them (300)"
+    _add(one, "--sequences", about, "N", type=int, nargs="+", action="extend")
+    _add(one, "--weeks", "how long to follow it (20)", "N", type=int)
+    _add(one, "--level", "of the interval that must lie above 1 (0.95)", "P", type=float)
+    _add(one, "--figure", "also draw the chances, in a .png, .svg or .pdf file", "FILE")
+    _add(one, "--format", "how to print (table)", choices=("table", "csv", "json"))
+    _add(one, "--output -o", "write to a .csv, .tsv, .json or .parquet file", "FILE")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="vgrowth",
@@ -256,6 +272,10 @@ def build_parser() -> argparse.ArgumentParser:
     _per(own)
     _add(own, "--by-location", "give each location's own list", action="store_true")
 
+    own = command("effects", "which mutations or other features go with growth", model="nowcast")
+    _per(own)
+    _add(own, "--unseen", "instead, predict new lineages from these features of theirs", "FILE")
+
     own = command("forecast", "the share that each variant will have")
     _horizon(own, "beyond the last date")
     _list(own, "--dates", "these dates instead", "DATE")
@@ -296,6 +316,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add(own, "--table", "which table to give (summary)", choices=tables, default="summary")
 
     _regress(commands)
+    _plan(commands)
 
     own = command(
         "export", "write Nextstrain's JSON or a hub submission", tables=False, model="nowcast"

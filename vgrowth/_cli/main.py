@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    own = arguments.command in ("read", "export")
+    own = arguments.command in ("read", "export", "effects", "plan")
     module = importlib.import_module(f".{arguments.command if own else 'commands'}", __package__)
     run = getattr(module, arguments.command)
 

@@ -54,8 +54,8 @@ def without_odd_endings(fitted: Windows, fit: Callable[..., Windows]) -> Windows
         alone = stream.x[:, stream.day > end - _LAST_DAYS].any(axis=(1, 2)).sum() == 1 < sites
         fate = "One location has them, so the nowcast leaves them out; robust=False keeps them."
         message = (
-            f"The last data of the stream {stream.name!r}, up to {fitted.clock.text(date[0])}, take "
-            f"{fitted.data.variants[moved]!r} from {new[moved]:.0%} to {old[moved]:.0%} then. "
+            f"The last data of the stream {stream.name!r}, up to {fitted.clock.text(date[0])}, "
+            f"take {fitted.data.variants[moved]!r} from {new[moved]:.0%} to {old[moved]:.0%} then. "
             f"{fate if alone else 'The nowcast keeps them, so check their dates and source.'}"
         )
         fitted = without if alone else fitted

@@ -79,6 +79,7 @@ def _suspect(fitted: Windows) -> Batch | None:
     phi, last = _concentration(fitted), day[data.x.any(axis=(0, 2))][-1]
     size = _sizes(np.maximum(phi, np.median(phi)), data) * (day > last - _FORTNIGHT)
     since, found = size.sum(axis=0)[::-1].cumsum()[::-1], {}
+    many = size.any(axis=1).sum() > 1 / _LEAST_PART
     for place in np.flatnonzero(size.sum(axis=1) >= _LEAST_SIZE):
         (sampled,) = np.nonzero(size[place])
         runs = (
@@ -89,8 +90,11 @@ def _suspect(fitted: Windows) -> Batch | None:
         for run in (one for one in runs if np.ptp(day[one]) < _WEEK):
             if size[place, run].sum() >= max(_LEAST_SIZE, _LEAST_PART * since[run[0]]):
                 batch = Batch(int(place), run)
-                found[_surplus_deviance(fitted, batch, size[batch])] = batch
-    return found[max(found)] if found and max(found) > _SUSPICIOUS else None
+                # One that outweighs many locations may have bent the earlier trend as well.
+                outweighs = many and size[batch].sum() > _LEAST_PART * since[0]
+                surplus = _surplus_deviance(fitted, batch, size[batch])
+                found[max(surplus, 0) + _SUSPICIOUS if outweighs else surplus] = batch
+    return found[max(found)] if found and max(found) >= _SUSPICIOUS else None
 
 
 def _surplus_deviance(fitted: Windows, batch: Batch, size: Float[np.ndarray, "period"]) -> float:

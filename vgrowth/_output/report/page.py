@@ -24,7 +24,7 @@ from ..._results.weights import by_recent_data
 from ..canvas import FAINT, Styles
 from ..files import write_whole
 from ..words import day
-from . import findings, markers, pictures, tables
+from . import features, findings, markers, pictures, tables
 from .facts import LEVEL, Facts, gather
 from .locations import chooser
 from .tables import bullets
@@ -92,12 +92,13 @@ def _sections(
         "Tables": tables.of_variants(facts, styles.names[styles.featured + styles.rest], passes)
         + (tables.by_location(each, styles.names[styles.featured]) if many else ""),
     }
-    if many or len(styles.names) >= _WATCHED_FROM:
+    if many or len(styles.names) >= _WATCHED_FROM or members.effects() is not None:
         watch = Questions(whole).emerging(whole.suitable(), LEVEL)
         lead = f'<div class="lead">{bullets(findings.lead(facts, watch))}</div>'
         sections = {
             "Findings": lead + _weighting(whole) + reading,
             "Watch-list": tables.watch_list(facts, watch),
+            "Features": features.section(whole, watch),
             "Warnings": "",
             "The main variants": variants,
             **details,
