@@ -15,8 +15,8 @@ from ..._errors import DataError
 from ..questions import Question
 from ..reading import Reading
 from ..table import Column, Table, narrow
-from . import years
-from .names import DATE_WITHIN, SEASON
+from . import other_times, years
+from .names import DATE_WITHIN
 from .numerals import is_missing
 from .spellings import Spelling, spelling_of
 from .words import words_of
@@ -25,7 +25,6 @@ from .words import words_of
 MISSING, PARTIAL, UNREADABLE = (-(2**31) + i for i in range(3))
 
 _SHORT = re.compile(r"(?m)^\d\d([/.])\d\d?\1\d\d$")
-_COUNTED = re.compile(r"(?:[^\W\d]+[ .]?)?(-?\d+(?:[.,]\d+)?)")
 _EPOCH = dt.date(1970, 1, 1)
 _LONG = {"month": MONTH, "quarter": QUARTER, "year": YEAR}
 # What a plain number is, by its size. The ranges cannot meet in any year from 1980 to 2199.
@@ -57,7 +56,7 @@ class Dates:
         self.weeks = reading.weeks or ("cdc" if words_of(column.name).has("mmwr") else "iso")
         self.clock = Clock()
         if reading.period in NUMBERED:
-            self.spellings = self._counted(str(reading.period))
+            self.clock, self.spellings = other_times.counted(column, str(reading.period))
         else:
             self.spellings = [self._spelling(cell) for cell in column.texts]
         kinds = {one.kind for one in self.spellings}
@@ -65,27 +64,13 @@ class Dates:
             # A sample's name may hold its date.
             for code, within in enumerate(map(DATE_WITHIN.search, column.texts)):
                 self.spellings[code] = spelling_of(within[0]) if within else self.spellings[code]
-        self._settle_seasons()
+        if reading.date_format is None and (seasons := other_times.seasons(column, self.spellings)):
+            self.spellings = seasons
+            self.notes.append("Each season is dated by 1 July of its first year.")
         self._settle_order()
         self._settle_numbers()
         self._settle_weeks_or_months()
         self.days: Int[np.ndarray, "row"] = self._days()
-
-    def _counted(self, unit: str) -> list[Spelling]:
-        """Numbers of generations or passages, perhaps after a word, as in "P3"."""
-        found = [_COUNTED.fullmatch(narrow(cell)) for cell in self.column.texts]
-        numbers = [one and float(one[1].replace(",", ".")) for one in found]
-        if not (known := [one for one in numbers if one is not None]):
-            raise DataError(f"{self.column.name!r} has no numbers of {unit}s. Leave out period.")
-        if any(re.search(r",\d{3}$", cell) for cell in self.column.texts):
-            raise DataError(f"Write the {unit}s in {self.column.name!r} without commas.")
-        self.clock = Clock.counting(unit, np.array(known))
-        return [
-            Spelling("missing" if is_missing(cell) else "unreadable")
-            if number is None
-            else Spelling("day", (round(number * self.clock.days),))
-            for cell, number in zip(self.column.texts, numbers, strict=True)
-        ]
 
     def _spelling(self, cell: str) -> Spelling:
         if (pattern := self.reading.date_format) is None:
@@ -114,18 +99,6 @@ class Dates:
             return None
         row = int(passed[self.column.codes].argmax())
         return f"{self.column.at(row)!r} ({self.where(row).lower()})"
-
-    def _settle_seasons(self) -> None:
-        """2014/15 could be a week, but not where every cell is followed by its next year."""
-        found = [SEASON.fullmatch(cell) for cell in self.column.texts]
-        seasons = [one for one in found if one and (int(one[1]) + 1) % 100 == int(one[2])]
-        dated = sum(one.kind != "missing" for one in self.spellings)
-        if len(seasons) == dated > 1 and self.reading.date_format is None:
-            self.notes.append("Each season is dated by 1 July of its first year.")
-            self.spellings = [
-                Spelling("year", (int(season[1]), 7)) if season else one
-                for season, one in zip(found, self.spellings, strict=True)
-            ]
 
     def _settle_order(self) -> None:
         if not self._of_kind("either order", "short"):
@@ -182,7 +155,8 @@ class Dates:
                 self.notes.append(f"Read numbers as spreadsheet dates, from {self.table.day_zero}.")
             self._change(self._large_number, "number")
         elif yearly and any(one % 1 for one in values):
-            self._decimal_years(values, named)
+            self._change(other_times.decimal_years(self.column.name, values, bool(named)), "number")
+            self.notes.append("Read the years' decimals as fractions of a year.")
         elif yearly and period_days(reading.period or YEAR) == YEAR:
             self._change(lambda one: Spelling("year", (*one.parts, 1)), "number")
         elif unit and (reading.year is not None or (named and years.start_again(values, unit))):
@@ -199,25 +173,6 @@ class Dates:
                     for one in ([named] if named else ["day", "week", "generation"])
                 ),
             )
-
-    def _decimal_years(self, values: list[float], named: str | None) -> None:
-        parts = np.round(values, 6) % 1
-        if named or (parts.max() < 0.54 and not np.allclose(parts * 4, (parts * 4).round())):
-            raise DataError(
-                f"{self.column.name!r} has numbers such as {values[parts.argmax()]:.10g}, which "
-                "may be a year with its week or month, or a fraction of a year. Write them as "
-                "dates, such as 2021-W09, 2021-03 or 2021-03-31."
-            )
-        self.notes.append("Read the years' decimals as fractions of a year.")
-        quarterly = np.allclose(parts * 4, (parts * 4).round())
-
-        def spelled(number: Spelling) -> Spelling:
-            year, part = divmod(number.parts[0], 1)
-            if quarterly:
-                return Spelling("quarter", (year, 1 + round(12 * part)))
-            return Spelling("day", ((dt.date(int(year), 1, 1) - _EPOCH).days + part * YEAR // 1,))
-
-        self._change(spelled, "number")
 
     def _large_number(self, number: Spelling) -> Spelling:
         (value,) = number.parts
