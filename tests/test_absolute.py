@@ -322,11 +322,11 @@ def test_bounds_beside_a_given_r_are_not_ignored_quietly(steady):
 
 def test_a_rise_beyond_a_long_series_record_is_restrained():
     """The same last weeks, after a higher wave and after a lower one."""
-    dates = pd.date_range("2024-01-01", periods=40, freq="7D")
-    result = vg.fit(vg.Counts.from_array(np.full((40, 2), 1e5), dates))
+    dates = pd.date_range("2024-01-01", periods=60, freq="7D")
+    result = vg.fit(vg.Counts.from_array(np.full((60, 2), 1e5), dates))
 
     def log_rise(wave):
-        cases = np.r_[np.full(10, wave), np.full(24, 1000), 1000 * 1.4 ** np.arange(1, 7)].round()
+        cases = np.r_[np.full(10, wave), np.full(44, 1000), 1000 * 1.4 ** np.arange(1, 7)].round()
         table = result.incidence(pd.Series(cases, dates)).query("variant == 'total'")
         return np.log(table.cases.iloc[-1] / cases[-1])
 

@@ -99,6 +99,17 @@ def test_a_node_gains_only_what_its_parents_lack():
     family = read_family(None, PARENTS, variants)
     given = pd.DataFrame({"f": [1.0, 0, 1]}, ["a", "b", "x"])
     design = Design(given, family, variants, tree_of(family, variants, 4, lambda n: n + 1))
-    gained = dict(zip(design.nodes, design.arrays().gained[:, 0], strict=True))
+    gained = dict(zip(design.nodes, design.arrays(0).gained[:, 0], strict=True))
     expected = {"a1": 0, "x1": 0, "a": 0.5, "b": -0.5, "x": 0.5, "root": 0.5 - 2 / 3, None: 0}
     assert gained == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("cell", [["S:1A", "S:2B"], "['S:1A' 'S:2B']", "S:1A S:2B", "S:1A + S:2B"])
+def test_a_cell_that_lists_features(cell):
+    table = pd.DataFrame({"variant": ["A", "B"], "feature": [cell, "site 346"]})
+    assert list(read_features(table, (), None).values) == ["S:1A", "S:2B", "site 346"]
+
+
+def test_a_tally_weighs_its_rows():
+    cells = {"lineage": "A", "aaSubstitutions": ["S:1A", "S:2B", "S:2B"], "count": [500, 1, 1]}
+    assert list(read_features(pd.DataFrame(cells), ["A"], None).values) == ["S:1A"]

@@ -206,6 +206,8 @@ def test_a_lineage_already_seen_gets_its_own_estimate(known):
 def test_doubtful_new_lineages(known):
     now, x, _ = known
     with pytest.raises(vg.DataError, match="None of these features"):
+        now.expected_advantage({"L35": ["fast", "faster"]})
+    with pytest.warns(vg.EstimateWarning, match="never seen 'fast'"):
         now.expected_advantage({"L35": ["fast"]})
     with pytest.warns(vg.EstimateWarning, match="lacks 'escape'"):
         now.expected_advantage(x[35:].drop(columns="escape"))
@@ -264,3 +266,12 @@ def test_the_commands(known, command, write, tmp_path):
     command("report", *flags, "--model", "nowcast", "--output", tmp_path / "report.html")
     assert "<h2>Features</h2>" in (tmp_path / "report.html").read_text("utf-8")
     assert command("effects", path)[0] == command("fit", *flags)[0] == 2
+
+
+def test_an_effect_at_omicrons_speed():
+    names = [f"L{i}" for i in range(12)]
+    beta = np.array([1.5 * (i % 3 == 1) for i in range(1, 12)])
+    counts = vg.simulate(-5 * beta, beta, periods=10, variants=names)
+    features = {name: ["fast"] * (i % 3 == 1) + ["idle"] * (i % 2) for i, name in enumerate(names)}
+    row = vg.nowcast(counts, features=features).effects(per="week").iloc[0]
+    assert row.feature == "fast" and np.log(row.advantage) == approx(1.5, rel=0.12)

@@ -21,9 +21,10 @@ _SURPRISE_WEEKS = 12
 _TAILS, _TAIL_SCALE = 4, 0.9
 # The growth a week that is typical. Where noise is larger, the latest growth is believed less.
 _USUAL_GROWTH = 0.25
-# A rise beyond the record loses this part of its log, once half a year of cases has set a record.
+# A rise beyond the record loses this part of its log. A record counts for nothing until half a year
+# of cases has set it, and in full after a year.
 # Like the rest, it was chosen on the origins before May 2022 in `scripts/measure_cases.py`.
-_BEYOND_THE_RECORD, _RECORD_DAYS = 0.7, 182
+_BEYOND_THE_RECORD, _RECORD_DAYS = 0.7, (182, 364)
 
 
 def faded(days: Float[np.ndarray, "*any"] | float) -> Float[np.ndarray, "*any"]:
@@ -35,7 +36,7 @@ class Run(NamedTuple):
     """`level` is the log cases a day in the last window, and `rate` their growth there.
 
     `noise` is the variance of that level, and `surprise` the deviation of a week's surprise.
-    `record` is the highest level so far.
+    `record` is the highest level so far, and a forecast loses the part `beyond` of its excess.
     """
 
     level: float = 0
@@ -44,18 +45,20 @@ class Run(NamedTuple):
     noise: float = 0
     surprise: float = _SURPRISE
     record: float = np.inf
+    beyond: float = 0
 
     @staticmethod
     def of(course: Course, growth: Growth, excess: float) -> "Run":
         last = np.flatnonzero(np.isfinite(course.window_cases))[-1]
         cases = max(course.window_cases[last], 0.5)
         level, noise = np.log(cases / course.cycle / course.days[last]), 1 / cases + excess
-        record = np.inf
-        if (course.dates[last] - course.dates[0]).days >= _RECORD_DAYS:
-            daily = np.maximum(course.window_cases, 0.5) / course.cycle / course.days
-            record = np.log(np.nanmax(daily))
+        record = np.log(
+            np.nanmax(np.maximum(course.window_cases, 0.5) / course.cycle / course.days)
+        )
+        known = (course.dates[last] - course.dates[0]).days
+        beyond = np.interp(known, _RECORD_DAYS, [0, _BEYOND_THE_RECORD])
         if not len(growth.now) or growth.now[-1] != last:
-            return Run(level, noise=noise, record=record)
+            return Run(level, noise=noise, record=record, beyond=beyond)
         gap, rates = growth.gap[-1], growth.rate[:: -course.cycle][: _SURPRISE_WEEKS + 1]
         believed = 1 / (1 + 2 * noise / (_USUAL_GROWTH * gap / 7) ** 2)
         squares = (7 * (rates[:-1] - DAMPING ** (gap / 7) * rates[1:])) ** 2
@@ -63,7 +66,7 @@ class Run(NamedTuple):
             np.minimum(squares, (4 * _SURPRISE) ** 2).sum() + _SURPRISE_PRIOR_WEEKS * _SURPRISE**2
         )
         surprise = np.sqrt(total / (len(squares) + _SURPRISE_PRIOR_WEEKS))
-        return Run(level, believed * rates[0], gap, noise, surprise, record)
+        return Run(level, believed * rates[0], gap, noise, surprise, record, beyond)
 
     def _carried(self, days: Ahead) -> Ahead:
         """The rate belongs to the time between the last two windows."""
@@ -75,7 +78,7 @@ class Run(NamedTuple):
 
     def restraint(self, centre: Ahead) -> Ahead:
         """What a log forecast loses, since people and immunity respond to a record wave."""
-        return np.asarray(_BEYOND_THE_RECORD * np.maximum(centre - self.record, 0))
+        return np.asarray(self.beyond * np.maximum(centre - self.record, 0))
 
     def errors(self, days: Ahead, noise: Ahead, n: int) -> Float[np.ndarray, "draw ahead"]:
         """Even draws of its error, where a report has this variance of its own."""

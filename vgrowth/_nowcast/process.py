@@ -118,6 +118,12 @@ def newness(x: Float[np.ndarray, "period variant"], days: Days) -> Float[np.ndar
     return np.asarray((late - late.min()) * x.sum(axis=0) / (x.sum(axis=0) + _NEW_SEQUENCES))
 
 
+def widening(speed: Float[np.ndarray, "variant"]) -> Float[np.ndarray, "variant"]:
+    """The log of the factor on the prior scale of a very fast variant's growth."""
+    fast = np.log(FAST_SCALE) * np.interp(speed, FAST, [0, 1])
+    return np.asarray(fast + np.log(np.maximum(speed / FAST[1], 1)))
+
+
 def prior(
     knots: Days,
     tree: Tree,
@@ -137,8 +143,7 @@ def prior(
     is_local, own = (column("part") == LOCAL) & (curve == 0), curve[:, None] == owner
     kernels = np.array([one.kernel(days[:, None], days[None]) for one in components])
     offset = np.log1p(np.outer(column("if_new") - 1, new))
-    fast = np.log(FAST_SCALE) * np.interp(speed, FAST, [0, 1])
-    offset[column("part") == ROOT] += fast + np.log(np.maximum(speed / FAST[1], 1))
+    offset[column("part") == ROOT] += widening(speed)
     arrays: dict[str, Any] = {
         "kernels": kernels * own[:, None] * own[:, :, None],
         "part": column("part"),

@@ -164,7 +164,8 @@ def _fit_curves(
     # On a busy CPU, BLAS's threads made the effects' Cholesky factor thirty times as slow.
     with jax.enable_x64(True), nullcontext() if design is None else serial_blas():
         fit = jitted(solve, "kinds", small=small)
-        mode = fit(rows, prior, design and design.arrays(), tuple(one.kind for one in streams))
+        effects = design and design.arrays(process.widening(speed).max())
+        mode = fit(rows, prior, effects, tuple(one.kind for one in streams))
         return Curves(jax.device_get(mode), prior, knots, places, found[1]), design
 
 

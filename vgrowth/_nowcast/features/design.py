@@ -24,6 +24,9 @@ GROUP_SD = np.array([0.7, 0.3, 1.5])
 # A short list was chosen with care, so the odds of a large effect are at least this number over its
 # length. Otherwise a lone feature's interval would be narrow about 1 until the data overwhelmed it.
 _FEW = 5
+# Unrelated variants differ in growth this many times as much as a lineage and its parent do, by the
+# nowcast's priors. Large effects are then larger too, or the variants' own growth absorbs them.
+_WITHOUT_A_TREE = 6
 # The work grows with the cube of the effects, and this many take some minutes.
 _MOST_EFFECTS = 5000
 _NUMBERS = " (numbers)"
@@ -82,8 +85,11 @@ class Design:
         """The rows of `features` that have an effect."""
         return self.features[self.features["effect"] >= 0]
 
-    def arrays(self) -> Features | None:
-        """Padded for the core. There are none if no feature varies."""
+    def arrays(self, widening: float) -> Features | None:
+        """Padded for the core. There are none if no feature varies.
+
+        `widening` is added to the log deviation of a large effect, as it is to a fast variant's.
+        """
         if not (size := self.x.shape[1]):
             return None
         effects, groups = padded_count(size, 64), padded_count(len(self.groups), 16)
@@ -97,6 +103,7 @@ class Design:
         covariance = np.multiply.outer(COMMON_SD**2, numeric[:, None] == numeric)
         covariance += np.multiply.outer(GROUP_SD**2, np.eye(groups))
         centre = np.outer(CENTRE, np.ones(groups))
+        centre[1] += widening + np.log(_WITHOUT_A_TREE) * (not self.tree.depth.any())
         of_its_kind = (numeric[:, None] == numeric) @ members.sum(axis=0)
         centre[2] = np.maximum(centre[2], np.log(_FEW / np.maximum(of_its_kind, 1)))
         return Features(gained, spike_slab.Prior(members, centre, np.linalg.inv(covariance)))

@@ -61,7 +61,7 @@ def _read(source: Any, lineages: Lineages, design: Design) -> pd.DataFrame:
     """With the fitted features' columns first, and then any that are new."""
     table, features = read_features(source, (), lineages.table.label), design.features
     values = table.values
-    if not values.columns.isin(features.index).any():
+    if len(values.columns) > 1 and not values.columns.isin(features.index).any():
         raise DataError(
             f"None of these features, such as {listing(values.columns, 3)}, was fitted. Give all "
             f"of each lineage's features, spelled as in {listing(features.index, 3)}."
@@ -73,9 +73,14 @@ def _read(source: Any, lineages: Lineages, design: Design) -> pd.DataFrame:
     if len(unused := numbers.difference(design.fitted().index)):
         warn(f"The nowcast has no effect for the numbers {listing(unused, 4)}, so they are unused.")
         values = values.drop(columns=unused)
+    if len(new := values.columns.difference(features.index)):
+        warn(
+            f"The nowcast has never seen {listing(new, 4)}, and expects no effect of them. If they "
+            f"are not new, spell them as in {listing(features.index, 2)}."
+        )
     if len(missing := measured.difference(values.columns)):
         warn(f"The table lacks {listing(missing, 4)}, so each lineage's is taken from relatives.")
-    if len(lacking := values.index[values.isna().all(axis=1)]):
+    if len(lacking := values.index[values.isna().all(axis=1) & (values.shape[1] > 0)]):
         warn(f"There are no features for {listing(lacking, 4)}, so only relatives inform them.")
     for note in table.notes if table.label is None else ():
         warn(note)
