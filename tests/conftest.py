@@ -20,6 +20,12 @@ def pytest_configure(config):
         subprocess.run([sys.executable, "-c", "import arviz"], capture_output=True, check=False)
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared" in item.fixturenames:
+            item.add_marker("outside_data")
+
+
 @pytest.fixture(scope="session")
 def shared():
     if not SHARED.is_dir():
