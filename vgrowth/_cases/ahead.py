@@ -21,10 +21,10 @@ _SURPRISE_WEEKS = 12
 _TAILS, _TAIL_SCALE = 4, 0.9
 # The growth a week that is typical. Where noise is larger, the latest growth is believed less.
 _USUAL_GROWTH = 0.25
-# A rise beyond the record loses this part of its log. A record counts for nothing until half a year
-# of cases has set it, and in full after a year.
+# A rise beyond the record loses this part of its log. A record counts for nothing until eight weeks
+# of cases have set it, and in full after sixteen.
 # Like the rest, it was chosen on the origins before May 2022 in `scripts/measure_cases.py`.
-_BEYOND_THE_RECORD, _RECORD_DAYS = 0.7, (182, 364)
+_BEYOND_THE_RECORD, _RECORD_DAYS = 0.7, (56, 112)
 
 
 def faded(days: Float[np.ndarray, "*any"] | float) -> Float[np.ndarray, "*any"]:

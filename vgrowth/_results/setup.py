@@ -47,9 +47,10 @@ def reference_index(counts: Counts, reference: str | None) -> int:
         return variant_index(counts, reference, "reference variant")
     if origin(counts).of_markers and ABSENCE in counts.variants:
         return variant_index(counts, ABSENCE)
-    ancestral = counts.variants.str.fullmatch(_ANCESTOR, case=False)
-    if clock_of(counts).unit and ancestral.sum() == 1:
-        return int(ancestral.argmax())
+    if clock_of(counts).unit:
+        ancestral = counts.variants.str.fullmatch(_ANCESTOR, case=False)
+        if ancestral.sum() == 1:
+            return int(ancestral.argmax())
     days = day_numbers(counts.dates)
     half = np.searchsorted(days, (days[0] + days[-1]) / 2, side="right")
     totals = counts.x[:, :half].sum(axis=0).sum(axis=0)
