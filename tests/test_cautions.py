@@ -64,7 +64,8 @@ def verdicts(counts, **options):
 @pytest.mark.parametrize(("new", "pace"), [(DOUBTFUL, "faster"), (DOUBTFUL[::-1], "slower")])
 def test_a_verdict_that_the_small_sample_interval_overturns_is_named(new, pace):
     assert verdicts(two(new)) == (True, False)
-    result = vg.fit(two(new), "old")
+    assert OVERTURNED not in flat(repr(vg.fit(two(new), "old")))
+    result = vg.fit(two(new), "old", cov="hac")
     assert flat(repr(result)).count(f"'new' is not clearly {pace} than 'old'") == 1
     assert result._repr_html_().count(OVERTURNED) == 1
     assert OVERTURNED not in flat(repr(vg.fit(two(new), "old", cov="small-sample")))
@@ -73,20 +74,22 @@ def test_a_verdict_that_the_small_sample_interval_overturns_is_named(new, pace):
 @pytest.mark.parametrize(("new", "clear"), [(PLAIN, True), ([200, 260, 210, 250, 190, 230], False)])
 def test_few_periods_go_unsaid_where_both_intervals_agree(new, clear, command, tmp_path):
     assert verdicts(two(new)) == (clear, clear)
-    assert repr(vg.fit(two(new), "old")).endswith(" ok")
+    assert repr(vg.fit(two(new), "old", cov="hac")).endswith(" ok")
     assert "Note" not in command("forecast", saved(two(new), tmp_path))[2]
 
 
 @pytest.mark.parametrize("name", ["alpha", "delta", "omicron"])
 def test_the_papers_data_draw_no_caution(name, command):
-    _, out, err = command("fit", "--dataset", name)
+    _, out, err = command("fit", "--dataset", name, "--cov", "hac")
     assert out.endswith(" ok\n") and not err
+    _, out, err = command("fit", "--dataset", name)
+    assert " ok\n\nThis interval suits" in out and not err
 
 
 def test_the_verdict_is_at_the_level_asked_for(command, tmp_path):
     path = saved(two(DOUBTFUL), tmp_path)
     for kind in ("table", "csv"):
-        _, out, err = command("fit", path, "--level", 0.5, "--format", kind)
+        _, out, err = command("fit", path, "--level", 0.5, "--format", kind, "--cov", "hac")
         assert OVERTURNED not in flat(out + err)
 
 
@@ -98,15 +101,15 @@ def test_the_one_doubtful_location_is_named(others):
 
 
 def test_many_doubtful_locations_draw_one_caution():
-    shown = flat(repr(vg.fit(places(DOUBTFUL, DOUBTFUL, DOUBTFUL), "old")))
+    shown = flat(repr(vg.fit(places(DOUBTFUL, DOUBTFUL, DOUBTFUL), "old", cov="hac")))
     assert shown.count(OVERTURNED) == 1 and "as do others" in shown
 
 
 def test_pooled_and_combined_results_name_no_location():
     counts = places(DOUBTFUL, DOUBTFUL)
     assert verdicts(counts, pool="complete") == (True, False)
-    combined = vg.fit(counts, "old").combined({"0": 9, "1": 1})
-    for result in (vg.fit(counts, "old", pool="complete"), combined):
+    combined = vg.fit(counts, "old", cov="hac").combined({"0": 9, "1": 1})
+    for result in (vg.fit(counts, "old", cov="hac", pool="complete"), combined):
         assert "'new' is not clearly faster" in flat(repr(result))
         assert len(short_series(fitted_of(result))) == 1
 
@@ -174,6 +177,17 @@ def test_the_report_says_each_once(tmp_path):
     page = unescape(result.report(tmp_path / "page.html").read_text("utf-8"))
     assert page.count("their mix shifts") == page.count("each advantage to be constant") == 1
     assert page.index("their mix shifts") < page.index(">Figures<")
+
+
+@pytest.mark.parametrize(("cov", "name"), [("auto", "small-sample"), ("hac", "HAC")])
+def test_the_report_quotes_the_printed_interval(cov, name, tmp_path):
+    result = vg.fit(two(DOUBTFUL), "old", cov=cov)
+    page = unescape(result.report(tmp_path / "page.html").read_text("utf-8"))
+    told = re.search(r"causes \S+ \((\S+) to (\S+)\) times", page).groups()
+    printed = re.search(r"\[(\S+), (\S+)\]", repr(result)).groups()
+    assert np.allclose(np.array(told, float), np.array(printed, float), atol=0.0055, rtol=0)
+    assert f"95% {name}" in page and f"95% {name}" in repr(result)
+    assert page.count(OVERTURNED) == (cov == "hac")
 
 
 def test_a_sound_report_has_no_warning(danish, tmp_path):

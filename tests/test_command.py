@@ -11,7 +11,7 @@ import vgrowth as vg
 
 
 def test_fit_prints_the_papers_result_with_its_meaning(command):
-    code, out, _ = command("fit", "--dataset", "alpha")
+    code, out, _ = command("fit", "--dataset", "alpha", "--cov", "hac")
     assert code == 0
     assert all(part in out for part in ("1.515", "[1.497, 1.533]", "'other'", "4.7 days", "HAC"))
 

@@ -117,7 +117,9 @@ def test_a_collapsed_sandwich_gives_way_to_fisher_and_says_so(b):
     with pytest.warns(vg.EstimateWarning, match="Fisher"):
         robust = vg.fit(counts)
     assert robust.params.se_beta[0] == approx(vg.fit(counts, cov="fisher").params.se_beta[0])
-    assert "Fisher" in repr(robust)
+    assert "cannot measure its noise" in repr(robust) and "Fisher" not in repr(robust)
+    with pytest.warns(vg.EstimateWarning, match="Fisher"):
+        assert "Fisher" in repr(vg.fit(counts, cov="hac"))
 
 
 def test_firth_on_two_points_adds_a_half():
@@ -176,7 +178,7 @@ def test_results_pickle_and_print(danish):
     fit = pickle.loads(pickle.dumps(danish["alpha"]))
     pd.testing.assert_frame_equal(fit.forecast(), danish["alpha"].forecast())
     for shown in (repr(fit), fit._repr_html_()):
-        assert all(part in shown for part in ("1.515", "other", "4.7 days", "95% HAC"))
+        assert all(part in shown for part in ("1.515", "other", "4.7 days", "95% small-sample"))
 
 
 @pytest.mark.parametrize(

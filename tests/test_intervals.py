@@ -55,7 +55,7 @@ def test_a_newcomer_in_a_long_series():
     counts = vg.simulate(-3 - 104 * 0.6, 0.6, periods=104, sequences=500, locations=600)
     assert coverage(vg.fit(counts, "v0", cov="hac").params, 0.6) < 0.8
     assert coverage(vg.fit(counts, "v0").params, 0.6) > 0.93
-    assert "small-sample status" in repr(vg.fit(counts.select(locations="0")))
+    assert "95% small-sample" in repr(vg.fit(counts.select(locations="0")))
 
 
 @pytest.mark.parametrize("kind", ["table", "csv", "json"])
@@ -66,6 +66,9 @@ def test_the_command_cautions_once_of_an_overturned_verdict(command, write, kind
     path, words = write("date,sequenced,new\n" + "".join(rows)), "small-sample interval includes 1"
     for name in ("fit", "forecast"):
         line = name, path, "--format", kind
+        if (name, kind) == ("fit", "table"):
+            assert words not in " ".join("".join(command(*line)[1:]).split())
+            line += "--cov", "hac"
         said = [" ".join(one.split()).count(words) for one in command(*line)[1:]]
         # Only `fit`'s table has notes of its own. Otherwise they go to standard error.
         assert said == ([1, 0] if (name, kind) == ("fit", "table") else [0, 1])

@@ -147,7 +147,7 @@ def test_no_floor_is_found_where_there_is_none():
 
 def test_a_pooled_fit_over_many_sites_prints_its_interval():
     counts = vg.simulate([-2], [np.log(1.5)], periods=8, locations=60)
-    row = vg.fit(counts, pool="complete").summary().iloc[0]
+    row = vg.fit(counts, pool="complete", cov="small-sample").summary().iloc[0]
     text = repr(vg.fit(counts, pool="complete"))
     assert f"[{row.lower:.3f}, {row.upper:.3f}]" in text and "all 60" in text
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from helpers import analytic, shares, theta_of, weekly
@@ -76,8 +78,27 @@ def test_two_points_give_more_than_fishers_width():
     assert small > 2 * fisher
 
 
-def test_short_series_print_both_intervals(danish):
+def test_a_short_series_prints_the_small_sample_interval_alone(danish):
     row = vg.fit(danish["delta"].counts, cov="small-sample").summary().iloc[0]
-    shown = repr(danish["delta"])
-    assert f"[{row.lower:.3f}, {row.upper:.3f}]" in shown and "small-sample status" in shown
+    for shown in (repr(danish["delta"]), danish["delta"]._repr_html_()):
+        assert re.findall(r"\[.*?\]", shown) == [f"[{row.lower:.3f}, {row.upper:.3f}]"]
+        assert "95% small-sample confidence" in shown and "summary()" in shown
+    assert danish["delta"].summary().attrs["interval"].startswith("HAC")
     assert "small-sample" not in repr(vg.fit(vg.simulate(-3, 0.05, periods=120)))
+
+
+@pytest.mark.parametrize(
+    ("choice", "name"),
+    [
+        ({"cov": "hac"}, "HAC (Parzen, K=4)"),
+        ({"bandwidth": 4}, "HAC (Parzen, K=4)"),
+        ({"kernel": "parzen"}, "HAC (Parzen, K=4)"),
+        ({"cov": "fisher"}, "Fisher"),
+        ({"cov": "small-sample"}, "small-sample"),
+    ],
+)
+def test_a_chosen_interval_is_printed_as_summary_has_it(danish, choice, name):
+    result = vg.fit(danish["delta"].counts, **choice)
+    row, shown = result.summary().iloc[0], repr(result)
+    assert re.findall(r"\[.*?\]", shown) == [f"[{row.lower:.3f}, {row.upper:.3f}]"]
+    assert f"95% {name}" in shown and "summary()" not in shown

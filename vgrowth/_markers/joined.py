@@ -169,6 +169,9 @@ class Joined(Fitted):
     def short_advantages(self) -> Bool[np.ndarray, "location variant"]:
         return self._join(lambda one: one.fitted.short_advantages())
 
+    def interval_chosen(self) -> bool:
+        return self.parts[0].fitted.interval_chosen()
+
     @cached_property
     def _small_sample(self) -> Fitted:
         return self._with(lambda one: one.fitted.with_small_sample_cov())

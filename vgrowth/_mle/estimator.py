@@ -106,6 +106,9 @@ class MaximumLikelihood(Fitted):
         short = False if self._measures_noise else self._is_short
         return np.broadcast_to(short, self.counts.x[:, 0].shape)
 
+    def interval_chosen(self) -> bool:
+        return self.options.interval_chosen
+
     @cached_property
     def _small_sample(self) -> Self:
         return self.with_options(self.options._replace(cov="small-sample", bandwidth=0.0))

@@ -17,7 +17,7 @@ from .._results.spread import on_sampling_dates
 from .._results.units import GENERATION_TIME
 from .devices import across_processes, check_same_input
 from .lines import Lines
-from .options import Options
+from .options import BANDWIDTH, KERNEL, Options
 from .own import OwnFit
 from .result import Fit
 
@@ -28,8 +28,8 @@ def fit(
     reference: str | None = None,
     generation_time: float = GENERATION_TIME,
     cov: str = "auto",
-    bandwidth: float = 4,
-    kernel: str = "parzen",
+    bandwidth: float = BANDWIDTH,
+    kernel: str = KERNEL,
     method: str = "newton",
     penalty: str | None = None,
     pool: str = "none",
@@ -65,6 +65,7 @@ def fit(
     Returns:
         A `Fit`, or for a model of your own a `Result`.
     """
+    chosen = cov != "auto" or bandwidth is not BANDWIDTH or kernel is not KERNEL
     if isinstance(kernel, str):
         kernel = {"qs": "quadratic-spectral"}.get(kernel, kernel.replace("_", "-"))
     check_choice("cov", cov, ("auto", "hac", "white", "fisher", "small-sample"))
@@ -77,7 +78,7 @@ def fit(
     check_choice("overdispersion", overdispersion, (True, False))
     check_choice("floor", floor, (True, False))
     cov = "small-sample" if cov == "auto" and counts.kind == "shares" else cov
-    options = Options(cov, lags, kernel, method, penalty, pool, 0, overdispersion, floor)
+    options = Options(cov, lags, kernel, method, penalty, pool, 0, overdispersion, floor, chosen)
     _check_together(options, counts, model is not None)
     estimate: Callable[..., Fitted] = Lines
     if model is not None:

@@ -15,6 +15,18 @@ from .independent import is_curved, solve_independent, widen_for_small_samples
 from .solution import Solution
 
 
+class _DefaultBandwidth(int):
+    """Tells a bandwidth that was left out from the same one, given."""
+
+
+class _DefaultKernel(str):
+    """Tells a kernel that was left out from the same one, given."""
+
+
+# Those of Hansen (2022).
+BANDWIDTH, KERNEL = _DefaultBandwidth(4), _DefaultKernel("parzen")
+
+
 class Options(NamedTuple):
     cov: str
     bandwidth: float
@@ -26,6 +38,8 @@ class Options(NamedTuple):
     widest_bandwidth: float = 0
     overdispersion: bool = False
     floor: bool = False
+    # Whether the user gave `cov`, `bandwidth` or `kernel`.
+    interval_chosen: bool = True
 
     def settings(self, t: Float[np.ndarray, "period"], of_shares: bool) -> Settings:
         robust, firth = self.cov in ("auto", "hac"), self.penalty == "firth"

@@ -224,6 +224,9 @@ class Combined(Fitted):
     def short_advantages(self) -> np.ndarray:
         return np.asarray(self.base.short_advantages().any(axis=0, keepdims=True))
 
+    def interval_chosen(self) -> bool:
+        return self.base.interval_chosen()
+
     def with_small_sample_cov(self) -> Fitted:
         return Combined(self.base.with_small_sample_cov(), self.weights)
 

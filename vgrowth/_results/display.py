@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._data.cells import amount
 from .._data.counts import span
+from .check import Check
 from .checks import briefly, checks_of
 from .fitted import Fitted
 from .questions import Questions
@@ -20,6 +21,11 @@ _MOST_VARIANTS = 12
 # Small-sample intervals for 10,000 locations double the time of their fit. A caution needs only one
 # example, so it is sought in as many locations as a printed table can hold.
 _MOST_COMPARED = _MOST_ROWS
+_OTHER_INTERVAL = (
+    "This interval suits a short series. summary() and --format csv give the paper's HAC interval "
+    "unless you set cov='small-sample' (--cov small-sample). To print HAC, set cov='hac' "
+    "(--cov hac)."
+)
 
 
 class View(NamedTuple):
@@ -135,13 +141,32 @@ def short_series(fitted: Fitted, level: float = 0.95) -> list[str]:
     )
 
 
+def quotable(fitted: Fitted) -> Fitted:
+    """The result to show a reader: in a short series, that with small-sample intervals.
+
+    An interval that the user chose is always shown as it is.
+    """
+    if fitted.interval_chosen() or not fitted.short_advantages().any():
+        return fitted
+    return fitted.with_small_sample_cov()
+
+
+def shown_checks(fitted: Fitted, quoted: Fitted) -> list[Check]:
+    """The worst checks. One that ends by naming an interval loses that end if another is quoted."""
+    return [
+        one._replace(message=f"{one.message.rpartition(', so ')[0]}.")
+        if one.kind == "noise_unmeasured" and quoted is not fitted
+        else one
+        for one in briefly(checks_of(fitted))
+    ]
+
+
 def view(
     fitted: Fitted, per: str | float | None = None, level: float = 0.95, scale: str = "ratio"
 ) -> View:
     """The notes run from the worst caution to what the table leaves out."""
     counts, per = fitted.counts, fitted.suitable(per)
     summary = Questions(fitted).summary(per, level, scale=scale)
-    cautions = [one.message for one in briefly(checks_of(fitted))]
     notes = [
         f"{status} ({count:,}): {MEANINGS[status]}."
         for status, count in summary["status"].value_counts().items()
@@ -167,20 +192,27 @@ def view(
             title(fitted),
             f"{measure(summary.attrs)}: how the estimates spread over locations",
         ]
+        cautions = [one.message for one in shown_checks(fitted, fitted)]
         return View(lines, _digest(fitted, shown, per, level, scale), cautions + notes)
     if len(shown) > _MOST_ROWS:
         shown = shown[shown["variant"].isin(_commonest(fitted, shown))]
         notes[:0] = [f"Shown are the {len(shown)} commonest variants; summary() has all."]
+    quoted = quotable(fitted)
+    cautions = [one.message for one in shown_checks(fitted, quoted)]
+    if quoted is not fitted:
+        summary = Questions(quoted).summary(per, level, scale=scale)
+        shown = summary.loc[shown.index]
+        notes += [_OTHER_INTERVAL] if shown["lower"].notna().any() else []
+    elif fitted.short_advantages().any():
+        verdicts = _verdicts(fitted, Questions(fitted).summary(level=level).loc[shown.index])
+        if len(verdicts):
+            wider = Questions(fitted.with_small_sample_cov()).summary(level=level)
+            cautions += _overturned(fitted, verdicts, wider)
     table = shown[["location", "variant"]].assign(
         advantage=shown["advantage"].map(number), interval=interval(shown)
     )
     if same:
         table["location"] = f"all {len(counts.locations):,}"
-    if fitted.short_advantages().any():
-        wider = Questions(fitted.with_small_sample_cov())
-        table["small-sample"] = interval(wider.summary(per, level, scale=scale).loc[shown.index])
-        verdicts = _verdicts(fitted, Questions(fitted).summary(level=level).loc[shown.index])
-        cautions += _overturned(fitted, verdicts, wider.summary(level=level))
     return View(heading(fitted, summary), table.assign(status=shown["status"]), cautions + notes)
 
 

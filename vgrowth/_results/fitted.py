@@ -99,6 +99,10 @@ class Fitted(Layout, ABC):
         """Marks those that too few periods inform for these intervals to hold."""
         return np.zeros(self.counts.x[:, 0].shape, bool)
 
+    def interval_chosen(self) -> bool:
+        """Whether the user asked for this kind of interval, so that no other may be shown."""
+        return False
+
     def with_small_sample_cov(self) -> "Fitted":
         """The same estimates, with intervals that hold in a short series."""
         return self

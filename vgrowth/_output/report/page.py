@@ -14,9 +14,8 @@ from ..._data.counts import last_sampled
 from ..._data.markers import Markers, not_for_markers
 from ..._errors import DataError, EstimateWarning, listing
 from ..._results.absolute.by_load import is_of_the_whole
-from ..._results.checks import briefly, checks_of
 from ..._results.combined import Combined
-from ..._results.display import percent
+from ..._results.display import percent, quotable, short_series, shown_checks
 from ..._results.fitted import Fitted
 from ..._results.questions import Questions
 from ..._results.status import MEANINGS
@@ -62,11 +61,10 @@ def _sections(
     """The sections in order, with the warnings' still to be filled; the problems so far, worst
     first; and the estimates that are missing.
     """
-    fitted, checks = (
-        given.with_small_sample_cov() if given.short_advantages().any() else given,
-        briefly(checks_of(given)),
-    )
-    members, problems = fitted.members(), [one.message for one in checks]
+    fitted = quotable(given)
+    members, checks = fitted.members(), shown_checks(given, fitted)
+    overturned = short_series(fitted, LEVEL)
+    problems = [one.message for one in checks] + overturned
     if isinstance(fitted.counts, Markers):
         if any(one is not None for one in reproduction.values()):
             raise not_for_markers("R by variant")
@@ -103,7 +101,7 @@ def _sections(
             "The main variants": variants,
             **details,
         }
-    elif any(one.grave for one in checks):
+    elif overturned or any(one.grave for one in checks):
         sections = {"Findings": variants + reading, "Warnings": "", **details}
     else:
         sections = {"Findings": variants + reading, **details, "Warnings": ""}
