@@ -1,4 +1,4 @@
-"""Run the notebooks and save their outputs, and redraw the README's figure.
+"""Run the notebooks and save their outputs.
 
 python scripts/run_notebooks.py [NOTEBOOK ...]
 """
@@ -28,9 +28,3 @@ if __name__ == "__main__":
                 # Progress bars and warnings hold timings and local paths.
                 cell.outputs = [one for one in cell.outputs if one.get("name") != "stderr"]
         nbformat.write(done, name)
-
-    import vgrowth as vg
-
-    ax = vg.fit(vg.datasets.load("alpha")).plot()
-    ax.figure.set_size_inches(8, 3.3)
-    ax.figure.savefig(ROOT / "docs/alpha.png", dpi=100)

@@ -1,4 +1,4 @@
-"""The code in the README, the docs and the notebooks runs."""
+"""The code in the README, the docs and the notebooks runs, and prints what they show."""
 
 import re
 import runpy
@@ -6,7 +6,6 @@ import shlex
 from pathlib import Path
 
 import pytest
-from matplotlib import pyplot as plt
 
 import vgrowth as vg
 
@@ -25,12 +24,10 @@ def blocks(page, language):
 )
 def test_examples_run(page, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
-    counts = vg.simulate(
-        [-3, -1], [0.4, 0.1], periods=10, locations=["north", "south"], sequences=200
-    )
-    vg.write_table(counts.to_frame(), "counts.csv")
-    exec("\n".join(blocks(page, "python")), {})
-    plt.close("all")
+    script = runpy.run_path(str(ROOT / "scripts/redraw_manual.py"))
+    vg.write_table(script["example_counts"]().to_frame(), "counts.csv")
+    real = script["with_real_output"](page)
+    assert page.read_text("utf-8") == real, "Run scripts/redraw_manual.py, and read the prose."
     for line in "".join(blocks(page, "console")).splitlines():
         code, _, err = command(*shlex.split(line)[1:])
         assert code == 0, err
@@ -47,7 +44,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
         if anchor:
             titles = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
 @pytest.mark.parametrize(
