@@ -28,3 +28,7 @@ html_theme = "furo"
 html_title = f"vgrowth {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["style.css"]
+html_css_files = ["style.css"]
+# Curl quotes, but leave the two hyphens of a flag alone.
+smartquotes_action = "qe"
