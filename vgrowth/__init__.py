@@ -1,8 +1,16 @@
 """Growth advantages, share forecasts and reproduction numbers of virus variants.
 
-counts = vgrowth.read_counts("counts.tsv")
-result = vgrowth.fit(counts)
-result.summary(), result.forecast(), result.reproduction()
+Read a file with `read_counts`, and give the counts to `fit` for each variant's advantage, to
+`nowcast` for a forecast, or to `sample` for a posterior. Each returns a `Result`, whose methods
+give tables, figures and reports.
+
+Examples
+--------
+>>> import vgrowth as vg
+>>> counts = vg.datasets.load("alpha")  # Or: vg.read_counts("counts.csv")
+>>> vg.fit(counts).summary(per="week")[["variant", "advantage"]].round(2)
+  variant  advantage
+0   alpha       1.86
 """
 
 from importlib import import_module as _import_module

@@ -13,9 +13,25 @@ from typing import Any
 class DataError(ValueError):
     """The data or an argument cannot be used. The message gives the cause and the remedy.
 
-    Attributes:
-        remedies: Where a file can be read in several ways, the arguments of `read_counts` for
-            each, in the order of the message. Each has been tried, and reads the file.
+    It is a kind of `ValueError`.
+
+    Attributes
+    ----------
+    remedies : list of dict
+        Where a file can be read in several ways, the arguments of `read_counts` for each way, in
+        the order of the message. Each has been tried, and reads the file. For other errors the list
+        is empty.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"date": ["01/02/2024", "01/03/2024"], "A": [90, 70], "B": [9, 31]})
+    >>> try:
+    ...     vg.read_counts(table)
+    ... except vg.DataError as error:
+    ...     print([remedy["dayfirst"] for remedy in error.remedies])
+    [True, False]
     """
 
     def __init__(self, *args: object) -> None:
@@ -24,7 +40,18 @@ class DataError(ValueError):
 
 
 class EstimateWarning(UserWarning):
-    """A result does not mean quite what was asked for. The message says how it differs."""
+    """A result does not mean quite what was asked for. The message says how it differs.
+
+    It is a kind of `UserWarning`.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", vg.EstimateWarning)  # Stop at any such warning.
+    ...     result = vg.fit(vg.datasets.load("alpha"))
+    """
 
 
 def warn(message: str) -> None:

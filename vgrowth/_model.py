@@ -23,18 +23,38 @@ _SMALL_NUMBERS = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Log odds that are any differentiable function of time, for `fit`, `sample` and `backtest`.
+    """A curve of your own for the log odds, to give to `fit`, `sample` or `backtest`.
 
-    Each location gets its own parameters.
+    It takes the place of the straight line, and may be any differentiable function of time. Each
+    location gets its own parameters.
 
-    Attributes:
-        log_odds: `log_odds(params, t)`, written in `jax.numpy`, gives each variant's log odds
-            against the reference: `[period, variant - 1]`, with the variants in the order of the
-            counts. `t` is in periods, with 1 at the first date, and may be any real number.
-        init: The parameters from which the search starts: any pytree of numbers and arrays. Each
-            may take any real value, so use the logarithm of one that must be positive.
-        log_prior: `log_prior(params)` gives the log density of the prior, for `sample`. By
-            default it is flat.
+    Parameters
+    ----------
+    log_odds : callable
+        ``log_odds(params, t)`` gives each variant's log odds against the reference, as an array
+        ``[period, variant - 1]`` with the variants in the order of the counts. Write it with
+        `jax.numpy`. `t` is an array of times in periods, which is 1 on the first date and may hold
+        any real numbers. The value at one time must not depend on the other times.
+    init : dict or other pytree
+        The parameters from which the search starts, as numbers and arrays in any nesting of dicts,
+        lists and tuples. Each parameter may take any real value, so use the logarithm of one that
+        must be positive.
+    log_prior : callable, optional
+        ``log_prior(params)`` gives the log density of the prior, for `sample`. By default the prior
+        is flat.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> def log_odds(params, t):
+    ...     return (params["a"] + params["b"] * t + params["c"] * t**2)[:, None]
+    >>> model = vg.Model(log_odds, init={"a": 0.0, "b": 0.0, "c": 0.0})
+    >>> result = vg.fit(vg.datasets.load("alpha"), model=model)
+    >>> result.coefficients()[["term", "estimate"]].round(3)
+      term  estimate
+    0    a    -7.626
+    1    b     0.431
+    2    c     0.007
     """
 
     log_odds: Callable[[Any, Any], Any]

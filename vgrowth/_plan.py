@@ -38,28 +38,45 @@ def plan(
     *,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """The chance that a new variant is detected, and shown to be faster, by each week.
+    """Give the chance that a new variant is detected, and shown to be faster, by each week.
 
-    The sequences are taken to be a random sample of infections, and to be known at once.
+    This needs no data, and helps to decide how much to sequence. The sequences are taken to be a
+    random sample of infections, and to be known at once.
 
-    Args:
-        advantage: The variant's γ per week over all the rest, as in `summary(per="week")`.
-        share: Its share in the first week, between 0 and 1.
-        sequences: The number sequenced each week, or a list of such numbers to compare.
-        weeks: How many weeks to follow it for.
-        level: Of the interval that must lie above 1.
+    Parameters
+    ----------
+    advantage : float, default 1.5
+        The variant's advantage per week over all the rest, as in ``summary(per="week")``.
+    share : float, default 0.001
+        Its share in the first week, between 0 and 1.
+    sequences : int or list of int, default 300
+        The number of sequences each week, or several such numbers to compare.
+    weeks : int, default 20
+        The number of weeks to follow it for, at most 156.
+    level : float, default 0.95
+        The level of the interval that must lie above 1.
 
-    Returns:
-        A row for each `week`, from 1, with the variant's true `share`. `detected` is the chance
-        of at least one sequence of it so far. `shown_faster` is the chance that `fit`, on all the
-        weeks so far, gives it a `lower` bound above 1. A list of sizes gives these rows for each,
-        after a first column `sequences`.
+    Returns
+    -------
+    DataFrame
+        A row for each `week`, from 1. Several numbers of sequences give these rows for each, after
+        a first column `sequences`.
 
-    Example:
-        >>> import vgrowth as vg
-        >>> table = vg.plan(advantage=1.5, share=0.001, sequences=300, weeks=12)
-        >>> int(table.week[table.detected > 0.95].min())
-        5
+        - `share` is the variant's true share.
+        - `detected` is the chance of at least one sequence of it so far.
+        - `shown_faster` is the chance that `fit`, with its defaults and all the weeks so far, gives
+          an interval that lies above 1. It comes from 10,000 simulated series.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> table = vg.plan(advantage=1.5, share=0.001, sequences=300, weeks=4)
+    >>> table[["week", "share", "detected"]].round(3)
+       week  share  detected
+    0     1  0.001     0.259
+    1     2  0.001     0.528
+    2     3  0.002     0.760
+    3     4  0.003     0.913
     """
     advantage, share = check_number("advantage", advantage), check_fraction("share", share)
     weeks, level = check_whole("weeks", weeks), check_fraction("level", level)

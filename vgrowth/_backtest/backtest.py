@@ -44,17 +44,20 @@ SCORES = ["absolute_error", "energy", "brier", "coverage"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """What `backtest` returns. `horizon` is in days, or generations, after the `origin`.
+    """What `backtest` returns. That function describes the columns of its tables.
 
-    Attributes:
-        scores: A row for each model, origin, location and date that had sequences. The absolute
-            error and coverage are means over the variants that were about: seen in the last
-            eight weeks that were known, or in what is scored. The energy score is on the counts.
-        forecasts: A row for each variant too: the `observed` share, the forecast `share`, its
-            predictive interval, and whether that `covered` the count, ties being split at random.
-        estimates: Each model's `summary` at each origin.
-        level: Of the intervals.
-        report: What was read, merged and dropped.
+    Attributes
+    ----------
+    scores : DataFrame
+        The scores of each model, origin, location and date that had sequences.
+    forecasts : DataFrame
+        The observed and the forecast share of each variant on those dates.
+    estimates : DataFrame
+        Each model's advantages at each origin.
+    level : float
+        The level of the intervals.
+    report : object
+        What was read, merged and dropped, as in `Counts`.
     """
 
     scores: pd.DataFrame
@@ -64,10 +67,41 @@ class Backtest:
     report: Ledger
 
     def summary(self, by: str | Sequence[str] | None = "horizon") -> pd.DataFrame:
-        """Mean scores of each model, by columns of `scores`. Lower is better, but for coverage.
+        """Give each model's mean scores.
 
-        Only what every model forecast is scored, `n` location-dates in all. `missing` counts those
-        for which this model had no forecast.
+        So that the models can be compared, only the locations and dates that all of them forecast
+        are scored.
+
+        Parameters
+        ----------
+        by : str, list of str or None, default "horizon"
+            The columns of `scores` to group by, such as "location" or "origin". None gives one row
+            for each model.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `model` and group. Lower is better for the first three scores.
+
+            - `absolute_error` is the error of the share. It is averaged over the variants that were
+              seen in the last eight weeks known, or in the counts that are scored.
+            - `energy` is the energy score of the predicted counts, which judges their spread as
+              well as their centre.
+            - `brier` is half the mean squared error of the probabilities given to each sequence's
+              variant.
+            - `coverage` is how often the prediction interval held the count, among the same
+              variants as the error. It should be near the intervals' level.
+            - `n` is the number of forecasts scored, one for each origin, location and date.
+            - `missing` is the number for which this model had no forecast.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> tested = vg.backtest(vg.datasets.load("alpha"), "mle", origins="2021-02-22", days=14)
+        >>> tested.summary(by=None)[["model", "n", "missing"]]
+                    model  n  missing
+        0             mle  2        0
+        1  recent average  2        0
         """
         keys = ["model", *([] if by is None else [by] if isinstance(by, str) else by)]
         for name in set(keys).difference(self.scores):
@@ -79,7 +113,25 @@ class Backtest:
         return table.groupby(keys).agg(how).reset_index()
 
     def plot(self, score: str = "energy", *, ax: Any = None) -> Any:
-        """Draw "energy", "absolute_error", "brier" or "coverage" by horizon; return the Axes."""
+        """Draw each model's mean score against the horizon of the forecast.
+
+        Parameters
+        ----------
+        score : {"energy", "absolute_error", "brier", "coverage"}, default "energy"
+            The score to draw, as `summary` describes it.
+        ax : matplotlib.axes.Axes, optional
+            Draw on these Axes, instead of in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> tested = vg.backtest(vg.datasets.load("alpha"), "mle", origins="2021-02-22", days=14)
+        >>> ax = tested.plot("absolute_error")
+        """
         from .._output.comparisons import plot_scores
 
         return plot_scores(self.summary(), self.level, score, _unit(self) or "day", ax)
@@ -135,29 +187,75 @@ def backtest(
     prepare: Callable[[Counts], Counts] | None = None,
     **options: Any,
 ) -> Backtest:
-    """Refit at each past date on what was known then, and score the forecasts.
+    """Test forecasts on your own data, by refitting at past dates on what was known then.
 
-    A recent average is scored beside the models, as a baseline.
+    Each forecast is scored against the counts that came later. As a baseline, each location's
+    recent average shares are scored beside the models.
 
-    Args:
-        counts: `Counts`, or a file or table. If it has vintages or dates of submission, these say
-            what was known, and the 32 days up to each origin are scored too.
-        model: "mle", "bayes" or "nowcast", or a `Model` of your own, or a list of them. A `Model`
-            is fitted by `fit`, or by `sample` given `estimator="sample"`.
-        origins: The dates to forecast from. By default each vintage, or else one a week.
-        days: How far beyond each origin to score: by default 28, and at least one period.
-        periods: The same in periods.
-        delay: Counts become known this many days after their date. A week dated by its Monday is
-            complete after 6.
-        window: Fit only this many days, up to the last that was known.
-        truth: Score against these counts, such as a hub's oracle, instead of the latest.
-        level: Of the intervals.
-        per: The unit of the advantages in `estimates`.
-        seed: Fixes the draws.
-        read: Arguments for `read_counts`.
-        prepare: A function from `Counts` to `Counts`, applied to what was known at each origin.
-        options: Arguments for the estimators, such as `reference`. Each gets those that it takes.
-            `streams` are known up to each origin, with no delay.
+    Parameters
+    ----------
+    counts : Counts, path or DataFrame
+        The data. If a file or table has dates of submission, or holds several snapshots of the
+        data, these say what was known at each origin, and the 32 days up to the origin are scored
+        too.
+    model : str, Model or list of them, default "nowcast"
+        The models to test: "mle" for `fit`, "bayes" for `sample`, "nowcast", or a `Model` of your
+        own, which is named "own" in the tables.
+    origins : date or list of dates, optional
+        The dates to forecast from. By default they are those of the snapshots, or else one a week,
+        or one a period if that is longer.
+    days : float, optional
+        How many days after each origin to score. The default is 28, and at least one period.
+    periods : int, optional
+        How many periods to score, in place of `days`.
+    delay : float, default 0
+        The number of days after their date at which counts become known. A week that is dated by
+        its Monday is complete after 6.
+    window : float, optional
+        Fit only this many days, up to the last that was known. By default the models are given all
+        that was known. It cannot be used with a `Model`.
+    truth : Counts, path or DataFrame, optional
+        Score against these counts, such as a hub's oracle file, instead of the latest in `counts`.
+    level : float, default 0.95
+        The level of the intervals, between 0 and 1.
+    per : str or float, default "generation"
+        The unit of time of the advantages in the result's `estimates`, as in `Result.summary`.
+    seed : int, default 0
+        The seed of the random draws.
+    read : dict, optional
+        Arguments for `read_counts`.
+    prepare : callable, optional
+        A function from `Counts` to `Counts`, such as ``lambda counts: counts.lump(50)``. It is
+        applied to what was known at each origin.
+    **options
+        Arguments of `fit`, `sample` or `nowcast`, such as `reference`. Each model gets those that
+        it takes. Any `streams` are known up to each origin, with no delay. A `Model` is fitted by
+        `fit` or, with ``estimator="sample"``, by `sample`.
+
+    Returns
+    -------
+    Backtest
+        Print it, or call its `summary` or `plot`, for the mean scores. It also has the `level`, the
+        `report` of the reading, and three tables, each of which starts with `model` and `origin`.
+
+        - `scores` has a row for each `location` and `date` that had sequences, with their number in
+          `sequences`. `horizon` is the days, or generations, since the origin. The scores are those
+          that `Backtest.summary` describes.
+        - `forecasts` has a row for each `variant` too, with the `observed` share, the forecast
+          `share`, its prediction interval from `lower` to `upper`, and whether that `covered` the
+          count. Ties are split at random.
+        - `estimates` has the `Result.summary` of each model at each origin.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> tested = vg.backtest(vg.datasets.load("alpha"), "mle", origins="2021-02-22", days=14)
+    >>> tested.summary()[["model", "horizon", "absolute_error"]].round(2)
+                model  horizon  absolute_error
+    0             mle        7            0.00
+    1             mle       14            0.01
+    2  recent average        7            0.14
+    3  recent average       14            0.21
     """
     fitters = _fitters(model, options)
     taken = {name: inspect.signature(fitter).parameters for name, fitter in fitters.items()}

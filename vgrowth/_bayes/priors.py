@@ -7,28 +7,48 @@ from .._errors import check_number
 
 @dataclass(frozen=True)
 class Priors:
-    """Weakly informative priors. They are stated in days, and treat all variants alike.
+    """The priors of `sample`. They are weakly informative, and treat all variants alike.
 
-    Where no `Priors` is given, the two for growth are smaller for monthly data by half, and for
-    longer periods in proportion to a week.
+    Growth is stated per day, whatever the period of the data. If `sample` is given no `Priors`, it
+    shrinks `growth` and `growth_spread` for slow data: by about half for monthly data, and for
+    longer periods by the ratio of a week to the period.
 
-    Attributes:
-        growth: The standard deviation of log γ per day between any two variants. The default
-            puts Omicron's 0.24 over Delta at 1.2 deviations.
-        level: The standard deviation of the log odds of any two variants in the middle of the
-            data. That of the trend over half the span is added to it in quadrature, so that a
-            variant may arrive at any time.
-        concentration: The median of φ, with overdispersion. A period of N sequences has
-            (N + φ) / (1 + φ) times the multinomial's variance.
-        concentration_sd: The standard deviation of the log φ that locations have in common.
-        concentration_spread: That of a location's log φ about it.
-        growth_spread: With partial pooling, the median of the standard deviation between
-            locations of log γ per day.
-        level_spread: The same, for the log odds in the middle of the data.
-        spread_sd: The standard deviation of the log of those two.
-        noise: With autocorrelation, the median of the noise's standard deviation in the log odds.
-        noise_sd: The standard deviation of its log. The logit of the noise's correlation over one
-            period is normal, with a mean of 0.5 and a standard deviation of 1.5.
+    Parameters
+    ----------
+    growth : float, default 0.2
+        The standard deviation of the log advantage per day between any two variants. Omicron's 0.24
+        over Delta is 1.2 standard deviations.
+    level : float, default 5.0
+        The standard deviation of the log odds of any two variants in the middle of the data. The
+        variance of the trend over half the time span is added to its square, so that a variant may
+        arrive at any time.
+    concentration : float, default 400.0
+        With overdispersion, the median of the concentration φ. The counts of a period with N
+        sequences have (N + φ) / (1 + φ) times the multinomial's variance.
+    concentration_sd : float, default 2.0
+        The standard deviation of the log φ that the locations have in common.
+    concentration_spread : float, default 1.0
+        The standard deviation of a location's log φ about that common value.
+    growth_spread : float, default 0.01
+        With partial pooling, the prior median of the standard deviation between locations of the
+        log advantage per day.
+    level_spread : float, default 0.7
+        The same for the log odds in the middle of the data.
+    spread_sd : float, default 1.0
+        The standard deviation of the logarithm of those two spreads.
+    noise : float, default 0.2
+        With autocorrelation, the prior median of the standard deviation of the noise in the log
+        odds.
+    noise_sd : float, default 1.0
+        The standard deviation of its logarithm. The logit of the noise's correlation over one
+        period has a fixed normal prior, with mean 0.5 and standard deviation 1.5.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> sceptical = vg.Priors(growth=0.05)  # For vg.sample(counts, priors=sceptical).
+    >>> sceptical.growth, sceptical.level
+    (0.05, 5.0)
     """
 
     growth: float = 0.2

@@ -38,26 +38,62 @@ def sample(
     autocorrelation: bool = False,
     model: Any = None,
 ) -> "Posterior":
-    """Draw from the posterior of Hansen's model. This needs the extra `bayes`.
+    """Estimate each variant's growth advantage by Bayesian inference.
 
-    Args:
-        counts, reference, generation_time: As in `fit`.
-        overdispersion: True for the beta-binomial or Dirichlet-multinomial, and False for the
-            paper's likelihood. Shares have neither: each sample is worth as many sequences as its
-            noise allows, serial correlation included, which `fit` measures first.
-        pool: "none" fits each location alone. "partial" draws the locations' levels and growth
-            rates about pooled ones, and has an estimate where a variant is unseen.
-        draws: For each chain, after its warm-up.
-        chains: How many.
-        seed: Fixes the draws.
-        method: "auto" is Hamiltonian Monte Carlo, and NumPyro's NUTS where that falls short.
-            "nuts" is NUTS throughout; "laplace" is an approximation with no sampling to wait for;
-            and "prior" ignores the counts, to show what the priors predict.
-        priors: A `Priors`, to replace the defaults.
-        target_accept: The sampler's acceptance probability. Raise it if draws diverge.
-        autocorrelation: True puts AR(1) noise on the log odds, in place of the overdispersion. It
-            is the noise that HAC allows for, and its size and persistence are estimated.
-        model: A `Model` of your own, in place of the line, with its `log_prior`.
+    The model is that of `fit`, in which each variant's log odds are a straight line in time, with
+    weakly informative priors. This function needs the optional dependencies ``vgrowth[bayes]``.
+
+    Parameters
+    ----------
+    counts : Counts, path or DataFrame
+        The data. Anything but `Counts` is first read by `read_counts`, with its defaults.
+    reference : str, optional
+        The variant that the others are measured against. The default is as in `fit`.
+    generation_time : float, default 4.7
+        The mean generation time in days. The default is that of SARS-CoV-2.
+    overdispersion : bool, default True
+        True uses the beta-binomial or Dirichlet-multinomial likelihood, and False the paper's
+        multinomial. Shares use neither: each sample counts as the number of sequences that its
+        noise is worth, serial correlation included, which `fit` measures first.
+    pool : {"none", "partial"}, default "none"
+        "none" fits each location alone. "partial" is a hierarchical model, in which the locations'
+        levels and growth rates vary about common ones. It has an estimate even where a variant was
+        not seen, and `summary` gains rows for the location "pooled".
+    draws : int, default 1000
+        The number of draws in each chain, after its warm-up.
+    chains : int, default 4
+        The number of chains.
+    seed : int, default 0
+        The seed of the random draws.
+    method : {"auto", "nuts", "laplace", "prior"}, default "auto"
+        "auto" is Hamiltonian Monte Carlo, followed by NumPyro's NUTS wherever its chains fall
+        short. "nuts" uses NUTS throughout. "laplace" is a quick approximation, somewhat too narrow
+        in short or sparse series. "prior" ignores the counts, to show what the priors predict.
+    priors : Priors, optional
+        Priors to use in place of the defaults.
+    target_accept : float, default 0.95
+        The acceptance probability at which the sampler aims. Raise it if draws diverge.
+    autocorrelation : bool, default False
+        Put first-order autoregressive noise on the log odds, in place of the overdispersion, and
+        estimate its size and persistence. This is the kind of noise that HAC intervals allow for.
+        It cannot be used with partial pooling.
+    model : Model, optional
+        A curve of your own, with its `log_prior`, in place of the straight line. Each location is
+        then fitted alone.
+
+    Returns
+    -------
+    Posterior
+        A `Result` whose advantages are posterior medians, with central credible intervals. It also
+        has `diagnostics` for the chains, and `idata` for ArviZ.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> posterior = vg.sample(vg.datasets.load("alpha"))
+    >>> posterior.summary()[["variant", "advantage", "status"]].round(1)
+      variant  advantage status
+    0   alpha        1.5     ok
     """
     require("numpyro")
     from .batches import Run
@@ -100,11 +136,41 @@ def numpyro_model(
 ) -> dict[str, Any]:
     """The NumPyro model behind `sample`, to run as you like or to call from a model of your own.
 
-    It records the paper's `alpha` and `beta`, `[location, variant]` without the reference, and
-    returns them in a dict. The dict also has each variant's `growth` per day and its `level` in
-    the middle of the data, which sum to zero over the variants; `concentration` with
-    overdispersion; and the pooled values and their spreads with `pool="partial"`. The likelihood
-    is the factor "counts". Run it in float64, inside `with jax.enable_x64(True)`.
+    Run it in double precision, inside ``with jax.enable_x64(True)``. The likelihood is the factor
+    named "counts".
+
+    Parameters
+    ----------
+    counts : Counts, path or DataFrame
+        The data. Anything but `Counts` is first read by `read_counts`, with its defaults.
+    reference : str, optional
+        The variant that the others are measured against. The default is as in `fit`.
+    overdispersion : bool, default True
+        Whether the likelihood is the Dirichlet-multinomial, or the multinomial.
+    pool : {"none", "partial"}, default "none"
+        Whether the locations are independent, or vary about common values.
+    priors : Priors, optional
+        Priors to use in place of the defaults.
+
+    Returns
+    -------
+    dict
+        `alpha` and `beta` are the paper's intercepts and slopes per period, as arrays ``[location,
+        variant]`` without the reference. They are recorded in the trace too. `growth` is each
+        variant's growth per day and `level` its logit in the middle of the data, and both sum to
+        zero over the variants. With overdispersion there is also `concentration`, and with partial
+        pooling the pooled values and their spreads.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> import jax, numpyro
+    >>> counts = vg.datasets.load("alpha")
+    >>> model = numpyro.handlers.seed(lambda: vg.numpyro_model(counts), rng_seed=0)
+    >>> with jax.enable_x64(True):
+    ...     drawn = jax.jit(lambda: model())()  # One draw from the prior.
+    >>> drawn["beta"].shape
+    (1, 1)
     """
     require("numpyro")
     from .model import model_of_counts, specify

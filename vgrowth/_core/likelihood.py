@@ -46,12 +46,30 @@ def _weighted(count: Array, log_share: Array) -> Array:
 
 
 def binomial_loglik(logits: ArrayLike, x: ArrayLike, n: ArrayLike) -> Float[Array, "*period"]:
-    """Each period's log-likelihood for two variants: X log λ + (N − X) log(1 − λ).
+    """Give each period's log-likelihood for two variants, as a JAX function of the log odds.
 
-    Args:
-        logits: log(λ / (1 − λ)); in the paper's model, α + βt.
-        x: X, the sequences of the new variant.
-        n: N, all sequences. The three arguments broadcast together.
+    It is x log λ + (n − x) log(1 − λ), where λ is the new variant's share. The binomial coefficient
+    is left out, so counts may be fractional. The arguments broadcast together.
+
+    Parameters
+    ----------
+    logits : array_like
+        The log odds of the new variant, log(λ / (1 − λ)). In the paper's model they are α + βt.
+    x : array_like
+        The number of sequences of the new variant.
+    n : array_like
+        The number of all sequences.
+
+    Returns
+    -------
+    jax.Array
+        The log-likelihoods, in the shape of the arguments.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> round(float(vg.binomial_loglik(0.0, x=3, n=10)), 2)
+    -6.93
     """
     z, new, total = jnp.broadcast_arrays(jnp.asarray(logits) * 1.0, x, n)
     log_new, log_old = _log_shares(z)
@@ -59,11 +77,30 @@ def binomial_loglik(logits: ArrayLike, x: ArrayLike, n: ArrayLike) -> Float[Arra
 
 
 def multinomial_loglik(logits: ArrayLike, counts: ArrayLike) -> Float[Array, "*period"]:
-    """Each period's log-likelihood for m variants: Σ_j X_j log λ_j.
+    """Give each period's log-likelihood for any number of variants, as a JAX function.
 
-    Args:
-        logits: log λ_j up to a constant, variants on the last axis; −inf for a share of zero.
-        counts: X_j, variants on the last axis. The two arguments broadcast together.
+    It is the sum over the variants of count × log share. The multinomial coefficient is left out,
+    so counts may be fractional. The arguments broadcast together.
+
+    Parameters
+    ----------
+    logits : array_like
+        The logarithms of the shares, up to a constant, with the variants on the last axis. Minus
+        infinity is a share of zero.
+    counts : array_like
+        The numbers of sequences, with the variants on the last axis.
+
+    Returns
+    -------
+    jax.Array
+        The log-likelihoods, in the shape of the arguments without their last axis.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> import numpy as np
+    >>> round(float(vg.multinomial_loglik(np.log([0.7, 0.3]), np.array([7, 3]))), 2)
+    -6.11
     """
     z, x = jnp.broadcast_arrays(jnp.asarray(logits) * 1.0, counts)
     return _weighted(x, jax.nn.log_softmax(z, axis=-1)).sum(axis=-1)
@@ -125,13 +162,58 @@ def overdispersed_loglik(
 
 
 def next_share(share: ArrayLike, advantage: ArrayLike) -> Float[Array, "*batch"]:
-    """The paper's recursion for two variants: λ' = γλ / (1 − λ + γλ), with γ per period."""
+    """Give a variant's share one period later, when it has one rival, as a JAX function.
+
+    This is the paper's recursion: the share λ becomes γλ / (1 − λ + γλ).
+
+    Parameters
+    ----------
+    share : array_like
+        The share λ now, from 0 to 1.
+    advantage : array_like
+        The advantage γ per period. It broadcasts with `share`.
+
+    Returns
+    -------
+    jax.Array
+        The share in the next period.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> round(float(vg.next_share(0.2, advantage=2.0)), 3)
+    0.333
+    """
     now, gamma = jnp.broadcast_arrays(share, advantage)
     both = next_shares(jnp.stack([1 - now, now], -1), jnp.stack([jnp.ones_like(gamma), gamma], -1))
     return both[..., 1]
 
 
 def next_shares(shares: ArrayLike, advantages: ArrayLike) -> Float[Array, "*batch variant"]:
-    """The recursion for m variants, on the last axis: λ'_j = γ_j λ_j / Σ_k γ_k λ_k."""
+    """Give the shares of any number of variants one period later, as a JAX function.
+
+    Each share is multiplied by its variant's advantage, and the products are scaled to sum to 1.
+
+    Parameters
+    ----------
+    shares : array_like
+        The shares now, with the variants on the last axis.
+    advantages : array_like
+        Each variant's advantage per period, which is 1 for the reference. They broadcast with
+        `shares`.
+
+    Returns
+    -------
+    jax.Array
+        The shares in the next period.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> import numpy as np
+    >>> later = vg.next_shares(np.array([0.8, 0.2]), np.array([1.0, 2.0]))
+    >>> [round(share, 3) for share in later.tolist()]
+    [0.667, 0.333]
+    """
     grown = jnp.multiply(*jnp.broadcast_arrays(shares, advantages))
     return grown / grown.sum(axis=-1, keepdims=True)

@@ -18,9 +18,17 @@ Panel = Float[Array, "period variant"]
 
 
 class Estimate(NamedTuple):
-    """Each variant's α and β against variant 0, and the covariance of all α, then all β.
+    """What `mle` returns: a named tuple of JAX arrays.
 
-    They are NaN for a variant that has no maximum, and then `converged` is false.
+    Attributes
+    ----------
+    alpha, beta : jax.Array
+        The intercept and the slope of each variant's log odds against variant 0, each of shape
+        ``[variant - 1]``. They are NaN for a variant whose likelihood has no maximum.
+    covariance : jax.Array
+        The covariance matrix of all the α followed by all the β.
+    converged : jax.Array
+        True if every variant has an estimate.
     """
 
     alpha: Float[Array, "*batch other"]
@@ -30,16 +38,38 @@ class Estimate(NamedTuple):
 
 
 def mle(x: ArrayLike, t: ArrayLike, bandwidth: int | float | None = 4) -> Estimate:
-    """Fit log(λ_j / λ_0) = α_j + β_j t.
+    """Fit the paper's model to one series of counts, as a pure JAX function.
 
-    Derivatives with respect to `x` and `t` come from the implicit function theorem, so
-    `jax.grad(lambda x: mle(x, t).beta[0])(x)` is each count's influence on β.
+    The log odds of variant j against variant 0 are α_j + β_j t. The function works under `jax.jit`,
+    `jax.vmap` and `jax.grad`. Its derivatives with respect to `x` and `t` come from the implicit
+    function theorem, so ``jax.grad(lambda x: mle(x, t).beta[0])(x)`` is each count's influence on
+    β. It computes in JAX's own precision, so call it inside ``with jax.enable_x64(True)`` to match
+    `fit` beyond four digits.
 
-    Args:
-        x: Counts, `[period, variant]`. A period of zeros adds nothing, so it can serve as padding.
-        t: The time of each period, `[period]`.
-        bandwidth: The K of the paper's HAC covariance, with Parzen's kernel. It is in the unit of
-            `t`, so give `t` in periods. None gives Fisher's.
+    Parameters
+    ----------
+    x : array_like
+        The counts, as ``x[period, variant]``. A period of zeros adds nothing, so it can serve as
+        padding.
+    t : array_like
+        The time of each period.
+    bandwidth : float or None, default 4
+        The K of the paper's HAC covariance, with Parzen's kernel. It is in the unit of `t`, so give
+        `t` in periods. None gives Fisher's covariance. Under `jax.jit` it must be static.
+
+    Returns
+    -------
+    Estimate
+        A named tuple of `alpha` and `beta`, their `covariance`, and whether the fit `converged`.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> import numpy as np
+    >>> x = vg.datasets.load("alpha").x[0]
+    >>> estimate = vg.core.mle(x, np.arange(1, 19))
+    >>> round(float(estimate.beta[0]), 2), bool(estimate.converged)
+    (0.62, True)
     """
     counts, times = jnp.asarray(x, float), jnp.asarray(t, float)
     if counts.ndim != 2 or counts.shape[1] < 2 or times.shape != counts.shape[:1]:

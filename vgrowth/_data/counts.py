@@ -47,19 +47,40 @@ def check_size(locations: int, dates: int, variants: int) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Counts(Cells):
-    """Counts of sequences. Make them with `read_counts` or `Counts.from_array`.
+    """Counts of sequences, or shares, by location, date and variant.
 
-    Counts never change: each method returns new ones.
+    Make them with `read_counts` or `Counts.from_array`. Counts never change: each method that
+    prepares them returns new counts, and notes what it did in their `report`.
 
-    Attributes:
-        x: The counts, `x[location, period, variant]`.
-        locations, dates, variants: The labels of the axes. Dates rise, and may have gaps. Where
-            time is a number of generations, `dates` and `period` are stand-ins: see `to_frame`.
-        period: The length in days of the period that β and the HAC bandwidth refer to.
-        cases: A table of `location, date, cases` and perhaps `tested`, or None.
-        report: What was read, merged and dropped, and why.
-        kind: "sequences", or "shares" with no sample size. Then `x` is the sum of the shares of
-            the samples, so that thresholds are in samples' worth.
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The counts, as ``x[location, period, variant]``.
+    locations, variants : pandas.Index
+        The names of the locations and of the variants.
+    dates : pandas.DatetimeIndex
+        The date of each period, in order. There may be gaps. Where time is a number of generations,
+        `dates` and `period` are stand-ins, and `to_frame` gives the real numbers.
+    period : float
+        The length of one period in days. The slope β and the HAC bandwidth are in periods.
+    cases : DataFrame or None
+        The cases that were read with the counts, with the columns `location`, `date`, `cases` and
+        perhaps `tested`.
+    report : object
+        An account of the reading and of the preparation, to print. It has the numbers `rows_read`
+        and `rows_merged`, the dict `rows_dropped` by reason, all the `notes`, and the `cautions`,
+        which are those notes that may make a result wrong.
+    kind : {"sequences", "shares"}
+        "shares" means that there is no sample size, as in wastewater. `x` is then the sum of the
+        samples' shares, so a threshold such as that of `lump` is in samples: 0.5 is reached by a
+        variant that made up 10% of five samples.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> counts = vg.datasets.load("alpha")
+    >>> list(counts.variants), counts.x.shape
+    (['other', 'alpha'], (1, 18, 2))
     """
 
     @classmethod
@@ -72,11 +93,37 @@ class Counts(Cells):
         *,
         period: str | float | None = None,
     ) -> "Counts":
-        """Counts from `x[location, period, variant]`, or `x[period, variant]` for one location.
+        """Make counts from an array.
 
-        Labels that are not given are numbered from "0". `period` is a number of days or "day",
-        "week" or "month"; by default it comes from the spacing of the dates. With "generation" or
-        "passage", the `dates` are numbers of those.
+        Parameters
+        ----------
+        x : array_like
+            The counts, as ``x[location, period, variant]``, or as ``x[period, variant]`` for one
+            location. They must be finite and not negative. Where a location has no data on a date,
+            give zeros for all its variants.
+        dates : list of dates
+            The date of each period.
+        variants, locations : list of str, optional
+            Their names. By default they are numbered from "0", and a single location is "all".
+        period : str or float, optional
+            The length of one period: "day", "week", "month", "quarter", "year" or a number of days.
+            By default it is the spacing of the dates. With "generation" or "passage", the `dates`
+            are numbers of those.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> dates = ["2024-01-01", "2024-01-08"]
+        >>> vg.Counts.from_array([[90, 10], [70, 30]], dates, ["old", "new"]).to_frame()
+          location       date variant  count
+        0      all 2024-01-01     old   90.0
+        1      all 2024-01-01     new   10.0
+        2      all 2024-01-08     old   70.0
+        3      all 2024-01-08     new   30.0
         """
         try:
             values = np.array(
@@ -113,9 +160,11 @@ class Counts(Cells):
 
     @property
     def reading(self) -> dict[str, Any]:
-        """The options with which `read_counts` gives these counts again, guessing nothing.
+        """The arguments with which `read_counts` gives these counts again, guessing nothing.
 
-        They do not include later steps, such as `lump`. Counts from an array have none.
+        Use ``read_counts(file, **counts.reading)`` in a job that runs every week. It takes new
+        rows, but stops with an error if the columns change. The dict does not include later steps
+        such as `lump`, and is empty for counts that were made from an array.
         """
         return {
             name: deepcopy(value) if isinstance(value, list | dict) else value
@@ -123,10 +172,24 @@ class Counts(Cells):
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each location, date and variant, with its `count`. Zeros are included.
+        """Give the counts as a long table.
 
-        Shares have a `share` instead, and rows for each sample. Where a variant was not counted
-        under its own label, the value is NaN.
+        Returns
+        -------
+        DataFrame
+            A row for each `location`, `date` and `variant`, with its `count`. Zeros are included.
+            The count is NaN on dates when the variant was counted within another label. For shares,
+            the column `share` takes the place of `count`, and each sample has its own rows.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> vg.datasets.load("alpha").to_frame().head(4)
+          location       date variant   count
+        0      all 2020-11-09   other  1482.0
+        1      all 2020-11-09   alpha     4.0
+        2      all 2020-11-16   other  1938.0
+        3      all 2020-11-16   alpha     3.0
         """
         history, dates = labels.counted_as(self), clock_of(self).shown(self.dates)
         hidden = np.broadcast_to(history is not None and labels.hidden(history), self.x.shape)
@@ -148,10 +211,29 @@ class Counts(Cells):
         start: Any = None,
         end: Any = None,
     ) -> "Counts":
-        """Keep these variants and locations, and the dates from `start` to `end` inclusive.
+        """Keep some of the variants, locations or dates.
 
-        Other variants are left out, not lumped, which does not bias the advantages of those kept.
-        Cases are kept for all dates, since R is wanted beyond the last sequences.
+        The other variants are left out, which does not bias the advantages of those that are kept.
+        To sum them into "other" instead, as reproduction numbers require, use `lump`. Cases are
+        kept for all dates, since R is often wanted beyond the last sequences.
+
+        Parameters
+        ----------
+        variants, locations : str or list of str, optional
+            The names to keep. By default all are kept.
+        start, end : date, optional
+            The first and the last date to keep.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> january = vg.datasets.load("alpha").select(start="2021-01-01", end="2021-01-31")
+        >>> len(january.dates)
+        4
         """
         keep = np.ones(len(self.dates), bool)
         if start is not None:
@@ -190,24 +272,90 @@ class Counts(Cells):
         return labels.carried(self, chosen, *map(labels.new_positions, kept, self.x.shape))
 
     def first_reported(self, label: str, date: Any, *, within: str | None = None) -> "Counts":
-        """Say that before `date`, the sequences of `label` were counted as `within`.
+        """Say that before some date, a variant was counted under another label.
 
-        The estimators then take `within` on those dates for the sum of the two, and any sequences
-        that `label` has there are moved into it. `within` is "other" by default.
+        When an agency starts to report a sublineage, its share leaps from nothing, which looks like
+        very fast growth. After this call, the estimators take the earlier counts of `within` to be
+        the sum of the two variants, and the leap is no longer taken for growth.
+
+        Parameters
+        ----------
+        label : str
+            The variant that was not reported at first.
+        date : date
+            The first date on which it was reported. Any sequences that it has before then are moved
+            into `within`.
+        within : str, optional
+            The label under which it was counted until then. The default is "other".
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> dates = ["2024-02-26", "2024-03-04"]
+        >>> counts = vg.Counts.from_array([[100, 0], [65, 35]], dates, ["K", "K.1"])
+        >>> counts.first_reported("K.1", "2024-03-04", within="K").to_frame()
+          location       date variant  count
+        0      all 2024-02-26       K  100.0
+        1      all 2024-02-26     K.1    NaN
+        2      all 2024-03-04       K   65.0
+        3      all 2024-03-04     K.1   35.0
         """
         return labels.declare(self, "first_reported", label, date, within)
 
     def last_reported(self, label: str, date: Any, *, within: str | None = None) -> "Counts":
-        """Say that after `date`, the sequences of `label` were counted as `within`.
+        """Say that after some date, a variant was counted under another label.
 
-        It is the mirror of `first_reported`, for a label that was retired or merged.
+        This is the mirror of `first_reported`, for a label that was retired or merged.
+
+        Parameters
+        ----------
+        label : str
+            The variant that ceased to be reported.
+        date : date
+            The last date on which it was reported. Any sequences that it has after then are moved
+            into `within`.
+        within : str, optional
+            The label under which it was counted afterwards. The default is "other".
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> dates = ["2024-02-26", "2024-03-04"]
+        >>> counts = vg.Counts.from_array([[65, 35], [100, 0]], dates, ["K", "K.1"])
+        >>> counts.last_reported("K.1", "2024-02-26", within="K").to_frame()["count"].tolist()
+        [65.0, 35.0, 100.0, nan]
         """
         return labels.declare(self, "last_reported", label, date, within)
 
     def aggregate(self, period: str = "week") -> "Counts":
-        """Sum to weeks, dated by their Monday, or to months, dated by their first day.
+        """Sum the counts to weeks or to months.
 
-        The estimators still know the days of sampling, so their estimates are the daily ones.
+        The estimators still know the days on which the sequences were sampled, and allow for them,
+        so summing does not flatten a fast rise.
+
+        Parameters
+        ----------
+        period : {"week", "month"}, default "week"
+            Weeks are dated by their Monday, and months by their first day.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> daily = vg.datasets.load("omicron")
+        >>> len(daily.dates), len(daily.aggregate("week").dates)
+        (31, 5)
         """
         check_choice("period", period, ("week", "month"))
         clock_of(self).need_calendar("aggregate")
@@ -230,10 +378,23 @@ class Counts(Cells):
         return labels.carried(self, summed, periods=codes)
 
     def sum_locations(self) -> "Counts":
-        """Sum all locations into one, "all".
+        """Sum all the locations into one, which is named "all".
 
-        Where sampling shifts between locations this invents an advantage; `pool="complete"` does
-        not. Cases are summed on the dates for which every location has them.
+        If sampling shifts over time between locations whose shares differ, the sum shows an
+        advantage that is not there, and the counts' report has a caution. ``fit(counts,
+        pool="complete")`` gives one advantage for all locations without that fault.
+
+        Returns
+        -------
+        Counts
+            The summed counts. Cases are summed on the dates for which every location has them.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(locations=["Ohio", "Texas"])
+        >>> list(counts.sum_locations().locations)
+        ['all']
         """
         report = self.report
         day = day_numbers(self.dates) - day_numbers(self.dates)[0]
@@ -251,7 +412,25 @@ class Counts(Cells):
         return replace(self, report=report)._merge_locations(names, Step("sum_locations", {}), note)
 
     def drop_thin_locations(self, min_count: float) -> "Counts":
-        """Keep the locations that have at least `min_count` sequences."""
+        """Leave out the locations that have few sequences.
+
+        Parameters
+        ----------
+        min_count : float
+            The least number of sequences, over all dates and variants, that a location must have.
+            For markers, some marker must have been assayed this many times.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(locations=["Ohio", "Guam"], periods=10, sequences=[[500], [2]])
+        >>> list(counts.drop_thin_locations(50).locations)
+        ['Ohio']
+        """
         totals = self.x.sum(axis=(1, 2))
         keep = totals >= check_number("min_count", min_count, zero=True)
         if not keep.any():
@@ -265,7 +444,24 @@ class Counts(Cells):
         return noted.select(locations=self.locations[keep])
 
     def rename(self, mapping: Mapping[str, str]) -> "Counts":
-        """Rename variants. Those given one name are summed, and those not mentioned stay."""
+        """Rename variants, summing those that are given the same name.
+
+        Parameters
+        ----------
+        mapping : dict
+            Maps old names to new ones. Variants that are not mentioned keep their names. Markers
+            are never summed, so each needs a name of its own.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> list(vg.datasets.load("alpha").rename({"alpha": "B.1.1.7"}).variants)
+        ['other', 'B.1.1.7']
+        """
         names = {str(old): str(new) for old, new in mapping.items()}
         if not self.variants.isin(names).any():
             raise unknown("variant", next(iter(names), ""), self.variants)
@@ -274,7 +470,24 @@ class Counts(Cells):
         return self._regroup([names.get(name, name) for name in self.variants], "Renamed", extra)
 
     def rename_locations(self, mapping: Mapping[str, str]) -> "Counts":
-        """Rename locations. Those given one name are summed, and those not mentioned stay."""
+        """Rename locations, summing those that are given the same name.
+
+        Parameters
+        ----------
+        mapping : dict
+            Maps old names to new ones. Locations that are not mentioned keep their names.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(locations=["Ohio", "Iowa", "Texas"])
+        >>> list(counts.rename_locations({"Ohio": "Midwest", "Iowa": "Midwest"}).locations)
+        ['Midwest', 'Texas']
+        """
         names = {str(old): str(new) for old, new in mapping.items()}
         if not self.locations.isin(names).any():
             raise unknown("location", next(iter(names), ""), self.locations)
@@ -308,10 +521,29 @@ class Counts(Cells):
         return labels.carried(self, summed, locations=codes)
 
     def lump(self, min_count: float | None = None, *, keep: Iterable[str] | str = ()) -> "Counts":
-        """Sum into "other" the variants with fewer than `min_count` sequences in all.
+        """Sum the rare variants into one, which is named "other".
 
-        Variants in `keep` always stay; without `min_count`, only they do. A rare one that was
-        counted within a label that stays joins that label, which then has one meaning throughout.
+        A rare variant that was once counted within a label that stays (see `first_reported`) joins
+        that label instead, so that the label has one meaning on all dates.
+
+        Parameters
+        ----------
+        min_count : float, optional
+            Variants with fewer sequences than this, over all locations and dates, are lumped.
+        keep : str or list of str, optional
+            Variants that are never lumped. Without `min_count`, all the others are.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> x, dates = [[80, 17, 2, 1], [60, 36, 1, 3]], ["2024-01-01", "2024-01-08"]
+        >>> counts = vg.Counts.from_array(x, dates, ["A", "B", "C", "D"])
+        >>> list(counts.lump(10).variants)
+        ['A', 'B', 'other']
         """
         stay = self.variants.isin(self._kept(keep))
         if min_count is not None:
@@ -330,11 +562,32 @@ class Counts(Cells):
     def fold_lineages(
         self, min_count: float, aliases: Any = None, *, keep: Iterable[str] | str = ()
     ) -> "Counts":
-        """Fold each Pango lineage with fewer than `min_count` sequences into its parent.
+        """Add each rare Pango lineage to its parent.
 
-        `aliases` is Pango's `alias_key.json`, as a path or a mapping; it says, for one, that the
-        parent of BA.1 is B.1.1.529. The parent of "X-like", or of a haplotype "X:135K-189R", is X.
-        A lineage with no parent, or in `keep`, stays.
+        A lineage's parent comes from its name: that of BA.5.2 is BA.5, and that of "X-like", or of
+        a haplotype "X:135K-189R", is X. A lineage that has no known parent stays as it is.
+
+        Parameters
+        ----------
+        min_count : float
+            Lineages with fewer sequences than this, over all locations and dates, are folded.
+        aliases : path or dict, optional
+            Pango's ``alias_key.json``, which gives the parents that a name does not show. It says,
+            for example, that the parent of BA.1 is B.1.1.529.
+        keep : str or list of str, optional
+            Lineages that are never folded.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> x, dates = [[80, 18, 2], [60, 37, 3]], ["2022-06-06", "2022-06-13"]
+        >>> counts = vg.Counts.from_array(x, dates, ["BA.2", "BA.5", "BA.5.2"])
+        >>> list(counts.fold_lineages(10).variants)
+        ['BA.2', 'BA.5']
         """
         totals = dict(zip(self.variants, self.x.sum(axis=(0, 1)), strict=True))
         least = check_number("min_count", min_count, zero=True)
@@ -348,11 +601,30 @@ class Counts(Cells):
         return folded
 
     def families(self, families: Iterable[str] | str, aliases: Any = None) -> "Counts":
-        """Sum lineages into families, such as "BA.5*" for BA.5 and all its descendants.
+        """Sum lineages into families, each of which is a lineage with all its descendants.
 
-        The most specific family takes a lineage, and the rest are "other". A name with no star is
-        that label alone. A recombinant belongs to neither of its parents' families. `aliases` is
-        as in `fold_lineages`; without it, BQ.1 is not known to descend from BA.5.
+        A lineage goes to the most specific family that it belongs to, and those in no family are
+        summed into "other". A recombinant belongs to neither of its parents' families.
+
+        Parameters
+        ----------
+        families : str or list of str
+            The families, such as "BA.5*" for BA.5 and its descendants. A name with no star stands
+            for that label alone.
+        aliases : path or dict, optional
+            Pango's ``alias_key.json``. Without it, BQ.1 is not known to descend from BA.5.
+
+        Returns
+        -------
+        Counts
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> x, dates = [[70, 10, 18, 2], [50, 10, 31, 9]], ["2022-06-06", "2022-06-13"]
+        >>> counts = vg.Counts.from_array(x, dates, ["BA.2", "BA.2.12.1", "BA.5", "BA.5.2"])
+        >>> list(counts.families(["BA.2*", "BA.5*"]).variants)
+        ['BA.2*', 'BA.5*']
         """
         asked, key = as_names(families), pango.read_aliases(aliases)
         names, report = descent.assign(self.variants, asked, key), self.report

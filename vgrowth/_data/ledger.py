@@ -7,12 +7,18 @@ from dataclasses import dataclass, field, replace
 class Ledger:
     """What was read, merged and dropped, and what has been done to the counts since.
 
-    Attributes:
-        rows_read: The rows below the header.
-        rows_merged: Rows added to an earlier row of the same location, date and variant.
-        rows_dropped: The number of rows left out, by reason.
-        notes: Each choice that the reader made, and each step of preparation.
-        cautions: Those of the notes that may make a result wrong. Results repeat them.
+    Attributes
+    ----------
+    rows_read : int
+        The number of rows below the header.
+    rows_merged : int
+        The number of rows that were added to an earlier row of the same location, date and variant.
+    rows_dropped : dict
+        The number of rows that were left out, by reason.
+    notes : tuple of str
+        Each choice that the reader made, and each step of preparation.
+    cautions : tuple of str
+        Those of the notes that may make a result wrong. Results repeat them.
     """
 
     rows_read: int = 0

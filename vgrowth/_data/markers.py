@@ -53,7 +53,12 @@ _SELECT = "Two markers are never summed. Choose some with select (--variants)."
 
 
 class Markers(Counts):
-    """From `read_counts(markers=True)`. The `variants` are markers, and `x` their carriers."""
+    """The counts that ``read_counts(..., markers=True)`` returns.
+
+    Their `variants` are markers, such as resistance mutations, and `x` is the number of samples
+    that carry each. Every marker keeps its own number of samples assayed through `select`,
+    `aggregate` and the other steps. The steps that would sum two markers raise `DataError`.
+    """
 
     lump = refusal("Lumping", _SELECT)
     fold_lineages = refusal("Folding", _SELECT)
@@ -81,13 +86,50 @@ class Markers(Counts):
         return np.asarray(origin(self).absent)
 
     def marker(self, name: str) -> Counts:
-        """One marker and its "absence", as ordinary counts of two variants."""
+        """Give one marker and its absence as ordinary counts of two variants.
+
+        Whatever needs shares that sum to one, such as a backtest or a stacked figure, works on
+        these.
+
+        Parameters
+        ----------
+        name : str
+            The marker.
+
+        Returns
+        -------
+        Counts
+            Counts whose variants are the marker and "absence".
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"year": [2022, 2023], "marker": "K76T", "x": [81, 62], "n": 300})
+        >>> list(vg.read_counts(table, markers=True).marker("K76T").variants)
+        ['K76T', 'absence']
+        """
         return series_of(self, positions("marker", str(name), self.variants))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each location, date and marker, with its `count` among those `assayed`.
+        """Give the markers' counts as a long table.
 
-        The count is NaN where none was assayed.
+        Returns
+        -------
+        DataFrame
+            A row for each `location`, `date` and marker, which is named in `variant`. `assayed` is
+            the number of samples that were tested for the marker, and `count` is the number that
+            carry it, or NaN if none was tested.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"year": [2022, 2023], "marker": "K76T", "x": [81, 62], "n": 300})
+        >>> vg.read_counts(table, markers=True).to_frame()
+          location       date variant  count  assayed
+        0      all 2022-01-01    K76T   81.0    300.0
+        1      all 2023-01-01    K76T   62.0    300.0
         """
         dates = self._origin.clock.shown(self.dates)
         axes = {"location": self.locations, "date": dates, "variant": self.variants}
@@ -101,20 +143,16 @@ class Markers(Counts):
         start: Any = None,
         end: Any = None,
     ) -> "Markers":
-        """Keep these markers and locations, and the dates from `start` to `end` inclusive."""
         names = with_absences(self.variants[positions("marker", variants, self.variants)])
         return Markers.of(self._both().select(names, locations, start, end))
 
     def aggregate(self, period: str = "week") -> "Markers":
-        """Sum each marker's x and n to longer periods."""
         return Markers.of(self._both().aggregate(period))
 
     def rename_locations(self, mapping: Mapping[str, str]) -> "Markers":
-        """Rename locations. Those given one name are summed, marker by marker."""
         return Markers.of(self._both().rename_locations(mapping))
 
     def sum_locations(self) -> "Markers":
-        """Sum each marker's x and n over the locations."""
         summed = self._both().sum_locations()
         report = self.report.noting(summed.report.notes[-1])
         for name in self.variants:
@@ -124,7 +162,6 @@ class Markers(Counts):
         return Markers.of(replace(summed, report=report))
 
     def drop_thin_locations(self, min_count: float) -> "Markers":
-        """Keep the locations in which some marker was assayed at least `min_count` times."""
         most = assayed(self).sum(axis=1).max(axis=1)
         keep = most >= check_number("min_count", min_count, zero=True)
         if not keep.any():
@@ -135,7 +172,6 @@ class Markers(Counts):
         return replace(self, report=self.report.noting(note)).select(locations=self.locations[keep])
 
     def rename(self, mapping: Mapping[str, str]) -> "Markers":
-        """Rename markers. Each needs a name of its own."""
         names = {str(old): str(new) for old, new in mapping.items()}
         positions("marker", list(names), self.variants)
         check_names([names.get(name, name) for name in self.variants])

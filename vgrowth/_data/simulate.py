@@ -30,20 +30,50 @@ def simulate(
     period: str | int = "week",
     seed: int = 0,
 ) -> Counts:
-    """Draw counts whose log odds against the first variant are α + βt + e_t, for t = 1, 2, ….
+    """Simulate counts from the logistic growth model, so that the truth is known.
 
-    Args:
-        alpha, beta: A number for two variants; a value for each variant after the first; or an
-            array `[location, variant]` of those. β is per period.
-        periods: The number of dates.
-        sequences: N: a whole number, one for each period, or an array `[location, period]`.
-        locations: Their number or their names. By default, as many as the arrays imply.
-        variants: Their names, the reference first. By default "v0", "v1", ….
-        noise: The standard deviation of e, a stationary AR(1) for each location and variant.
-        correlation: The correlation of e between consecutive periods.
-        start: The first date.
-        period: "day", "week" or a whole number of days.
-        seed: Fixes the draws.
+    In period t = 1, 2, …, a variant's log odds against the first variant are α + βt, plus any
+    noise. The counts are a multinomial sample of the shares that follow.
+
+    Parameters
+    ----------
+    alpha : float or array_like, default -5.0
+        The log odds at t = 0. Give one number for two variants, a number for each variant after the
+        first, or an array ``[location, variant]`` of those.
+    beta : float or array_like, default 0.5
+        The growth of the log odds in one period, in the same forms. The advantage per period is
+        exp(β).
+    periods : int, default 20
+        The number of dates.
+    sequences : int or array_like, default 1000
+        The number of sequences in each location and period: one number, a number for each period,
+        or an array ``[location, period]``.
+    locations : int or list of str, optional
+        The number of locations, or their names. By default there are as many as the arrays imply.
+    variants : list of str, optional
+        The variants' names. The default is "v0", "v1" and so on.
+    noise : float, default 0.0
+        The standard deviation of noise in the log odds. It is a stationary first-order
+        autoregression, drawn separately for each location and variant.
+    correlation : float, default 0.0
+        The correlation of that noise between consecutive periods, above -1 and below 1.
+    start : date, default "2024-01-01"
+        The first date.
+    period : str or int, default "week"
+        The time between dates: "day", "week" or a whole number of days.
+    seed : int, default 0
+        The seed of the random draws.
+
+    Returns
+    -------
+    Counts
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> counts = vg.simulate([-3, -1], [0.4, 0.1], periods=10, locations=["Ohio", "Texas"])
+    >>> counts.x.shape, list(counts.variants)
+    ((2, 10, 3), ['v0', 'v1', 'v2'])
     """
     periods, days = check_whole("periods", periods), period_days(period)
     noise = check_number("noise", noise, zero=True)

@@ -55,7 +55,11 @@ def taking_markers(estimate: Estimator) -> Estimator:
 
 
 class MarkerResult(Result):
-    """A result whose variants are markers, each measured against its own absence."""
+    """What `fit`, `sample` and `nowcast` return for markers.
+
+    Each marker is a `variant` in the tables, and its `reference` is its own "absence". The methods
+    that need shares which sum to one raise `DataError`. For those, fit ``counts.marker(name)``.
+    """
 
     _fitted: Joined
 
@@ -78,21 +82,78 @@ class MarkerResult(Result):
 
     @property
     def params(self) -> pd.DataFrame:
-        """As `Fit.params`."""
+        """The paper's α and β for each marker, as in `Fit.params`."""
         table, keys = self._table_of(lambda one: one.params), ["location", "variant"]
         return self.summary()[[*keys, "status"]].merge(table.drop(columns="status"))[table.columns]
 
     def diagnostics(self) -> pd.DataFrame:
-        """Those of the estimator, with rows for each marker as the `variant`."""
+        """Give the estimator's diagnostics for each marker.
+
+        Returns
+        -------
+        DataFrame
+            The estimator's own `diagnostics`, with a column `variant` that names the marker.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"year": [2021, 2022, 2023], "x": [95, 81, 52], "n": 300})
+        >>> result = vg.fit(vg.read_counts(table.assign(marker="K76T"), markers=True))
+        >>> result.diagnostics()[["variant", "periods", "dispersion"]].round(1)
+          variant  periods  dispersion
+        0    K76T        3         1.1
+        """
         return self._table_of(lambda one: one.diagnostics())
 
     def residuals(self) -> pd.DataFrame:
-        """As `Fit.residuals`."""
+        """Compare each marker's count with its fitted value, after `fit`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Fit.residuals`, with the markers as the variants.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"year": [2021, 2022, 2023], "x": [95, 81, 52], "n": 300})
+        >>> result = vg.fit(vg.read_counts(table.assign(marker="K76T"), markers=True))
+        >>> result.residuals()[["variant", "count", "fitted"]].round()
+          variant  count  fitted
+        0    K76T   95.0    98.0
+        1    K76T   81.0    75.0
+        2    K76T   52.0    55.0
+        """
         return self._table_of(lambda one: one.residuals())
 
-    def sensitivity(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        """As `Fit.sensitivity`."""
-        return self._table_of(lambda one: one.sensitivity(*arguments, **options))
+    def sensitivity(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
+        """Show how each marker's interval depends on the choice of covariance, after `fit`.
+
+        Parameters
+        ----------
+        per : str or float, default "generation"
+            The unit of time of the advantage, as in `summary`.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Fit.sensitivity`, with the markers as the variants.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"year": [2021, 2022, 2023], "x": [95, 81, 52], "n": 300})
+        >>> result = vg.fit(vg.read_counts(table.assign(marker="K76T"), markers=True))
+        >>> result.sensitivity(per="year")[["cov", "variant", "lower", "upper"]].head(1).round(2)
+              cov variant  lower  upper
+        0  fisher    K76T   0.56   0.82
+        """
+        return self._table_of(lambda one: one.sensitivity(per, level))
 
     def _table_of(self, ask: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
         """The parts' own tables, with the real locations and the markers."""

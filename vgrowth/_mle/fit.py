@@ -38,32 +38,86 @@ def fit(
     floor: bool = False,
     model: Any = None,
 ) -> Any:
-    """Fit Hansen's model, log(λ_j / λ_ref) = α_j + β_j t, by maximum likelihood.
+    """Estimate each variant's growth advantage by maximum likelihood.
 
-    Args:
-        counts: `Counts`, or anything that `read_counts` takes.
-        reference: The variant that the others are measured against. By default, the one counted
-            most in the first half of the time span.
-        generation_time: In days. Unless it is given, monthly and yearly data are shown per month
-            or per year.
-        cov: "hac", the paper's, robust to overdispersion and autocorrelation; "white", robust to
-            overdispersion; "fisher", neither; or "small-sample", which allows for both and keeps
-            its coverage in short series. "auto" is "hac" but never narrower than "fisher"; for
-            shares it is "small-sample", and "fisher" is scaled by Pearson's dispersion.
-        bandwidth: The paper's K, in periods. Scores d periods apart get weight k(d / (K + 1)).
-        kernel: k: "parzen", "bartlett" or "quadratic-spectral".
-        method: "newton", or "optax" for L-BFGS. Both reach the same optimum.
-        penalty: "firth" gives finite estimates for separated variants.
-        pool: "none" fits each location alone; "complete" gives them one β for each variant.
-        overdispersion: True for the beta-binomial or Dirichlet-multinomial likelihood, with a
-            concentration for each location.
-        floor: True fits the share that each variant shows even when it is absent, as after the
-            deconvolution of wastewater. Each location has its own, and `coefficients` gives them.
-        model: A `Model` of your own, in place of the line. Its advantage is the slope of its log
-            odds on the last date.
+    This is Hansen's (2022) model, a multinomial logistic regression on time. A variant's log odds
+    against the reference are α + βt, where t counts periods and is 1 on the first date. Its
+    advantage is exp(β) per period: the factor by which its odds are multiplied in that time. The
+    advantage is taken to be constant, so fit one sweep or a few months, and use `nowcast` to
+    forecast.
 
-    Returns:
-        A `Fit`, or for a model of your own a `Result`.
+    Parameters
+    ----------
+    counts : Counts, path or DataFrame
+        The data. Anything but `Counts` is first read by `read_counts`, with its defaults.
+    reference : str, optional
+        The variant that the others are measured against. By default it is the one counted most in
+        the first half of the time span, though a named variant is usually preferred to a lump such
+        as "Others".
+    generation_time : float, default 4.7
+        The mean generation time in days, for advantages per generation and for reproduction
+        numbers. The default is that of SARS-CoV-2. Unless you give one, monthly and yearly data are
+        printed and drawn per month or per year.
+    cov : {"auto", "small-sample", "hac", "white", "fisher"}, default "auto"
+        How the standard errors and intervals are worked out. The estimates do not depend on it.
+
+        - "fisher" allows for sampling error alone, as ordinary logistic regression does. For shares
+          it is scaled by Pearson's dispersion.
+        - "white" is the sandwich estimator, which also allows for overdispersion.
+        - "hac" is the paper's. It also allows for autocorrelation, but is too narrow in a short
+          series.
+        - "small-sample" allows for both, and is made to keep its coverage in a short series. It is
+          the one to report.
+        - "auto" is "hac", but never narrower than "fisher". For shares it is "small-sample".
+
+        If you give none of `cov`, `bandwidth` and `kernel`, a short series is printed with the
+        small-sample interval, while tables such as `summary` hold that of "auto".
+    bandwidth : float, default 4
+        For "hac", the paper's K: over how many periods autocorrelation is allowed for. Periods that
+        are d apart get the weight k(d / (K + 1)).
+    kernel : {"parzen", "bartlett", "quadratic-spectral"}, default "parzen"
+        For "hac", the weight function k.
+    method : {"newton", "optax"}, default "newton"
+        The optimiser: Newton's method, or L-BFGS from optax. Both reach the same maximum.
+    penalty : {None, "firth"}, default None
+        Firth's penalty gives a finite estimate for a variant that was seen only before, or only
+        after, the reference. It cannot be used with `overdispersion`, `floor` or `model`.
+    pool : {"none", "complete"}, default "none"
+        "none" fits each location alone. "complete" gives each variant one advantage in all
+        locations, while each location keeps its own α.
+    overdispersion : bool, default False
+        Use the beta-binomial or Dirichlet-multinomial likelihood, with a concentration for each
+        location. It cannot be used with shares or with "small-sample", which measure the noise
+        themselves.
+    floor : bool, default False
+        Also estimate the share that each variant shows even when it is absent, as it does after the
+        deconvolution of wastewater. Each location has its own floors, which `coefficients` gives.
+    model : Model, optional
+        A curve of your own, in place of the straight line. The advantage is then the slope of its
+        log odds on the last date, and locations cannot be pooled.
+
+    Returns
+    -------
+    Fit
+        Print it for the advantages, and read its `checks` before you quote them. Its methods, such
+        as `summary`, `forecast` and `plot`, answer the other questions. With `model`, it is a plain
+        `Result`.
+
+    See Also
+    --------
+    nowcast : The model for forecasting, whose advantages may drift.
+    sample : The same model as here, by Bayesian inference.
+    regress : Advantages that depend on covariates.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> result = vg.fit(vg.datasets.load("alpha"), cov="small-sample")
+    >>> result.summary().round(2)
+      location variant reference  advantage  lower  upper status
+    0      all   alpha     other       1.51   1.44   1.59     ok
+
+    In each generation of 4.7 days, the odds of Alpha against the other variants grew by about half.
     """
     chosen = cov != "auto" or bandwidth is not BANDWIDTH or kernel is not KERNEL
     if isinstance(kernel, str):

@@ -28,13 +28,27 @@ from .solution import Block
 
 
 class Fit(Result):
-    """What `fit` returns. Beside every result's methods, it has the estimator's own workings."""
+    """What `fit` returns: a `Result` that also has the workings of maximum likelihood.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> result = vg.fit(vg.datasets.load("alpha"))
+    >>> result.params.round(3)
+      location variant  alpha   beta  se_alpha  se_beta status
+    0      all   alpha -8.749  0.619     0.129    0.009     ok
+    """
 
     _fitted: Lines
 
     @cached_property
     def params(self) -> pd.DataFrame:
-        """The paper's α and β (per period, with t = 1 at the first date) and their errors."""
+        """The paper's α and β, as a table with a row for each `location` and `variant`.
+
+        `beta` is the slope of the log odds per period, and `alpha` is their value at t = 0, one
+        period before the first date. `se_alpha` and `se_beta` are the standard errors, and `status`
+        is as in `summary`.
+        """
         estimate, error, status = self._fitted.contrasts(self._fitted.pivot)
         status = with_relabelled(self._fitted, status, self._fitted.pivot)
         others = np.arange(len(self.counts.variants)) != self._fitted.pivot
@@ -44,38 +58,165 @@ class Fit(Result):
         return tidy(axes, {**columns, "status": status_column(status[:, others])})
 
     def scores(self, location: str | None = None) -> pd.DataFrame:
-        """Each period's score at the estimate, by autodiff: a row a date, a column a parameter."""
+        """Give each period's score, the gradient of its log-likelihood at the estimate.
+
+        Parameters
+        ----------
+        location : str, optional
+            The location. It is needed if there are several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date, and a column for each parameter, labelled by "alpha" or "beta" and
+            by the variant.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> result = vg.fit(vg.datasets.load("alpha"))
+        >>> result.scores().head(2).round(1)
+        parameter  alpha  beta
+        variant    alpha alpha
+        date
+        2020-11-09   3.6   3.6
+        2020-11-16   1.9   3.9
+        """
         values, labels = self._derivative(Model.scores, location)
         return pd.DataFrame(
             values, self._fitted.clock.shown(self.counts.dates).rename("date"), labels
         )
 
     def hessian(self, location: str | None = None) -> pd.DataFrame:
-        """The Hessian of one location's log-likelihood at the estimate, by autodiff."""
+        """Give the second derivatives of one location's log-likelihood at the estimate.
+
+        Parameters
+        ----------
+        location : str, optional
+            The location. It is needed if there are several.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter, labelled by "alpha" or "beta" and by the variant.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> result = vg.fit(vg.datasets.load("alpha"))
+        >>> result.hessian().round()
+        parameter            alpha      beta
+        variant              alpha     alpha
+        parameter variant
+        alpha     alpha    -4066.0  -54570.0
+        beta      alpha   -54570.0 -763896.0
+        """
         values, labels = self._derivative(Model.hessian, location)
         return pd.DataFrame(values, labels, labels)
 
     def covariance(self, location: str | None = None) -> pd.DataFrame:
-        """The covariance of one location's estimates, of the kind chosen by `cov`."""
+        """Give the covariance matrix of one location's estimates, of the kind that `cov` chose.
+
+        Parameters
+        ----------
+        location : str, optional
+            The location. It is needed if there are several.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter, labelled by "alpha" or "beta" and by the variant.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> result = vg.fit(vg.datasets.load("alpha"))
+        >>> result.covariance().round(5)
+        parameter            alpha     beta
+        variant              alpha    alpha
+        parameter variant
+        alpha     alpha    0.01652 -0.00113
+        beta      alpha   -0.00113  0.00008
+        """
         block, labels = self._series(location)
         return pd.DataFrame(block.cov[0], labels, labels)
 
     def residuals(self) -> pd.DataFrame:
-        """The `count`, its `fitted` value and the Pearson `residual`, where there are sequences."""
+        """Compare each count with its fitted value.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `location`, `date` with sequences, and `variant`. It has the observed
+            `count`, the `fitted` count, and the Pearson `residual`, which is their difference in
+            binomial standard deviations.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> result = vg.fit(vg.datasets.load("alpha"))
+        >>> result.residuals().set_index("date").tail(2).round(1)
+                   location variant   count  fitted  residual
+        date
+        2021-03-08      all   other   217.0   242.2      -1.7
+        2021-03-08      all   alpha  2657.0  2631.8       1.7
+        """
         return diagnostics.residuals(self.counts, mean_log_shares(self._fitted))
 
     def diagnostics(self) -> pd.DataFrame:
-        """For each location: `sequences`, `periods`, `loglik`, `df` and Pearson's `dispersion`.
+        """Say how well the model fits each location.
 
-        The log-likelihood is the paper's, without combinatorial constants. A dispersion well
-        above 1 means that Fisher's intervals are too narrow. With `overdispersion=True`, there is
-        also the `concentration` φ, and the log-likelihood is the Dirichlet-multinomial's.
+        Returns
+        -------
+        DataFrame
+            A row for each `location`.
+
+            - `sequences` (for shares, `samples`) and `periods` say how much data it has.
+            - `loglik` is the log-likelihood, without the combinatorial constants, as in the paper.
+            - `df` is the residual degrees of freedom.
+            - `dispersion` is Pearson's χ² divided by `df`. A value well above 1 means that Fisher's
+              intervals are too narrow.
+            - `concentration`, only with ``overdispersion=True``, is the φ of the
+              Dirichlet-multinomial, whose log-likelihood `loglik` then is.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> result = vg.fit(vg.datasets.load("alpha"))
+        >>> result.diagnostics().round(1)
+          location  sequences  periods   loglik  df  dispersion
+        0      all    54760.0       18 -13360.2  16         5.5
         """
         fitted = self._fitted
         return diagnostics.by_location(fitted, fitted.solution, fitted.options.overdispersion)
 
     def sensitivity(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
-        """The paper's sensitivity table: `summary` by Fisher, White, and HAC with K = 1 to 6."""
+        """Show how the intervals depend on the choice of covariance, as the paper does.
+
+        Parameters
+        ----------
+        per : str or float, default "generation"
+            The unit of time of the advantage: "generation", "day", "week", "fortnight", "month",
+            "quarter", "year" or a number of days.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            The rows of `summary` for Fisher's covariance, for White's, and for HAC with bandwidths
+            from 1 to 6. The first two columns, `cov` and `bandwidth`, say which.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> result = vg.fit(vg.datasets.load("alpha"))
+        >>> result.sensitivity()[["cov", "bandwidth", "lower", "upper"]].iloc[[0, 1, 5]].round(3)
+              cov  bandwidth  lower  upper
+        0  fisher        NaN  1.504  1.526
+        1   white        0.0  1.499  1.531
+        5     hac        4.0  1.497  1.533
+        """
         choices = [("fisher", 0), ("white", 0), *(("hac", lags) for lags in range(1, 7))]
         tables = []
         for cov, bandwidth in choices:

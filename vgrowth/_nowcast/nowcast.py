@@ -42,32 +42,71 @@ def nowcast(
     floor: bool = False,
     robust: bool = True,
 ) -> "Nowcast":
-    """Fit the model for forecasting, whose variances are learned from the counts.
+    """Fit the model for forecasting, in which locations are pooled and advantages may drift.
 
-    Its logits are a trend shared by all locations, each location's shrunken deviation from it,
-    and drift in both. `summary` is the advantage on the last date with sequences.
+    Each variant's log odds follow a trend that all locations share, plus each location's own
+    deviation from it, and both may bend over time. How much they differ and bend is learned from
+    the counts, so a location with few sequences leans on the others.
 
-    It uses the last 140 days, ten months or twenty longer periods. A variant unseen in them has no
-    share, and the default reference is chosen among them. Earlier dates are answered from earlier
-    windows, fitted when they are asked for.
+    The model is fitted to the last 140 days, or to the last ten months of monthly data, or twenty
+    longer periods. A variant that was not seen in that window has no share. Earlier dates are
+    answered from earlier windows, which are fitted when you ask for them.
 
-    Args:
-        counts, reference, generation_time: As in `fit`.
-        aliases: Pango's `alias_key.json`, as a path or a mapping. Then a lineage's growth is its
-            parent's plus a step, which helps most where sequences are few.
-        parents: The same for any names: a mapping from each child to its parent, or to a list of a
-            recombinant's; or a file of that, in JSON or CSV.
-        features: Mutations, or anything else that may explain growth. A table or file of
-            `variant, feature` and perhaps `value`; one with a row for each variant and a column
-            for each feature; a mapping from variants to lists of features; or a line list with
-            Nextclade's `aaSubstitutions`. Then see `effects` and `expected_advantage`.
-        streams: Other series that share the growth, by name, such as `{"sewage": shares}`. Each
-            has its own level and noise, and may have coarser labels and later dates. Locations are
-            matched by name. The result is for `counts`.
-        floor: As in `fit`, but all locations have the same. A stream of shares always has one.
-        robust: Leave out one location's odd batch on the latest dates, which would otherwise bend
-            the forecast everywhere. Leave out, too, a stream that shows none of the counts'
-            changes. A check names each.
+    Parameters
+    ----------
+    counts : Counts, path or DataFrame
+        The data. Anything but `Counts` is first read by `read_counts`, with its defaults.
+    reference : str, optional
+        The variant that the others are measured against. The default is chosen as in `fit`, but
+        within the window.
+    generation_time : float, default 4.7
+        The mean generation time in days. The default is that of SARS-CoV-2.
+    aliases : path or dict, optional
+        Pango's ``alias_key.json``. With it, a lineage's growth is its parent's plus a step, which
+        helps most where sequences are few. Give ``{}`` if the names alone show the descent.
+    parents : path or dict, optional
+        The same for variants with any names: a mapping from each child to its parent, or to a list
+        of a recombinant's parents. It may be a JSON or CSV file.
+    features : path, DataFrame or dict, optional
+        Mutations, or anything else that may explain a lineage's growth. The result's `effects` and
+        `expected_advantage` then say what each does. There are four forms:
+
+        - a table with the columns `variant`, `feature` and perhaps `value`;
+        - a table with a row for each variant and a column for each feature;
+        - a mapping from each variant to a list of its features;
+        - a line list with Nextclade's column `aaSubstitutions`.
+    streams : dict, optional
+        Up to four other series that have the same growth, by name, such as ``{"sewage": shares}``.
+        Each has its own level and noise, and may have coarser labels and later dates. Locations are
+        matched by name. The result is still for `counts`.
+    floor : bool, default False
+        Also estimate the share that each variant shows even when it is absent, as it does after the
+        deconvolution of wastewater. All locations have the same floors. A stream of shares always
+        has them.
+    robust : bool, default True
+        Leave out one location's odd batch of sequences on the latest dates, which would otherwise
+        bend the forecast everywhere, and leave out a stream that shows none of the counts' changes.
+        The result's `checks` name whatever was left out.
+
+    Returns
+    -------
+    Nowcast
+        A `Result` whose `summary` is the advantage on the last date with sequences. `forecast`
+        gives the shares to come, and `emerging` ranks the variants that are gaining.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> counts = vg.simulate([-3, -1], [0.4, 0.1], periods=10, locations=["Ohio", "Texas"])
+    >>> now = vg.nowcast(counts, reference="v0")
+    >>> now.summary(per="week")[["location", "variant", "advantage"]].round(1)
+      location variant  advantage
+    0     Ohio      v1        1.5
+    1     Ohio      v2        1.1
+    2    Texas      v1        1.5
+    3    Texas      v2        1.1
+
+    The true advantages are exp(0.4) = 1.49 and exp(0.1) = 1.11.
     """
     data, index, generation = set_up(counts, reference, generation_time)
     check_choice("floor", floor, (True, False))
@@ -101,31 +140,45 @@ def nowcast(
 
 
 class Nowcast(Result):
-    """What `nowcast` returns."""
+    """What `nowcast` returns: a `Result` that also has the effects of any features."""
 
     _fitted: Windows
 
     def effects(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
-        """The factor by which each feature multiplies a lineage's advantage, the largest first.
+        """Give the factor by which each feature multiplies a lineage's advantage.
 
-        It is an association among lineages, and need not be a cause. Among many features most are
-        expected to do nothing, so an interval about 1 does not rule out an effect.
+        The nowcast must have been given `features`. An effect is an association among lineages, and
+        need not be a cause. Most features are expected to do nothing, so one that the data say
+        little about gets a narrow interval around 1, which does not rule out an effect.
 
-        Args:
-            per, level: As in `summary`.
+        Parameters
+        ----------
+        per : str or float, default "generation"
+            The unit of time of the advantage: "generation", "day", "week", "fortnight", "month",
+            "quarter", "year" or a number of days.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
 
-        Returns:
-            Each `feature`, its `advantage` with the bounds `lower` and `upper`, and the
-            `probability` that it helps. For a number, the advantage is that of one more unit.
-            Features that always occur together are one row, "S:R346T + S:N460K", with their joint
-            effect. One that is the same in all the variants has no row.
+        Returns
+        -------
+        DataFrame
+            A row for each feature, with the largest effect first. A feature that is the same in all
+            the variants has no row.
 
-        Example:
-            >>> import vgrowth as vg
-            >>> counts = vg.simulate([-3, -3, -1], [0.4, 0.4, 0], periods=10)
-            >>> features = {"v0": [], "v1": ["S:R346T"], "v2": ["S:R346T"], "v3": ["N:E136D"]}
-            >>> list(vg.nowcast(counts, features=features).effects(per="week").feature)
-            ['S:R346T', 'N:E136D']
+            - `feature` is its name. Features that always occur together are one row, such as
+              "S:R346T + S:N460K", with their joint effect.
+            - `advantage` is the factor, and 1 means no effect. For a feature that is a number, it
+              is the factor for one more unit.
+            - `lower` and `upper` are the ends of its interval.
+            - `probability` is the probability that the feature speeds growth.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate([-3, -1], [0.4, 0.1], periods=10, locations=["Ohio", "Texas"])
+        >>> features = {"v0": [], "v1": ["S:R346T", "N:E136D"], "v2": ["N:E136D"]}
+        >>> vg.nowcast(counts, features=features).effects(per="week")["feature"].tolist()
+        ['S:R346T', 'N:E136D']
         """
         if (effects := self._fitted.effects()) is None:
             raise DataError(_NO_FEATURES)
@@ -136,28 +189,39 @@ class Nowcast(Result):
     def expected_advantage(
         self, features: Any, per: str | float = "generation", level: float = 0.95
     ) -> pd.DataFrame:
-        """The advantage over the reference to expect of lineages that have no sequences yet.
+        """Predict the advantage of lineages that have no sequences yet, from their features.
 
-        It is that of their nearest ancestors in `aliases` or `parents`, if any, times the effects
-        of the features that they have gained and lost. The interval allows for a step of their own.
+        The prediction is the advantage of a lineage's nearest ancestors in `aliases` or `parents`,
+        if there are any, times the effects of the features that it has gained and lost. The
+        interval allows for growth of its own that the features do not explain.
 
-        Args:
-            features: All the features of each lineage, inherited ones too, in any form that
-                `nowcast` takes.
-            per, level: As in `summary`.
+        Parameters
+        ----------
+        features : path, DataFrame or dict
+            All the features of each lineage, including those that it inherited, in any form that
+            `nowcast` takes.
+        per : str or float, default "generation"
+            The unit of time of the advantage: "generation", "day", "week", "fortnight", "month",
+            "quarter", "year" or a number of days.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
 
-        Returns:
-            Each `variant`, with its `advantage`, `lower` and `upper`, for the locations in common.
-            A lineage that the nowcast has seen gets its fitted advantage.
+        Returns
+        -------
+        DataFrame
+            A row for each `variant`, with its `advantage` over the reference and the interval from
+            `lower` to `upper`. These are for the trend that the locations share. A lineage that the
+            nowcast has seen gets its fitted advantage.
 
-        Example:
-            >>> import vgrowth as vg
-            >>> counts = vg.simulate([-3, -3, -1], [0.4, 0.4, 0], periods=10)
-            >>> features = {"v0": [], "v1": ["S:R346T"], "v2": ["S:R346T"], "v3": ["N:E136D"]}
-            >>> now = vg.nowcast(counts, features=features)
-            >>> table = now.expected_advantage({"new": ["S:R346T", "N:E136D"]}, per="week")
-            >>> bool(table.advantage[0] > 1)
-            True
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate([-3, -1], [0.4, 0.1], periods=10, locations=["Ohio", "Texas"])
+        >>> features = {"v0": [], "v1": ["S:R346T", "N:E136D"], "v2": ["N:E136D"]}
+        >>> now = vg.nowcast(counts, features=features)
+        >>> table = now.expected_advantage({"new": ["S:R346T"]}, per="week")
+        >>> bool(table["advantage"][0] > 1)
+        True
         """
         fitted = self._fitted
         if fitted.lineages is None:
@@ -174,12 +238,29 @@ class Nowcast(Result):
         return self._described(table, level, per=unit, reference=self.reference)
 
     def diagnostics(self) -> pd.DataFrame:
-        """The `scale` learned for each `component` of one variant's logit, and the concentration.
+        """Give the sizes that the nowcast learned for the parts of its model.
 
-        Levels are in log odds, and growth in log odds a day. The concentration is the median over
-        locations; a period of N sequences has (N + φ) / (1 + φ) times the multinomial's variance.
-        Rows that begin with a stream's name are for its gap from the counts, and for its noise.
-        Each group of features has the deviations of its effects, and the chance of a large one.
+        Returns
+        -------
+        DataFrame
+            A row for each `component`, with its `scale`.
+
+            - The shared and local components have the standard deviation of their part in one
+              variant's logit. Levels are in log odds, and growth is in log odds a day.
+            - "concentration" is the median over the locations of φ, which measures overdispersion.
+              The counts of a period with N sequences have (N + φ) / (1 + φ) times the multinomial's
+              variance.
+            - Rows that begin with a stream's name are for its gap from the counts, and for its
+              noise. Those that begin with "floor" are the variants' floors.
+            - Each group of features has the standard deviations of its small and large effects, and
+              the chance of a large one.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate([-3, -1], [0.4, 0.1], periods=10, locations=["Ohio", "Texas"])
+        >>> vg.nowcast(counts).diagnostics()["component"].tolist()[:3]
+        ['shared level', 'shared growth', 'shared drift in level']
         """
         curves, streams = self._fitted.window(0).curves, self._fitted.streams
         names = [one.name for one in COMPONENTS]

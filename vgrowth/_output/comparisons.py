@@ -36,9 +36,38 @@ def plot_compare(
     periods: int | None = None,
     level: float = 0.95,
 ) -> Any:
-    """Draw results side by side: their "advantage" as a forest plot, or their "shares".
+    """Draw the advantages, or the shares, of several results side by side.
 
-    The arguments are those of `compare` and `Result.plot`. Returns the Axes.
+    Parameters
+    ----------
+    *results : Result or Regression
+        Two or more results.
+    kind : {"advantage", "shares"}, default "advantage"
+        A forest plot of the advantages, or the fitted and forecast shares over time.
+    ax : matplotlib.axes.Axes or array of them, optional
+        Draw on these, one for each panel, instead of in a new figure.
+    names : list of str, optional
+        A name for each result. By default they are named after their estimators.
+    locations, variants : list of str, optional
+        The locations and the variants to show. By default they are the largest.
+    per : str or float, optional
+        The unit of time of the advantages, as in `Result.summary`. The default suits the data.
+    days, periods : float, optional
+        How far to forecast the shares. The default is 28 days, or three periods for monthly or
+        slower data.
+    level : float, default 0.95
+        The level of the intervals, between 0 and 1.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or array of them
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> counts = vg.datasets.load("alpha")
+    >>> paper, careful = vg.fit(counts), vg.fit(counts, cov="small-sample")
+    >>> ax = vg.plot_compare(paper, careful, names=["paper", "careful"])
     """
     check_choice("kind", kind, ("advantage", "shares"))
     results = as_results(results, per)

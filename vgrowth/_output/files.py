@@ -77,9 +77,29 @@ def render(table: pd.DataFrame, kind: str) -> bytes:
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
-    """Write a table as CSV, TSV, JSON or Parquet, by the path's ending, whole or not at all.
+    """Write a table as CSV, TSV, JSON or Parquet.
 
-    In CSV and TSV, text that a spreadsheet would run as a formula gets a leading apostrophe. JSON
+    The file is written whole or not at all. In CSV and TSV, text that starts with ``=``, ``+``,
+    ``-`` or ``@`` gets a leading apostrophe, so that a spreadsheet never runs it as a formula. JSON
     is a list of records, with null for an unknown value.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The table. Its index is written only if it has a name.
+    path : str or Path
+        The file to write. Its ending gives the format: .csv, .tsv, .json or .parquet.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> result = vg.fit(vg.datasets.load("alpha"))
+    >>> vg.write_table(result.forecast(), "forecast.csv").name
+    'forecast.csv'
     """
     return write_whole(path, render(table, format_of(path)))

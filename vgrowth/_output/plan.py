@@ -23,16 +23,21 @@ def heading(table: pd.DataFrame) -> list[str]:
 def plot_plan(table: pd.DataFrame, ax: Any = None) -> Any:
     """Draw the chances of a `plan` by week, in one colour for each number of sequences.
 
-    Args:
-        table: What `plan` returned, or some of its rows.
-        ax: Draw on these Axes, instead of in a new figure.
+    Parameters
+    ----------
+    table : DataFrame
+        What `plan` returned, or some of its rows.
+    ax : matplotlib.axes.Axes, optional
+        Draw on these Axes, instead of in a new figure.
 
-    Returns:
-        The Axes.
+    Returns
+    -------
+    matplotlib.axes.Axes
 
-    Example:
-        >>> import vgrowth as vg
-        >>> ax = vg.plot_plan(vg.plan(sequences=[100, 1000], weeks=12))
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> ax = vg.plot_plan(vg.plan(sequences=[100, 1000], weeks=4))
     """
     from matplotlib.ticker import MaxNLocator
 

@@ -71,60 +71,147 @@ def read_counts(
     markers: bool | None = None,
     guess: bool = True,
 ) -> Counts:
-    """Read counts or shares from a long table, a wide table or a line list.
+    """Read counts or shares of variants from a file or a table.
 
-    What the options leave open is guessed. `Counts.report` accounts for every row and column, and
-    `Counts.reading` has the options that give the same counts with no guess. If the table can be
-    read in several ways, the `DataError` has options for each in its `remedies`.
+    The table may be long (a row for each date and variant), wide (a column for each variant) or a
+    line list (a row for each sequence). Most tables need no other argument, because whatever you
+    leave open is worked out from the columns' names and contents. Print the result to see the role
+    that each column was given. An argument that you give is obeyed, or refused with the reason.
 
-    Args:
-        source: A path, "-" for standard input, an open file or a DataFrame. CSV, TSV, xlsx,
-            Parquet and JSON are read, compressed or not.
-        date, variant, count, location: The columns, where they are not recognised. `count=False`
-            says that each row is one sequence. `date` may list the columns of the year, of the
-            week or month, and of the day.
-        total: The column, or the label, of all sequences. What the variants leave of it is
-            "other".
-        variants: In a wide table, the columns that are variants; in a long one, those to keep.
-        cases: The column of cases, or a second file or table of `date, cases` and perhaps
-            `location` and `tested`.
-        tested, submitted: The columns of tests done, and of dates of submission.
-        where: Keep only the rows whose column has this value, or one of these values.
-        start, end: Keep only these dates, ends included.
-        as_of: Keep only what was known on this date: the rows submitted by then, or the table's
-            latest vintage.
-        period: The length of a period: days, or "day", "week", "month", "quarter" or "year".
-            Numbered periods need it. By default it comes from the dates. With "generation" or
-            "passage", time is a number of those, and the period is its usual step.
-        origin: The date of period number 1.
-        dayfirst: Whether 01/02/2023 is 1 February, where no other date settles it.
-        date_format: A `strptime` pattern, for a spelling that is not recognised.
-        weeks: "iso", or "cdc" for weeks that start on Sunday. The default is "cdc" in a column
-            named for MMWR, and else "iso".
-        location_depth: Cut locations such as "Europe / Denmark / Zealand" to this many parts.
-        decimal: The decimal mark, "." or ",", where no number settles it.
-        encoding: That of a text file, if it is guessed wrongly.
-        sheet: The sheet of a workbook. Several are stacked, with their names in a column "sheet".
-        ignore: Columns to give no role. Rows that differ only in them are summed.
-        shares: Whether the numbers are shares, where they could be counts.
-        nested: Whether a lineage's count includes those of its children.
-        keep_unknown: Keep labels such as "Unassigned" and "?" as variants and locations.
-        exact_labels: Keep apart labels that differ only in case, width or a final full stop.
-        samples: For Freyja's table, a file or table with each sample's name, date and site.
-        min_coverage: For Freyja's table, keep the samples whose coverage is above this.
-        year: The year of the first date or week, where the table has none.
-        cumulative: Whether the counts are running totals.
-        out_of: What shares are out of: 1, 100, or "total" for amounts such as concentrations.
-        percent: For each column of counts, that of its shares, if those must give the total.
-        parent: The column of each lineage's parent.
-        sample_id: In a long table, the columns that tell apart the samples of one place and date.
-        fill: The number for which a cell such as "<5" or "" stands, or None if it is unknown.
-        fill_down: The columns in which an empty cell means the one above it.
-        exclude: Leave out the rows whose column has this value, or one of these values.
-        markers: Whether the labels are markers, such as resistance mutations, of which a sample
-            may carry several. Each is then x of its own `total`, or a 0 or 1 on each row, and is
-            fitted against its own absence. An empty cell was not assayed.
-        guess: If False, nothing is guessed, and a column that has no role is an error.
+    Parameters
+    ----------
+    source : path, file or DataFrame
+        The table. CSV, TSV, xlsx, Parquet and JSON are read, compressed or not. "-" is standard
+        input.
+    date : str or list of str, optional
+        The column of sampling dates. If a date is spread over several columns, list those of the
+        year, of the week or month, and of the day.
+    variant : str, optional
+        The column of variants' names.
+    count : str or False, optional
+        The column of counts or shares. False says that each row is one sequence.
+    location : str, optional
+        The column of locations. A table that has none gets the one location "all".
+    total : str, optional
+        The column, or the label among the variants, that holds the number of all sequences. What
+        the variants leave of it becomes the variant "other".
+    variants : list of str, optional
+        In a wide table, the columns that are variants. In a long table, the variants to keep.
+    cases : str, path or DataFrame, optional
+        The column of new cases, or a second file or table with the columns `date` and `cases`, and
+        perhaps `location` and `tested`. Reproduction numbers and incidence are worked out from
+        them.
+    tested : str, optional
+        The column of the number of tests done.
+    submitted : str, optional
+        The column of the dates on which sequences were submitted, for `as_of` and for backtests.
+    where : dict, optional
+        Keep only the rows in which a column has this value, or one in a list of values, as in
+        ``{"country": "Denmark"}``.
+    start, end : date, optional
+        The first and the last date to keep.
+    as_of : date, optional
+        Keep only what was known on this date: the rows that had been submitted or, in a table that
+        holds several snapshots of the data, the latest snapshot by then.
+    period : str or float, optional
+        The length of one period: "day", "week", "month", "quarter", "year" or a number of days. By
+        default it is the spacing of the dates, so it is needed where periods are only numbered.
+        "generation" or "passage" says that time is a number of those. Every date is then such a
+        number, and the period is the usual step between samples.
+    origin : date, optional
+        Where periods are numbered, the date of period 1.
+    dayfirst : bool, optional
+        Whether 01/02/2023 is 1 February. It is needed only if no other date settles the matter.
+    date_format : str, optional
+        A `strptime` pattern such as "%d.%m.%y", for dates that are not recognised.
+    weeks : {"iso", "cdc"}, optional
+        How weeks are numbered. ISO weeks start on Monday, and the CDC's on Sunday. The default is
+        "cdc" in a column that is named for MMWR, and otherwise "iso".
+    location_depth : int, optional
+        Cut locations such as "Europe / Denmark / Zealand" to this many parts.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed only if no number settles the matter.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1252", if it is guessed wrongly.
+    sheet : str or list of str, optional
+        The sheet of a workbook. Several sheets are stacked, with their names in a column "sheet".
+    ignore : list of str, optional
+        Columns to pass over. Rows that differ only in these columns are summed.
+    shares : bool, optional
+        Whether the numbers are shares, where they could also be counts.
+    nested : bool, optional
+        Whether a lineage's count includes the counts of its sublineages, which are then taken out
+        of it.
+    keep_unknown : bool, default False
+        Keep labels such as "Unassigned" and "?" as variants and locations, instead of dropping
+        their rows.
+    exact_labels : bool, default False
+        Keep apart labels that differ only in letter case, in the width of a letter or in a final
+        full stop.
+    samples : path or DataFrame, optional
+        For the output of Freyja, a table with each sample's name, date and site.
+    min_coverage : float, optional
+        For the output of Freyja, keep only the samples whose coverage is above this percentage.
+    year : int, optional
+        The year of the first date or week, where the table gives no year.
+    cumulative : bool, optional
+        Whether the counts are running totals, which are read by their differences.
+    out_of : {1, 100, "total"}, optional
+        What shares are out of. Use "total" for amounts such as concentrations, each of which is a
+        share of their sum.
+    percent : dict, optional
+        Maps each column of counts to the column of its percentages, where the total has to be
+        worked out from the two.
+    parent : str, optional
+        The column that names each lineage's parent.
+    sample_id : list of str, optional
+        In a long table, the columns that tell apart several samples from one place and date.
+    fill : dict, optional
+        Maps the text of a cell to the number for which it stands, or to None if that is unknown, as
+        in ``{"<5": 2.5, "": 0}``.
+    fill_down : list of str, optional
+        The columns in which an empty cell means the same as the cell above it.
+    exclude : dict, optional
+        Leave out the rows in which a column has this value, or one in a list of values.
+    markers : bool, optional
+        Whether the labels are markers, such as resistance mutations, of which one sample may carry
+        several. Each marker then has its own `total`, or is a 0 or 1 on each row, and is fitted
+        against its own absence. An empty cell means that the marker was not assayed.
+    guess : bool, default True
+        If False, nothing is guessed, and a column that has been given no role is an error.
+
+    Returns
+    -------
+    Counts
+        The counts by location, date and variant. Their `report` accounts for every row and column,
+        and their `reading` has the arguments that give the same counts with no guess.
+
+    Raises
+    ------
+    DataError
+        If the table cannot be read, or can be read in several ways that give different numbers. The
+        error's `remedies` then has the arguments for each way.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     {
+    ...         "week": ["2024-01-01", "2024-01-08", "2024-01-15"],
+    ...         "sequenced": [120, 135, 110],
+    ...         "JN.1": [14, 31, 47],
+    ...     }
+    ... )
+    >>> counts = vg.read_counts(table, total="sequenced")
+    >>> counts.to_frame()
+      location       date variant  count
+    0      all 2024-01-01   other  106.0
+    1      all 2024-01-01    JN.1   14.0
+    2      all 2024-01-08   other  104.0
+    3      all 2024-01-08    JN.1   31.0
+    4      all 2024-01-15   other   63.0
+    5      all 2024-01-15    JN.1   47.0
     """
     arguments = dict(locals())
     return read(arguments.pop("source"), Reading.of(arguments)).counts

@@ -74,17 +74,31 @@ class MarkerRegression(Regression):
         joined.attrs = {**tables[0].attrs, "interval": " or ".join(kinds)}
         return joined
 
-    def coefficients(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        return self._table("coefficients", *arguments, **options)
+    def coefficients(self, per: str | float | None = None, level: float = 0.95) -> pd.DataFrame:
+        return self._table("coefficients", per, level)
 
-    def summary(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        return self._table("summary", *arguments, **options)
+    def summary(
+        self,
+        at: Any = None,
+        per: str | float = "generation",
+        level: float = 0.95,
+        *,
+        scale: str = "ratio",
+    ) -> pd.DataFrame:
+        return self._table("summary", at, per, level, scale=scale)
 
-    def forecast(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        return self._table("forecast", *arguments, **options)
+    def forecast(
+        self,
+        days: float | None = None,
+        at: Any = None,
+        level: float = 0.95,
+        *,
+        dates: Any = None,
+        periods: int | None = None,
+    ) -> pd.DataFrame:
+        return self._table("forecast", days, at, level, dates=dates, periods=periods)
 
     def test(self, covariate: str | None = None) -> pd.DataFrame:
-        """Each marker has tests of its own, and is named in the column `variant`."""
         return self._table("test", covariate)
 
     def checks(self) -> pd.DataFrame:

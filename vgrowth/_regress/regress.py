@@ -49,24 +49,64 @@ def regress(
     seed: int = 0,
     **read: Any,
 ) -> Regression:
-    """Fit log(λ_j / λ_ref) = x′α_j + z′β_j t. The effects are associations.
+    """Estimate how advantages differ with covariates, or under a survey's design.
 
-    Args:
-        table: A file or DataFrame of counts, shares or sequences, with the covariates' columns.
-        level: A formula for x, such as "region + age". The growth's terms are added to it, unless
-            its own absorb them.
-        growth: A formula for z.
-        reference, generation_time: As in `fit`.
-        weight: The column of weights, each that of one sequence or one sample.
-        cluster, strata: The columns of a survey's design. Clusters are nested in strata. With any
-            of the three, the variance is the design's, as in R's `survey`.
-        estimator: "fit" is maximum likelihood. "sample" is a posterior, with counts that are
-            Dirichlet-multinomial by row; it needs the extra `bayes`, and `seed` fixes its draws.
-        cov: "fisher" allows for sampling error alone, and "hac" is the paper's, on the scores
-            summed by date. None or "auto" is the design's or, with none, the widest of Fisher's
-            and of clustering by row, by date and by location.
-        bandwidth: For "hac", the paper's K. Scores d periods apart get weight k(d / (K + 1)).
-        read: The arguments of `read_counts`.
+    This is a multinomial logistic regression in which variant j's log odds against the reference
+    are x′α_j + z′β_j t. The covariates x set the level, the covariates z set the growth, and t
+    counts periods from 1 on the first date. The effects are associations, and need not be causes.
+
+    Parameters
+    ----------
+    table : path or DataFrame
+        Counts, shares or a row for each sequence, with a column for each covariate.
+    level : str, optional
+        A formula for x: the right-hand side alone, such as "region + age". The terms of `growth`
+        are added to it, unless its own terms already cover them. A formula may run any Python code,
+        so take none from a stranger.
+    growth : str, optional
+        A formula for z, such as "age". By default all rows have the same growth.
+    reference : str, optional
+        The variant that the others are measured against. The default is as in `fit`.
+    weight : str, optional
+        The column of survey weights, each of which is that of one sequence, or of one sample of
+        shares.
+    cluster, strata : str, optional
+        The columns of a survey's clusters and strata. Clusters are nested in strata. With either of
+        these or with `weight`, the variance is the design's, as in R's package survey.
+    estimator : {"fit", "sample"}, default "fit"
+        "fit" is maximum likelihood. "sample" gives a posterior, in which each row's counts are
+        Dirichlet-multinomial. It needs ``vgrowth[bayes]``, and takes no `cov`, `weight`, `cluster`
+        or `strata`.
+    cov : {None, "auto", "fisher", "hac"}, default None
+        How the standard errors are worked out. None and "auto" use the survey's design or, if there
+        is none, the widest of Fisher's and of clustering by row, by date and by location. "fisher"
+        allows for sampling error alone. "hac" is the paper's, on the scores summed by date, and
+        takes no `cluster` or `strata`.
+    bandwidth : float, default 4
+        For "hac", the paper's K: over how many periods autocorrelation is allowed for.
+    generation_time : float, default 4.7
+        The mean generation time in days. The default is that of SARS-CoV-2.
+    seed : int, default 0
+        The seed of a posterior's draws.
+    **read
+        Arguments of `read_counts`, such as `date`, `count` or `where`.
+
+    Returns
+    -------
+    Regression
+        Its `summary` gives the advantages at chosen values of the covariates, `coefficients` gives
+        the terms, and `test` says whether a covariate matters.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+    >>> table = counts.to_frame().rename(columns={"location": "age"})
+    >>> model = vg.regress(table, growth="age")
+    >>> model.summary(per="week")[["age", "variant", "advantage"]].round(1)
+         age variant  advantage
+    0    old      v1        1.2
+    1  young      v1        1.5
     """
     arguments = {name: value for name, value in locals().items() if name not in ("table", "read")}
     check_choice("cov", cov, (None, "auto", "fisher", "hac"))

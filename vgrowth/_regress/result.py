@@ -34,13 +34,23 @@ _MOST_ROWS, MOST_NOTES, _MOST_DRAWN = 40, 5, 30
 class Regression(Conditional):
     """What `regress` returns. Its effects are associations, which need not be causes.
 
-    `at` maps covariates to values, and each combination gets rows; it may be a table too. A
-    category that it leaves out takes each of its values, and a number takes its mean.
+    Attributes
+    ----------
+    counts : Counts
+        The data by location and date, with the account of their reading.
+    reference : str
+        The variant that the others are measured against.
+    generation_time : float
+        The mean generation time in days.
 
-    Attributes:
-        counts: The data by location and date, with the account of their reading.
-        reference: The variant that the others are measured against.
-        generation_time: In days.
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+    >>> table = counts.to_frame().rename(columns={"location": "age"})
+    >>> model = vg.regress(table, growth="age")
+    >>> model.reference
+    'v0'
     """
 
     def __init__(self, model: Estimates, generation: float) -> None:
@@ -54,9 +64,31 @@ class Regression(Conditional):
         self._coefficients = self._contrasts.of(every, self._each)
 
     def at(self, values: Any = None) -> Result:
-        """An ordinary `Result`, with a location for each combination of these covariates' values.
+        """Give an ordinary `Result` for chosen values of the covariates.
 
-        `values` is as the other methods' `at`.
+        Parameters
+        ----------
+        values : dict or DataFrame, optional
+            Maps each covariate to a value or a list of values, of which every combination is taken.
+            A table gives the combinations as its rows. A categorical covariate that is left out
+            takes each of its values, and a numeric one takes its mean.
+
+        Returns
+        -------
+        Result
+            A result with a location for each combination. It is named as in "region=north, age=40",
+            or by the value alone if one categorical covariate tells the combinations apart.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> model.at({"age": "young"}).crossing(0.5)[["location", "variant", "direction"]]
+          location variant direction
+        0    young      v0     falls
+        1    young      v1     rises
         """
         categories = self._terms.categories
         table = values_at(self._data, list(self._data), values, categories)
@@ -66,17 +98,118 @@ class Regression(Conditional):
         counts = counts_at(self._model.units, table.drop(columns=held), categories)
         return Result(Lines(self._model, table, held, counts, self.generation_time))
 
-    def predict(self, *arguments: Any, **options: Any) -> pd.DataFrame:
-        """`at().predict`: the share that will be observed among so many `sequences`."""
-        return self.at().predict(*arguments, **options)
+    def predict(
+        self,
+        sequences: Any = None,
+        days: float | None = None,
+        level: float = 0.95,
+        *,
+        dates: Any = None,
+        periods: int | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Predict the share and the count that will be observed in a sample of sequences.
+
+        This is ``at().predict(...)``. For other values of the covariates, call `at` yourself.
+
+        Parameters
+        ----------
+        sequences : int or array_like
+            The number of sequences in the sample. If the data are shares, it is not needed.
+        days : float, optional
+            How many days to forecast after the last date with data. There is one date for each
+            period, and always at least one. The default is 28 days.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
+        dates : date or list of dates, optional
+            Use these dates in place of `days`. They may lie in the past.
+        periods : int, optional
+            Forecast this many periods, in place of `days`.
+        seed : int, default 0
+            The seed of the random draws.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Result.predict`, with a `location` for each combination of the
+            categories.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> model.predict(sequences=200, days=7)[["location", "variant", "share"]].round(1)
+          location variant  share
+        0      old      v0    0.2
+        1      old      v1    0.8
+        2    young      v0    0.0
+        3    young      v1    1.0
+        """
+        return self.at().predict(sequences, days, level, dates=dates, periods=periods, seed=seed)
 
     def report(self, path: Any, **options: Any) -> Path:
-        """`at().report`: one HTML page, for a reader who is no statistician."""
+        """Write a report in plain words, for a reader who is no statistician.
+
+        This is ``at().report(...)``. For other values of the covariates, call `at` yourself.
+
+        Parameters
+        ----------
+        path : str or Path
+            The HTML file to write.
+        **options
+            The page's `title`, and any of `cases`, `R`, `load`, `exponent`, `generation_time` and
+            `generation_spread`, as in `Result.report`.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> model.report("by_age.html").name
+        'by_age.html'
+        """
         return self.at().report(path, **options)
 
     def coefficients(self, per: str | float | None = None, level: float = 0.95) -> pd.DataFrame:
-        """In log odds against the reference. The `part` "level" is at t = 0, a period before the
-        first date, and "growth" is `per` unit of time, by default a week.
+        """Give the regression's coefficients, in log odds against the reference.
+
+        Parameters
+        ----------
+        per : str or float, optional
+            The unit of time of the growth's coefficients, as in `summary`. The default is a week,
+            or one generation or passage where time is a number of those.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `variant` and `term`.
+
+            - `part` is "level" for a term of the log odds at t = 0, one period before the first
+              date, and "growth" for a term of their slope.
+            - `estimate` and `se` are the coefficient and its standard error.
+            - `lower` and `upper` are the ends of its interval.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> table = model.coefficients(per="week")
+        >>> table.loc[table["part"] == "growth", ["variant", "term", "estimate"]].round(1)
+          variant          term  estimate
+        2      v1     Intercept       0.2
+        3      v1  age[T.young]       0.2
         """
         if per is None:
             per = clock_of(self.counts).unit or "week"
@@ -101,7 +234,40 @@ class Regression(Conditional):
         *,
         scale: str = "ratio",
     ) -> pd.DataFrame:
-        """Each variant's advantage γ, a ratio that is 1 for no advantage, at these covariates."""
+        """Give each variant's advantage over the reference, at chosen values of the covariates.
+
+        Parameters
+        ----------
+        at : dict or DataFrame, optional
+            The covariates' values, such as ``{"age": [20, 70]}``, of which every combination gets
+            rows. A table gives the combinations as its rows. A categorical covariate of the growth
+            that is left out takes each of its values, and a numeric one takes its mean.
+        per : str or float, default "generation"
+            The unit of time of the advantage: "generation", "day", "week", "fortnight", "month",
+            "quarter", "year" or a number of days.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
+        scale : {"ratio", "log"}, default "ratio"
+            On the scale "ratio", 1 means no advantage. "log" gives the selection coefficient, for
+            which 0 means none.
+
+        Returns
+        -------
+        DataFrame
+            The covariates' columns, followed by the `variant`, the `reference`, the `advantage` and
+            its interval from `lower` to `upper`. The `status` is "ok", or "separated" where there
+            is no estimate.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> model.summary({"age": "young"}, per="week")[["age", "variant", "advantage"]].round(1)
+             age variant  advantage
+        0  young      v1        1.5
+        """
         values = values_at(self._data, self._terms.growth.variables, at, self._terms.categories)
         days, unit = time_unit(self.counts, self.generation_time, per)
         contrasts = self._contrasts.of(self._terms.slopes(values), self._each)
@@ -126,7 +292,40 @@ class Regression(Conditional):
         dates: Any = None,
         periods: int | None = None,
     ) -> pd.DataFrame:
-        """Each variant's share λ at these covariates, on dates as in `Result.forecast`."""
+        """Forecast each variant's share, at chosen values of the covariates.
+
+        Parameters
+        ----------
+        days : float, optional
+            How many days to forecast after the last date with data. There is one date for each
+            period, and always at least one. The default is 28 days.
+        at : dict or DataFrame, optional
+            The covariates' values, as in the method `at`. By default a categorical covariate takes
+            each of its values, and a numeric one takes its mean.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
+        dates : date or list of dates, optional
+            Use these dates in place of `days`. They may lie in the past.
+        periods : int, optional
+            Forecast this many periods, in place of `days`.
+
+        Returns
+        -------
+        DataFrame
+            The covariates' columns, followed by the `date`, the `variant`, its `share` between 0
+            and 1, and the interval from `lower` to `upper`.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> model.forecast(days=7, at={"age": "old"})[["age", "variant", "share"]].round(1)
+           age variant  share
+        0  old      v0    0.2
+        1  old      v1    0.8
+        """
         counts, level = self.counts, check_fraction("level", level)
         values = values_at(self._data, list(self._data), at, self._terms.categories)
         when, each = chosen_dates(counts, days, periods, dates), np.eye(len(counts.variants))[:, 1:]
@@ -143,10 +342,30 @@ class Regression(Conditional):
         return self._described(table, level, "Share of each variant (0 to 1)")
 
     def test(self, covariate: str | None = None) -> pd.DataFrame:
-        """Wald's joint test that a covariate, or each, has no effect on any variant.
+        """Test whether a covariate has any effect on any variant, by Wald's joint test.
 
-        There is a row for each `part` that it is in: its χ² `statistic`, `df` and `p_value`. Beside
-        an effect on the growth, that on the level is the one at t = 0.
+        Parameters
+        ----------
+        covariate : str, optional
+            The covariate to test. By default each is tested in turn.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate, which is named in `term`, and each `part` that it is in:
+            "growth" or "level". It has the χ² `statistic`, its degrees of freedom `df`, and the
+            `p_value`. If the covariate is in both parts, the test of the level is at t = 0. For
+            markers, each has its own tests, and is named in a column `variant`.
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> model.test("age")[["term", "part", "df", "p_value"]].head(1).round(3)
+          term    part  df  p_value
+        0  age  growth   1      0.0
         """
         if covariate is not None and covariate not in self._data:
             raise unknown("covariate", covariate, self._data)
@@ -164,7 +383,24 @@ class Regression(Conditional):
         return self._described(table, None, "Wald's tests that a covariate has no effect")
 
     def checks(self) -> pd.DataFrame:
-        """As `Result.checks`. The kinds include "separated" and "few_clusters"."""
+        """List what a reader must know before trusting the regression.
+
+        Returns
+        -------
+        DataFrame
+            A row for each problem, with its `kind`, `location`, `variant` and `message`, as in
+            `Result.checks`. The kinds that only a regression has are "separated", "few_clusters",
+            "lonely_clusters" and "overdispersed".
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> model.checks().empty
+        True
+        """
         rows = [one[:4] for one in self._model.checks]
         return pd.DataFrame(rows, columns=["kind", "location", "variant", "message"])
 
@@ -176,9 +412,32 @@ class Regression(Conditional):
         per: str | float | None = None,
         level: float = 0.95,
     ) -> Any:
-        """Draw each advantage against a covariate of the growth, and return the Axes.
+        """Draw each variant's advantage against a covariate of the growth.
 
-        Other covariates are held at their mean or their commonest value.
+        The other covariates are held at their mean or at their commonest value.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            The covariate. The default is the first in the formula `growth`.
+        ax : matplotlib.axes.Axes, optional
+            Draw on these Axes, instead of in a new figure.
+        per : str or float, optional
+            The unit of time of the advantage, as in `summary`. The default suits the data.
+        level : float, default 0.95
+            The level of the intervals, between 0 and 1.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import vgrowth as vg
+        >>> counts = vg.simulate(-3, [[0.4], [0.2]], locations=["young", "old"], sequences=50_000)
+        >>> table = counts.to_frame().rename(columns={"location": "age"})
+        >>> model = vg.regress(table, growth="age")
+        >>> ax = model.plot("age", per="week")
         """
         from .._output.effects import plot_effects
 

@@ -39,17 +39,40 @@ def as_results(given: tuple[Any, ...], per: str | float | None) -> tuple[Questio
 def chain(
     *results: Any, per: str | float = "generation", level: float = 0.95, via: Any = None
 ) -> pd.DataFrame:
-    """The last result's variants against the first one's reference, laid out as `summary`.
+    """Multiply the advantages of successive variants, to compare the last with the first.
 
-    The results are in order of time, and each one's reference is a variant of the one before, as
-    Alpha links Delta to the ancestral virus. Their samples must be independent: log advantages
-    add, and so do their variances.
+    Alpha was measured against the ancestral virus, and Delta against Alpha, so their product is
+    Delta's advantage over the ancestral virus. The results must come from independent samples,
+    because the variances of their log advantages are added.
 
-    Args:
-        per, level: As in `summary`.
-        via: The name, in the earlier result, of the later one's reference; a list for several
-            links. It is not needed where the names agree, or where the later reference is "other"
-            and the earlier result has one variant beside its own reference.
+    Parameters
+    ----------
+    *results : Result or Regression
+        Two or more results, in order of time. Each one's reference must be a variant of the one
+        before.
+    per : str or float, default "generation"
+        The unit of time of the advantage: "generation", "day", "week", "fortnight", "month",
+        "quarter", "year" or a number of days.
+    level : float, default 0.95
+        The level of the intervals, between 0 and 1.
+    via : str or list of str, optional
+        The name that the later result's reference has in the earlier result, or a list with a name
+        for each link. It is not needed if the names agree, or if the later reference is "other" and
+        the earlier result has only one variant beside its own reference.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `Result.summary`, for the last result's variants against the first result's
+        reference.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> alpha, delta = (vg.fit(vg.datasets.load(name)) for name in ("alpha", "delta"))
+    >>> vg.chain(alpha, delta).round(2)
+      location variant reference  advantage  lower  upper status
+    0      all   delta     other       3.28   3.01   3.58     ok
     """
     results = as_results(results, per)
     if any(isinstance(one.counts, Markers) for one in results):
@@ -119,12 +142,50 @@ def compare(
     periods: int | None = None,
     names: list[str] | None = None,
 ) -> pd.DataFrame:
-    """Set results side by side: their advantages or, given a horizon, their forecasts.
+    """Set the advantages, or the forecasts, of several results side by side.
 
-    The table is `summary` or `forecast` with a row for each result. `model` names the result,
-    `interval` is its kind of interval, and `width_ratio` is that interval's width over the first
-    result's, on the log scale for advantages. All are put against the first one's reference, and
-    `days` or `periods` count from its last date. A regression is taken `at()` its default values.
+    The table has forecasts if you give `days`, `dates` or `periods`, and otherwise advantages. All
+    advantages are put against the first result's reference.
+
+    Parameters
+    ----------
+    *results : Result or Regression
+        Two or more results. A regression is taken at the default values of `Regression.at`.
+    per : str or float, default "generation"
+        The unit of time of the advantage: "generation", "day", "week", "fortnight", "month",
+        "quarter", "year" or a number of days.
+    level : float, default 0.95
+        The level of the intervals, between 0 and 1.
+    days : float, optional
+        Compare forecasts for this many days after the first result's last date.
+    dates : date or list of dates, optional
+        Use these dates in place of `days`. They may lie in the past.
+    periods : int, optional
+        Forecast this many periods, in place of `days`.
+    names : list of str, optional
+        A name for each result. By default they are named after their estimators.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `Result.summary` or of `Result.forecast`, with a row for each result, and
+        three more.
+
+        - `model` is the result's name.
+        - `width_ratio` is the width of its interval divided by that of the first result's. For
+          advantages, widths are on the log scale.
+        - `interval` is its kind of interval.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> counts = vg.datasets.load("alpha")
+    >>> paper, careful = vg.fit(counts), vg.fit(counts, cov="small-sample")
+    >>> table = vg.compare(paper, careful, names=["paper", "careful"])
+    >>> table[["model", "advantage", "lower", "upper"]].round(2)
+         model  advantage  lower  upper
+    0    paper       1.51   1.50   1.53
+    1  careful       1.51   1.44   1.59
     """
     results = as_results(results, per)
     first = results[0]

@@ -44,15 +44,48 @@ def crude(
     level: float = 0.95,
     generation_time: float = GENERATION_TIME,
 ) -> pd.DataFrame:
-    """Observed shares, and the paper's crude advantage: the ratio of consecutive odds.
+    """Give the observed shares, and the odds ratios between consecutive dates, with no model.
 
-    There is a row for each location, date with sequences, and variant but the reference.
-    `share`, `share_lower` and `share_upper` are X/N with Wilson's interval. `advantage`, `lower`
-    and `upper` compare the odds against the reference with those on the location's previous date,
-    with Woolf's interval, scaled to one period or to `per`. Where one of the four counts is zero,
-    a half is added to each and `corrected` is True. There is no advantage where the variant or the
-    reference is unseen on both dates, or both are unseen on one. Shares have no intervals.
-    A variant has no numbers on the dates when it shared its label with another.
+    Each odds ratio is the paper's crude measure of the advantage. It compares a variant's odds
+    against the reference with its odds on the location's previous date with sequences.
+
+    Parameters
+    ----------
+    counts : Counts, path or DataFrame
+        The data. Anything but `Counts` is first read by `read_counts`, with its defaults.
+    reference : str, optional
+        The variant that the others are measured against. The default is as in `fit`.
+    per : str or float, optional
+        The unit of time to which the odds ratios are scaled, as in `Result.summary`. The default is
+        one period.
+    level : float, default 0.95
+        The level of the intervals, between 0 and 1.
+    generation_time : float, default 4.7
+        The mean generation time in days, for ``per="generation"``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `location`, `date` with sequences, and `variant` but the `reference`. A
+        variant's numbers are NaN on dates when it shared its label with another. If the data are
+        shares, there are no intervals.
+
+        - `count` is the variant's sequences, and `total` is all sequences.
+        - `share` is their ratio, and `share_lower` and `share_upper` are Wilson's interval.
+        - `advantage` is the odds ratio, and `lower` and `upper` are Woolf's interval. They are NaN
+          if the variant or the reference is unseen on both dates, or both are unseen on one.
+        - `corrected` is True where one of the four counts was zero, so that a half was added to
+          each.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> table = vg.crude(vg.datasets.load("alpha")).set_index("date")
+    >>> table[["count", "total", "share", "advantage", "lower", "upper"]].tail(2).round(2)
+                 count   total  share  advantage  lower  upper
+    date
+    2021-03-01  2299.0  2699.0   0.85       1.80   1.57   2.07
+    2021-03-08  2657.0  2874.0   0.92       2.13   1.79   2.54
     """
     data, level = counts_or_markers(counts), check_fraction("level", level)
     if isinstance(data, Markers):

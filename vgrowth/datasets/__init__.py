@@ -12,9 +12,26 @@ _NAMES = ("alpha", "delta", "omicron")
 
 
 def load(name: str) -> Counts:
-    """The counts of "alpha" or "delta" (weekly, dated by Monday) or "omicron" (daily).
+    """Load one of the Danish data sets of Hansen (2022), which come from Statens Serum Institut.
 
-    The other variant is "other". Cases and tests come with them.
+    Parameters
+    ----------
+    name : {"alpha", "delta", "omicron"}
+        The variant whose rise the data follow. Alpha's and Delta's counts are weekly, dated by
+        Monday, and Omicron's are daily.
+
+    Returns
+    -------
+    Counts
+        The sequences of that variant and of "other", with the numbers of cases and tests.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> vg.datasets.load("alpha").cases.head(2)
+      location       date   cases    tested
+    0      all 2020-11-09  7533.0  490543.0
+    1      all 2020-11-16  8456.0  502852.0
     """
     if name not in _NAMES:
         raise unknown("data set", name, _NAMES)

@@ -34,10 +34,38 @@ class Overall(NamedTuple):
 def overall_reproduction(
     counts: Any, cases: Any = None, generation_time: float = 4.7, exponent: float = 0.7
 ) -> pd.DataFrame:
-    """The paper's overall R from the growth of cases: a table of `location, date, R`.
+    """Give the reproduction number of all variants together, from the growth of cases.
 
-    Cases are divided by tests to the power `exponent`. Daily cases and tests are first summed over
-    the seven days up to each date. `cases` is as in `Result.reproduction`.
+    As in the paper, R is the factor by which cases grow in one generation, at their rate of growth
+    since the period before. Daily cases and tests are first summed over the seven days up to each
+    date.
+
+    Parameters
+    ----------
+    counts : Counts, path or DataFrame
+        The data. Anything but `Counts` is first read by `read_counts`, with its defaults.
+    cases : path, DataFrame or Series, optional
+        New cases, as in `Result.reproduction`. The default is the cases that were read with the
+        counts.
+    generation_time : float, default 4.7
+        The mean generation time in days. The default is that of SARS-CoV-2.
+    exponent : float, default 0.7
+        To allow for changes in testing, cases are divided by the number of tests to this power. 0
+        leaves them as they are.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `location` and `date`, with its `R`.
+
+    Examples
+    --------
+    >>> import vgrowth as vg
+    >>> vg.overall_reproduction(vg.datasets.load("alpha")).set_index("date").tail(2).round(2)
+               location     R
+    date
+    2021-03-01      all  0.95
+    2021-03-08      all  1.02
     """
     data = as_counts(counts)
     clock_of(data).need_calendar("R")
