@@ -78,6 +78,18 @@ def test_hub_shares(submission, now):
     assert list(mean.value) == approx(list(now.forecast(dates=[ROUND]).share), abs=0.03)
 
 
+@pytest.mark.parametrize("clades", [["v3", "other"], ["v0", "v1", "v2", "v3"]], ids=str)
+@pytest.mark.parametrize("model", ["nowcast", "mle"])
+@pytest.mark.parametrize("day", [ROUND, "2025-01-29"], ids=["in the sweep", "after it"])
+def test_hub_values_are_proportions_whatever_the_rounding(now, model, clades, day):
+    """Shares that are summed into "other", or that one clade has nearly all of, come close to 1."""
+    result = now if model == "nowcast" else vg.fit(now.counts, "v0")
+    table = result.to_hub(day, clades=clades).fillna({"output_type_id": "mean"})
+    assert table.value.between(0, 1).all()
+    sums = table.groupby(["location", "target_date", "output_type_id"]).value.sum()
+    assert np.allclose(sums, 1, rtol=0, atol=1e-12)
+
+
 def strict(text):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
 

@@ -65,6 +65,7 @@ def to_hub(
     mean, sample = np.concatenate(means), np.concatenate(samples)
     fitted.warn_if_partial(mean)
     known = (np.nansum(mean, axis=2) > 0.999).all(axis=1)
+    known &= (sample > 0).any(axis=3).all(axis=(1, 2))
     wanted = counts.locations.isin(codes.index)
     if not (known & wanted).any():
         raise DataError("No location has a forecast on every date of the round. Try nowcast.")
@@ -74,6 +75,9 @@ def to_hub(
     places = pd.Index(codes[counts.locations[known & wanted]].to_list())
     values = np.nan_to_num(np.concatenate([mean[:, None], sample], axis=1)[known & wanted])
     values = values @ np.eye(len(listed))[listed.get_indexer(list(clade_of.values()))]
+    # The hub refuses a value above 1, which a sum of shares can be by rounding. No part of a sum
+    # exceeds it, even in floating point, so this must be the last arithmetic on the values.
+    values /= values.sum(axis=-1, keepdims=True)
 
     axes = {
         "location": places,
