@@ -22,7 +22,7 @@ from .facts import Facts
 Shares = Float[np.ndarray, "date variant"]
 
 _MOST_CHARTS, _MOST_VARIANTS, _MOST_CHECKS, _POINTS = 1000, 10, 4, 40
-_LEFT, _WIDTH, _TOP, _HEIGHT = 42, 590, 8, 180
+_LEFT, _WIDTH, _TOP, _HEIGHT = 50, 426, 10, 210
 
 
 def _chart(
@@ -70,7 +70,7 @@ def _chart(
             f'stroke="{color}" stroke-width="2"/>'
             f'<g fill="{color}" opacity=".55">{"".join(dots)}</g></g>'
         )
-    return f'<svg viewBox="0 0 640 212" role="img" aria-label="Shares">{"".join(parts)}</svg>'
+    return f'<svg viewBox="0 0 480 246" role="img" aria-label="Shares">{"".join(parts)}</svg>'
 
 
 def _dots(counts: Counts) -> Counts:

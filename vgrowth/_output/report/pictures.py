@@ -16,6 +16,9 @@ from ..canvas import Styles
 from ..figures import plot
 
 _MOST_ADVANTAGES = 12
+# In inches. Shrunk to a phone's width, 10-point text is still 11 pixels high.
+_WIDTH = 4.4
+_LETTERS_IN_A_LABEL = 36
 
 
 def key(styles: Styles) -> str:
@@ -77,13 +80,15 @@ def _gallery(styles: Styles, drawn: list[str]) -> str:
 def _embedded(
     fitted: Fitted, kind: str, caption: str, height: float, options: dict[str, Any]
 ) -> str:
-    figure = Figure((4.8, height), layout="constrained")
+    figure = Figure((_WIDTH, height), layout="constrained")
     ax = plot(fitted, kind, figure.subplots(), options)
     ax.set_title("")
     if ax.get_legend():
         ax.get_legend().remove()
-    ax.xaxis.label.set(text=textwrap.fill(ax.get_xlabel(), 45), fontsize="small")
-    ax.yaxis.label.set(text=textwrap.fill(ax.get_ylabel(), 45), fontsize="small")
+    for label in (ax.xaxis.label, ax.yaxis.label):
+        text = label.get_text().replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+        label.set(text=textwrap.fill(text, _LETTERS_IN_A_LABEL), fontsize="medium")
+    ax.tick_params(labelsize="medium")
     image = io.BytesIO()
     # Text stays text, so the browser supplies any letter that matplotlib's font lacks.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "vgrowth"}):

@@ -1,6 +1,7 @@
 """The report's lists and tables, as HTML."""
 
-from collections.abc import Callable, Iterable, Sequence
+import json
+from collections.abc import Callable, Collection, Iterable, Sequence
 from html import escape
 
 import numpy as np
@@ -18,15 +19,22 @@ def bullets(lines: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def html_table(header: Iterable[str], rows: Sequence[Iterable[str]]) -> str:
+def _headings_for_phones(header: Iterable[str]) -> str:
+    """The style sheet repeats these beside each cell, which spares the file a copy in every row."""
+    quoted = (json.dumps(name, ensure_ascii=False) for name in header)
+    return escape(";".join(f"--h{i}:{name}" for i, name in enumerate(quoted, 1)))
+
+
+def html_table(header: Collection[str], rows: Sequence[Iterable[str]]) -> str:
     def line(tag: str, cells: Iterable[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = "".join(line("td", row) for row in rows[:_MOST_ROWS])
     more = f"<p>These are the first {_MOST_ROWS} of {len(rows):,} rows.</p>"
     return (
-        f'<div class="scroll" tabindex="0"><table><thead>{line("th", header)}</thead><tbody>{body}'
-        f"</tbody></table></div>{more if len(rows) > _MOST_ROWS else ''}"
+        f'<div class="scroll" tabindex="0"><table style="{_headings_for_phones(header)}">'
+        f"<thead>{line('th', header)}</thead><tbody>{body}</tbody></table></div>"
+        f"{more if len(rows) > _MOST_ROWS else ''}"
     )
 
 
