@@ -146,6 +146,14 @@ def test_nextstrain_json(model, now, tmp_path):
     assert one.value["weekly_raw_freq"].iloc[10] == approx(x[7:14, 1].sum() / x[7:14].sum())
 
 
+def test_a_panel_with_only_absent_variants_is_called_empty(now):
+    x = now.counts.x.copy()
+    x[1, 1:], x[1, 0] = 0, [5, 4, 0, 0]
+    counts = vg.Counts.from_array(x, now.counts.dates, now.counts.variants, now.counts.locations)
+    with pytest.warns(vg.EstimateWarning, match="no shares for 'AK'"):
+        vg.fit(counts, "v0").to_nextstrain(days=7)
+
+
 def test_the_command_exports(command, now, write, tmp_path):
     path = write(now.counts.to_frame().assign(nowcast_date=ROUND).to_csv())
     assert command("export", path, "--to", "hub", "--as-of", ROUND, "-o", tmp_path)[0] == 0

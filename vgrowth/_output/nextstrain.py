@@ -124,7 +124,7 @@ def to_nextstrain(fitted: Fitted, path: Any, days: float) -> dict[str, Any]:
     sequences = fitted.counts.x[:, fitted.described()].sum(axis=1)
     advantages = _advantages(fitted, fitted.rates(fitted.pivot), sequences)
     shares = _shares(fitted, dates)
-    if len(empty := counts.locations[np.isnan(shares["median"]).all(axis=(1, 2))]):
+    if len(empty := counts.locations[~(shares["median"] > 0).any(axis=(1, 2))]):
         warn(f"There are no shares for {listing(empty)}, whose panel will be empty. Try nowcast.")
     add("freq", places, past, shares)
     add("freq_forecast", places, ahead, _shares(fitted, future))
