@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from .._data.counts import Counts
 from .._errors import DataError
@@ -20,12 +21,13 @@ def export(arguments: Namespace) -> None:
         raise DataError(f"--to {arguments.to} takes no --{name.replace('_', '-')}. Leave it out.")
     if arguments.to == "nextstrain":
         result_of(arguments).to_nextstrain(arguments.output, **given(arguments, "days"))
+        written = arguments.output
     else:
-        _hub(arguments)
-    print(f"Wrote to {arguments.output}", file=sys.stderr)
+        written = _hub(arguments)
+    print(f"Wrote {written}", file=sys.stderr)
 
 
-def _hub(arguments: Namespace) -> None:
+def _hub(arguments: Namespace) -> Path:
     """Whatever can be refused is, before the fit."""
     clades = arguments.clades and (
         arguments.clades[0] if hub_rules.is_file(arguments.clades[0]) else split(arguments.clades)
@@ -36,11 +38,13 @@ def _hub(arguments: Namespace) -> None:
         date or (None if hub_rules.is_named(clades) else arguments.as_of), clades
     )
     listed = clades and hub_rules.read_clades(clades)
-    if arguments.name is not None:
-        hub_rules.check_name(arguments.name)
+    name = hub_rules.DEFAULT_NAME if arguments.name is None else arguments.name
+    hub_rules.check_name(name)
+    file = hub_rules.file_in(arguments.output, day, name)
     _choose_states(arguments)
     result = result_of(arguments, counts=_as_the_hub_has_them(load_counts(arguments), listed))
-    result.to_hub(day, arguments.output, clades=listed, **given(arguments, "name", "seed"))
+    result.to_hub(day, file, clades=listed, **given(arguments, "seed"))
+    return file
 
 
 def _choose_states(arguments: Namespace) -> None:

@@ -1,6 +1,5 @@
 """Submissions to the Variant Nowcast Hub."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -96,11 +95,7 @@ def to_hub(
         .replace_schema_metadata()
     )
     if path is not None:
-        target = Path(path).expanduser()
-        if not target.is_dir() and target.suffix != ".parquet":
-            raise DataError(f"{str(path)!r} is no folder. Make it, or name a .parquet file.")
-        buffer = pa.BufferOutputStream()
+        file, buffer = hub_rules.file_in(path, day, name), pa.BufferOutputStream()
         pyarrow.parquet.write_table(arrow, buffer)
-        file = target / f"{day:%Y-%m-%d}-{name}.parquet" if target.is_dir() else target
         write_whole(file, buffer.getvalue().to_pybytes())
     return arrow.to_pandas()

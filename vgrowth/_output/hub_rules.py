@@ -24,6 +24,7 @@ WY Wyoming, PR Puerto Rico, DC District of Columbia, DC Washington DC"""
 # Nextstrain's files for the USA have these as well, and the hub does not forecast them.
 _NOT_FORECAST = """USA, US, United States, Guam, GU, Virgin Islands, US Virgin Islands, VI,
 American Samoa, AS, Northern Mariana Islands, MP"""
+DEFAULT_NAME = "vgrowth-nowcast"
 _MOST_LETTERS = 16
 _CLADE = re.compile(r"\d\d[A-Z]\b")
 _NO_CLADE = re.compile(r"[A-Z]{1,3}(\.\d+)+\*?|X[A-Z]{1,2}|(?i:alpha|beta|gamma|delta|omicron)")
@@ -117,6 +118,16 @@ def check_name(name: str) -> None:
         )
 
 
+def file_in(path: Any, day: pd.Timestamp, name: str) -> Path:
+    """In a folder, the file has the name that the hub requires."""
+    target = Path(path).expanduser()
+    if target.is_dir():
+        return target / f"{day:%Y-%m-%d}-{name}.parquet"
+    if target.suffix != ".parquet":
+        raise DataError(f"{str(path)!r} is no folder. Make it, or name a .parquet file.")
+    return target
+
+
 def is_named(clades: Any) -> bool:
     """Whether it is a file that is named for its round."""
     return is_file(clades) and bool(re.fullmatch(r"\d{4}-\d\d-\d\d", Path(clades).stem))
@@ -126,7 +137,10 @@ def round_of(nowcast_date: Any, clades: Any) -> pd.Timestamp:
     """The Wednesday, which the name of the round's file gives too."""
     named = Path(clades).stem if is_named(clades) else None
     if nowcast_date is None and not named:
-        raise DataError("Give the round's Wednesday with --nowcast-date.")
+        raise DataError(
+            "Give the round's Wednesday with --nowcast-date. For the hub's own counts, give it "
+            "with --as-of, which also keeps the counts of that round."
+        )
     day = as_dates(named if nowcast_date is None else nowcast_date, "nowcast_date")[0]
     if day.day_name() != "Wednesday":
         raise DataError(
