@@ -12,7 +12,7 @@ from pytest import approx
 
 import vgrowth as vg
 
-PAGE = Path(__file__).parents[1] / "docs" / "teams.md"
+PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("teams.md", "exports.md")]
 ROUND = ["24E", "24F", "25A", "recombinant", "other"]
 STATES = ["New York", "Washington DC", "Puerto Rico", "Georgia", "Guam"]
 
@@ -69,7 +69,8 @@ def folder(table, tmp_path, monkeypatch):
 
 
 def recipes(word):
-    lines = "".join(re.findall(r"```sh\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL))
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     return [
         shlex.split(line)[1:] for line in lines.replace("\\\n", "").splitlines() if word in line
     ]
@@ -77,7 +78,7 @@ def recipes(word):
 
 def test_the_hub_recipes(folder, command, table):
     means = []
-    for recipe in recipes("--to hub"):
+    for recipe in recipes("--to hub --clades"):
         code, _, err = command(*recipe)
         assert code == 0 and "'Guam'" in err, err
         rows = pd.read_parquet("2025-01-15-team-model.parquet")
@@ -89,6 +90,21 @@ def test_the_hub_recipes(folder, command, table):
     unlisted = late.sequences[late.clade.isin(["23A", "24A"])].sum() / late.sequences.sum()
     assert means[0]["other"] == approx(unlisted, abs=0.025) and means[0]["25A"] == 0
     assert len(means) == 2 and list(means[0]) == approx(list(means[1]), abs=0.01)
+
+
+def test_the_recipe_for_the_hubs_own_counts(folder, command, table):
+    """The file holds a later round too, in which another clade has taken over."""
+    codes = dict(zip(STATES[:4], ["NY", "DC", "PR", "GA"], strict=True))
+    rows = table[table.location.isin(codes)].replace(codes | {"23A": "other", "24A": "25A"})
+    rows = rows.rename(columns={"date": "target_date", "sequences": "observation"})
+    later = rows.assign(nowcast_date="2025-01-22", as_of="2025-01-21").replace("24F", "25B")
+    rounds = pd.concat([rows.assign(nowcast_date="2025-01-15", as_of="2025-01-14"), later])
+    rounds.to_parquet("counts.parquet", index=False)
+    (recipe,) = recipes("--to hub --as-of")
+    code, _, err = command(*recipe)
+    assert code == 0 and err.endswith("Wrote 2025-01-15-team-model.parquet\n"), err
+    written = pd.read_parquet("2025-01-15-team-model.parquet")
+    assert set(written.clade) == set(ROUND) and len(written) == 4 * 101 * 42 * len(ROUND)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +154,8 @@ def test_the_nextstrain_recipe(folder, command, table):
     assert pairs == set(totals.index[totals >= 25]) != set(totals.index)
 
 
-def test_the_weighted_recipes(folder, command):
+def test_the_weighted_recipes(folder, command, table):
+    Path("counts.csv").write_text(table.to_csv(index=False))
     for recipe in recipes("--weights"):
         assert command(*recipe)[0] == 0
     assert "5 locations combined, weighted by population" in Path("week.html").read_text("utf-8")
