@@ -64,7 +64,7 @@ def to_hub(
     mean, sample = np.concatenate(means), np.concatenate(samples)
     fitted.warn_if_partial(mean)
     known = (np.nansum(mean, axis=2) > 0.999).all(axis=1)
-    known &= (sample > 0).any(axis=3).all(axis=(1, 2))
+    known &= (np.nansum(sample, axis=3) > 0).all(axis=(1, 2))
     wanted = counts.locations.isin(codes.index)
     if not (known & wanted).any():
         raise DataError("No location has a forecast on every date of the round. Try nowcast.")
