@@ -73,25 +73,25 @@ class Result(Questions):
             The figure to draw. Each takes `locations`, `variants` and `colors`, and the options in
             brackets.
 
-            - "shares": the observed shares with error bars, the fit and the forecast (`days`,
+            - `"shares"`: the observed shares with error bars, the fit and the forecast (`days`,
               `periods`, `level`).
-            - "stacked": the fitted shares, stacked (`days`, `periods`).
-            - "log-odds": the observed and fitted log odds against the reference (`days`, `periods`,
-              `level`).
-            - "progression": each period's share against that of the period before (`level`).
-            - "crude": the odds ratios between consecutive dates (`per`, `level`).
-            - "fan": the forecast, with bands at 2 and 4 standard deviations (`days`, `periods`,
+            - `"stacked"`: the fitted shares, stacked (`days`, `periods`).
+            - `"log-odds"`: the observed and fitted log odds against the reference (`days`,
+              `periods`, `level`).
+            - `"progression"`: each period's share against that of the period before (`level`).
+            - `"crude"`: the odds ratios between consecutive dates (`per`, `level`).
+            - `"fan"`: the forecast, with bands at 2 and 4 standard deviations (`days`, `periods`,
               `observed`).
-            - "advantage": a forest plot of the advantages, by variant and location (`per`,
+            - `"advantage"`: a forest plot of the advantages, by variant and location (`per`,
               `level`).
-            - "emerging": the top of the watch-list (`per`, `level`, `top`).
-            - "reproduction": each variant's R over time (`cases`, `R`, `load`, `exponent`,
+            - `"emerging"`: the top of the watch-list (`per`, `level`, `top`).
+            - `"reproduction"`: each variant's R over time (`cases`, `R`, `load`, `exponent`,
               `generation_time`, `generation_spread`, `level`).
-            - "incidence": each variant's cases or viral load and their total, with the forecast
+            - `"incidence"`: each variant's cases or viral load and their total, with the forecast
               (`cases`, `load`, `days`, `level`).
-            - "contour": the fastest variant's R as a function of its share and the overall R, with
-              the boundary at which it is 1 and the path that was observed. It is for one location
-              (`cases`, `R`, `exponent`, `level`).
+            - `"contour"`: the fastest variant's R as a function of its share and the overall R,
+              with the boundary at which it is 1 and the path that was observed. It is for one
+              location (`cases`, `R`, `exponent`, `level`).
         ax : matplotlib.axes.Axes or array of them, optional
             Draw on these, one for each panel, instead of in a new figure.
         **options

@@ -61,14 +61,14 @@ def fit(
     cov : {"auto", "small-sample", "hac", "white", "fisher"}, default "auto"
         How the standard errors and intervals are worked out. The estimates do not depend on it.
 
-        - "fisher" allows for sampling error alone, as ordinary logistic regression does. For shares
-          it is scaled by Pearson's dispersion.
-        - "white" is the sandwich estimator, which also allows for overdispersion.
-        - "hac" is the paper's. It also allows for autocorrelation, but is too narrow in a short
+        - `"fisher"` allows for sampling error alone, as ordinary logistic regression does. For
+          shares it is scaled by Pearson's dispersion.
+        - `"white"` is the sandwich estimator, which also allows for overdispersion.
+        - `"hac"` is the paper's. It also allows for autocorrelation, but is too narrow in a short
           series.
-        - "small-sample" allows for both, and is made to keep its coverage in a short series. It is
-          the one to report.
-        - "auto" is "hac", but never narrower than "fisher". For shares it is "small-sample".
+        - `"small-sample"` allows for both, and is made to keep its coverage in a short series. It
+          is the one to report.
+        - `"auto"` is "hac", but never narrower than "fisher". For shares it is "small-sample".
 
         If you give none of `cov`, `bandwidth` and `kernel`, a short series is printed with the
         small-sample interval, while tables such as `summary` hold that of "auto".

@@ -247,9 +247,9 @@ class Nowcast(Result):
 
             - The shared and local components have the standard deviation of their part in one
               variant's logit. Levels are in log odds, and growth is in log odds a day.
-            - "concentration" is the median over the locations of φ, which measures overdispersion.
-              The counts of a period with N sequences have (N + φ) / (1 + φ) times the multinomial's
-              variance.
+            - `"concentration"` is the median over the locations of φ, which measures
+              overdispersion. The counts of a period with N sequences have (N + φ) / (1 + φ) times
+              the multinomial's variance.
             - Rows that begin with a stream's name are for its gap from the counts, and for its
               noise. Those that begin with "floor" are the variants' floors.
             - Each group of features has the standard deviations of its small and large effects, and

@@ -70,8 +70,8 @@ class Questions:
 
         The advantage, γ in the paper, is the factor by which a variant's odds against the reference
         are multiplied in one unit of time. So 1 means no advantage, and 1.5 per generation means
-        that its cases are multiplied by half as much again as the reference's in each generation.
-        For a nowcast, or a model of your own, it is the advantage on the last date.
+        that its reproduction number is 1.5 times the reference's, if their generation times are the
+        same. For a nowcast, or a model of your own, it is the advantage on the last date.
 
         Parameters
         ----------
