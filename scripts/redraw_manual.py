@@ -2,9 +2,8 @@
 
 python scripts/redraw_manual.py [PAGE ...]
 
-In the pages named in `SHOWN`, a ```text block straight after a ```python block holds what that code
-prints, and a picture straight after either is the figure that it draws. tests/test_manual.py fails
-if the text is out of date.
+A ```text block straight after a ```python block holds what that code prints, and a picture straight
+after either is the figure that it draws. tests/test_manual.py fails if the text is out of date.
 """
 
 import contextlib
@@ -21,10 +20,6 @@ from PIL import Image
 import vgrowth as vg
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-SHOWN = [
-    f"{name}.md"
-    for name in ("tutorial", "choosing", "checks", "cases", "teams", "planning", "migrating")
-]
 EXAMPLE = re.compile(
     r"^```python\n(?P<code>.*?)^```\n"
     r"(?:\n```text\n(?P<output>.*?)^```\n)?"
@@ -57,13 +52,13 @@ def with_real_output(page, draw=False):
     def run(example):
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(example["code"], names)
-        if example["picture"] and page.name in SHOWN:
+        if example["picture"]:
             assert plt.get_fignums(), f"Nothing draws {example['picture']}."
             if draw:
                 plt.gcf().set_size_inches(7, 3.4)
                 save(plt.gcf(), page.parent / example["picture"])
         plt.close("all")
-        if example["output"] is None or page.name not in SHOWN:
+        if example["output"] is None:
             return example[0]
         start, end = (at - example.start() for at in example.span("output"))
         return example[0][:start] + printed.getvalue() + example[0][end:]
@@ -85,7 +80,7 @@ def draw_front_picture():
 
 
 if __name__ == "__main__":
-    for page in [Path(one).resolve() for one in sys.argv[1:]] or [DOCS / one for one in SHOWN]:
+    for page in [Path(one).resolve() for one in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             vg.write_table(example_counts().to_frame(), "counts.csv")
             page.write_text(with_real_output(page, draw=True), "utf-8")
