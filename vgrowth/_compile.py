@@ -5,13 +5,22 @@ The choice rests on the problem's size alone, so the same call always gives the 
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, partial
+from inspect import signature
+from threading import Lock
+from types import FunctionType
 from typing import Any
 
 import jax
+from jax.core import ShapedArray, Tracer
+from jax.stages import Compiled
+from jax.tree_util import PyTreeDef
 
+from . import _cache
 from ._core import backend
 from ._errors import DataError
+
+Options = tuple[tuple[str, Any], ...]
 
 # These compile about three times as fast, and the code runs up to five times as slowly.
 _QUICK = (
@@ -29,17 +38,85 @@ _ON_ONE_CORE = (
 _PART_OF_MEMORY = 0.5
 
 
+class Jitted:
+    """`jax.jit` of a function, whose programs for one CPU are kept between runs."""
+
+    def __init__(
+        self, function: Callable[..., Any], static: tuple[str, ...], options: Options
+    ) -> None:
+        self._function, self._options = function, options
+        names = list(signature(function).parameters) if static else []
+        self._static = tuple(names.index(name) for name in static)
+        self._programs: dict[Any, Compiled] = {}
+        self._compiling = Lock()
+
+    @cached_property
+    def _jit(self) -> Any:
+        options = _offered(self._options) or None
+        return jax.jit(self._function, static_argnums=self._static, compiler_options=options)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not _on_one_cpu() or any(isinstance(one, Tracer) for one in jax.tree.leaves(arguments)):
+            return self._jit(*arguments)
+        return self.program(*arguments)(*self._dynamic(arguments))
+
+    def _dynamic(self, arguments: tuple[Any, ...]) -> list[Any]:
+        return [one for i, one in enumerate(arguments) if i not in self._static]
+
+    def program(self, *arguments: Any) -> Compiled:
+        """The program for the types of these arguments."""
+        leaves, structure = jax.tree.flatten(self._dynamic(arguments))
+        static = tuple(arguments[i] for i in self._static)
+        precision = jax.dtypes.result_type(float).name
+        key = static, structure, tuple(map(jax.typeof, leaves)), precision
+        with self._compiling:
+            if key not in self._programs:
+                self._programs[key] = self._load_or_compile(key, arguments)
+        return self._programs[key]
+
+    def _load_or_compile(self, key: tuple[Any, ...], arguments: tuple[Any, ...]) -> Compiled:
+        account = _account((self._function, self._options, key)) if _on_one_cpu() else None
+        path = None if account is None else _cache.path_for(account)
+        if path and (program := _cache.load(path)):
+            return program
+        program = self._jit.lower(*arguments).compile()
+        if path:
+            _cache.save(path, program)
+        return program
+
+
 @cache
 def jitted(
     function: Callable[..., Any], *static: str, small: bool, one_core: bool = False
-) -> Callable[..., Any]:
-    """`jax.jit`, with the names of the `static` arguments."""
-    wanted = _QUICK if small else _ON_ONE_CORE if one_core else ()
-    return jax.jit(function, static_argnames=static, compiler_options=_offered(wanted) or None)
+) -> Jitted:
+    """With the names of the `static` arguments. All arguments are given by position."""
+    return Jitted(function, static, _QUICK if small else _ON_ONE_CORE if one_core else ())
+
+
+def _on_one_cpu() -> bool:
+    return backend.is_cpu() and jax.device_count() == 1 and not jax.config.values["jax_disable_jit"]
+
+
+def _account(value: Any) -> str | None:
+    """Text that fixes a value in any process, or None if it holds a user's code, as none can."""
+    if isinstance(value, bool | int | float | str | ShapedArray | None):
+        return repr(value)
+    if isinstance(value, type | FunctionType):
+        name = f"{value.__module__}.{value.__qualname__}"
+        ours = name.startswith("vgrowth.") and "<" not in name
+        return name if ours or isinstance(value, type) else None
+    if isinstance(value, partial):
+        value = value.func, value.args, tuple(value.keywords.items())
+    elif isinstance(value, PyTreeDef):
+        value = value.node_data(), value.children()
+    if not isinstance(value, tuple | list):
+        return None
+    parts = [_account(one) for one in value]
+    return None if None in parts else f"({', '.join(map(str, parts))})"
 
 
 @cache
-def _offered(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+def _offered(options: Options) -> dict[str, Any]:
     """Options for a CPU only save time, so a version of XLA that lacks one goes without it."""
     if not options or not backend.is_cpu():
         return {}

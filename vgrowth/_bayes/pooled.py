@@ -6,6 +6,7 @@ data and for those with none alike.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from .._compile import jitted
 from .._core import dense_curves, laplace, linalg
 from .._core.dense_curves import DenseCurves, Prior
 from .._core.designs.curves import Curves, contrasts
@@ -99,7 +101,7 @@ def _prior(spec: Specification) -> Prior:
     )
 
 
-@jax.jit
+@partial(jitted, small=False)
 def approximate(panel: Panel, spec: Specification) -> Pooled:
     def family(phi: Array, _: object = None) -> Observation:
         inner: Observation = DirichletMultinomial(phi) if spec.overdispersion else Multinomial()

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from .._compile import jitted
 from .._core.designs.curves import contrasts
 from .._core.newton import Point, newton
 from .model import Observed, Specification, potential
@@ -92,7 +93,7 @@ def parameters(rows: int, spec: Specification) -> int:
     return own_parameters(spec) + noise
 
 
-@jax.jit
+@partial(jitted, small=False)
 @partial(jax.vmap, in_axes=(0, 0, None))
 def derivatives(at: "Single", data: Observed, spec: Specification) -> tuple[Array, Array, Array]:
     size = len(at.centre)

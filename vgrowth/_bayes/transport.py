@@ -1,12 +1,14 @@
 """Maps from whitened coordinates, in which a posterior is nearly standard normal, to the model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._compile import jitted
 from . import pooled, single
 from .batches import Batch, Tree, in_batches
 from .model import Specification
@@ -43,7 +45,7 @@ def find_transport(problems: Problems, spec: Specification, size: int) -> Transp
     return in_batches(search, len(problems.places), size, "Finding modes", 1)
 
 
-@jax.jit
+@partial(jitted, small=False)
 def _pooled_sites(
     whitened: Float[Array, "draw parameter"], at: Transport, spec: Specification
 ) -> Tree:

@@ -12,7 +12,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Int
 
-from .._compile import how_many_fit, jitted
+from .._compile import Jitted, how_many_fit, jitted
 from .._core import backend
 from .._core.maximise import Settings
 from .._data.counts import Counts, origin
@@ -33,7 +33,7 @@ _SHARING = ContextVar("sharing", default="never")
 @cache
 def compiled(
     kernel: Kernel, settings: Settings, axes: tuple[int | None, ...], small: bool
-) -> Kernel:
+) -> Jitted:
     """The kernel, with its series split over this process's devices.
 
     `axes` says where each argument has its series; None is for an argument that all share.
@@ -54,7 +54,7 @@ def compiled(
 
 
 def run_blocks(
-    function: Any,
+    function: Jitted,
     arguments: Callable[[Int[np.ndarray, "series"]], Sequence[Any]],
     count: int,
     cpu_block: int,
@@ -78,7 +78,7 @@ def run_blocks(
 
     def prepare(size: int) -> tuple[Any, int]:
         with jax.enable_x64(True):
-            return _outputs_and_bytes(function, *jax.tree.map(jax.typeof, block(0, size)))
+            return _outputs_and_bytes(function.program(*block(0, size)))
 
     needed, memory = prepare(cpu_block * devices)[1] / cpu_block, backend.memory()
     if not alone:  # All go by the worst case, so that none is refused while the rest wait for it.
@@ -104,9 +104,8 @@ def run_blocks(
 
 
 @cache
-def _outputs_and_bytes(function: Any, *types: Any) -> tuple[Any, int]:
-    """Compile for these arguments. The bytes are what one call takes on each device."""
-    program = function.lower(*types).compile()
+def _outputs_and_bytes(program: Any) -> tuple[Any, int]:
+    """The bytes are what one call takes on each device."""
     use = program.memory_analysis()
     needed = use.argument_size_in_bytes + use.temp_size_in_bytes + use.output_size_in_bytes
     return program.out_info, needed
