@@ -1,5 +1,9 @@
 """The compiled part of Hamiltonian Monte Carlo: a stretch of its transitions.
 
+The whitened posterior is nearly a standard normal, whose motion is a rotation. So each step rotates
+exactly, and only what is left of the gradient is integrated by leapfrog. This is split HMC
+(Shahbaba et al. 2014, Statistics and Computing 24:339), and it allows far longer steps.
+
 Compiling takes longer than sampling, so random numbers come from outside.
 """
 
@@ -10,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .._compile import jitted
 from .model import Observed, Specification, potential
 
 _MOST_STEPS = 64
@@ -43,7 +48,7 @@ class Record(NamedTuple):
     step_size: Scalar
 
 
-@jax.jit
+@partial(jitted, small=False)
 @partial(jax.vmap, in_axes=(0, 0, 0, 0, 0, None))
 def advance(
     chain: Chain,
@@ -57,14 +62,18 @@ def advance(
         longest = jnp.exp(old.log_step)
         steps = jnp.clip(jnp.ceil(proposal.duration / longest), 1, _MOST_STEPS)
         step = jnp.minimum(proposal.duration / steps, longest)
-        size = step * scale
+
+        def kick(at: Chain) -> Array:
+            return step / 2 * (scale * at.gradient - at.position / scale)
 
         def leapfrog(_: Array, state: tuple[Chain, Array]) -> tuple[Chain, Array]:
             at, momentum = state
-            momentum -= size / 2 * at.gradient
-            position = at.position + size * momentum
+            standard, momentum = at.position / scale, momentum - kick(at)
+            position = scale * (jnp.cos(step) * standard + jnp.sin(step) * momentum)
+            momentum = jnp.cos(step) * momentum - jnp.sin(step) * standard
             value, gradient = jax.value_and_grad(potential)(position, transport, data, spec)
-            return Chain(position, value, gradient, at.log_step), momentum - size / 2 * gradient
+            at = Chain(position, value, gradient, at.log_step)
+            return at, momentum - kick(at)
 
         new, momentum = jax.lax.fori_loop(0, steps.astype(int), leapfrog, (old, proposal.momentum))
         energy = old.potential + (proposal.momentum**2).sum() / 2
