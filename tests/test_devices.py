@@ -99,12 +99,14 @@ def alone():
     return finish(start())[1]
 
 
+@pytest.mark.slow
 def test_several_devices_give_the_same_tables(alone):
     count, table, _ = finish(start(JAX_NUM_CPU_DEVICES="3"))
     assert count == 3
     pd.testing.assert_frame_equal(table, alone, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_tables(alone):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -137,6 +139,7 @@ def both(tmp_path_factory):
     return on_cpu, pickle.loads(path.read_bytes())
 
 
+@pytest.mark.slow
 def test_an_accelerator_s_branches_give_the_same_tables_and_export_for_cuda(both):
     """This is one test so that parallel workers do not each compile everything."""
     on_cpu, (tables, modules) = both
@@ -199,7 +202,7 @@ def test_one_more_week_or_region_reuses_the_compilation(caplog):
 def test_short_series_do_not_pay_for_a_long_one():
     periods, variants = np.r_[np.full(50_000, 20), 900], np.r_[np.full(50_000, 2), 40]
     found = {shape: len(members) for shape, members in shapes.sort_into_shapes(periods, variants)}
-    assert found == {(32, 2): 50_000, (1024, 40): 1}
+    assert found == {(32, 2): 50_000, (1024, 48): 1}
 
 
 def test_a_compiler_that_lacks_an_option_goes_without():

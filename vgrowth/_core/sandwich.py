@@ -107,12 +107,16 @@ def widened(
 
     The slopes are widened on their own, and so are the levels given the slopes.
     """
-    free = len(fisher) // 2
-    root = linalg.inverse_root(fisher[free:, free:])
-    shear = jnp.zeros_like(fisher).at[:free, free:].set(fisher[:free, free:] @ root @ root.T)
-    apart, back = jnp.eye(2 * free) - shear, jnp.eye(2 * free) + shear
-    blocks = (
-        jnp.einsum("aiaj->aij", (apart @ one @ apart.T).reshape(2, free, 2, free))
-        for one in (robust, fisher)
-    )
-    return back @ jax.scipy.linalg.block_diag(*jax.vmap(linalg.at_least)(*blocks)) @ back.T
+    level, slope = slice(len(fisher) // 2), slice(len(fisher) // 2, None)
+    root = linalg.inverse_root(fisher[slope, slope])
+    regression = fisher[level, slope] @ root @ root.T
+
+    def blocks(cov: Array) -> Array:
+        residual = cov[level] - regression @ cov[slope]
+        return jnp.stack(
+            [residual[:, level] - residual[:, slope] @ regression.T, cov[slope, slope]]
+        )
+
+    levels, slopes = jax.vmap(linalg.at_least)(blocks(robust), blocks(fisher))
+    cross = regression @ slopes
+    return jnp.block([[levels + cross @ regression.T, cross], [cross.T, slopes]])

@@ -1,6 +1,7 @@
 """Sort series into a few padded shapes, trading compilations against work on padding."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -10,8 +11,8 @@ from .._core.padding import padded_periods, padded_variants
 
 Shape = tuple[int, int]
 
-# Two shapes merge if that wastes less than this on each fit: a few percent of a compilation.
-_WASTE_MICROSECONDS = 30_000
+# Series take a larger shape if that wastes less than this in all: a tenth of a compilation.
+_WASTE_MICROSECONDS = 300_000
 
 
 def microseconds(shape: Shape) -> float:
@@ -35,17 +36,30 @@ def sort_into_shapes(
     keys = padded_periods(periods).astype(np.int64) << 32 | padded_variants(variants)
     members = {divmod(int(key), 1 << 32): np.flatnonzero(keys == key) for key in np.unique(keys)}
 
-    def union(pair: tuple[Shape, Shape]) -> Shape:
-        return max(pair[0][0], pair[1][0]), max(pair[0][1], pair[1][1])
+    def waste(shapes: Iterable[Shape], larger: Shape) -> float:
+        return sum(len(members[one]) * (microseconds(larger) - microseconds(one)) for one in shapes)
 
-    def waste(pair: tuple[Shape, Shape]) -> float:
-        cost = microseconds(union(pair))
-        return sum(len(members[shape]) * (cost - microseconds(shape)) for shape in pair)
+    def move(shapes: Iterable[Shape], larger: Shape) -> None:
+        parts = [members.pop(shape) for shape in {*shapes, larger} if shape in members]
+        members[larger] = np.sort(np.concatenate(parts))
 
     while len(members) > 1:
-        pair = min(combinations(members, 2), key=waste)
-        if waste(pair) > _WASTE_MICROSECONDS:
+        pair = min(combinations(members, 2), key=lambda two: waste(two, _union(two)))
+        if waste(pair, _union(pair)) > _WASTE_MICROSECONDS:
             break
-        parts = [members.pop(shape) for shape in {*pair, union(pair)} if shape in members]
-        members[union(pair)] = np.sort(np.concatenate(parts))
+        move(pair, _union(pair))
+    # With only a few widths, a refit of some of the locations finds its shapes compiled already.
+    for shape in sorted(members, reverse=True):
+        if waste([shape], _standard(shape)) < _WASTE_MICROSECONDS:
+            move([shape], _standard(shape))
     yield from members.items()
+
+
+def _union(pair: tuple[Shape, Shape]) -> Shape:
+    return max(pair[0][0], pair[1][0]), max(pair[0][1], pair[1][1])
+
+
+def _standard(shape: Shape) -> Shape:
+    """Beyond 24 variants, the next of 48, 96, 192 and so on."""
+    periods, variants = shape
+    return shape if variants <= 24 else (periods, 24 * 2 ** math.ceil(math.log2(variants / 24)))

@@ -168,7 +168,7 @@ class Table:
             return [row[at] for row in self.sample if at < len(row) and row[at]]
         codes = column.codes[column.filled()]
         spread = np.linspace(0, len(codes) - 1, min(len(codes), SAMPLE_ROWS)).round().astype(int)
-        return list(column.texts[codes[spread]])
+        return [text(value) for value in column.values[codes[spread]]]
 
     def as_frame(self) -> pd.DataFrame:
         self.load(self.header)

@@ -99,11 +99,10 @@ class Estimate:
 
     def totals(self, group: Int[np.ndarray, "row"]) -> sparse.csr_array:
         """Each group's total score."""
-        (columns, values), free = self.entries, self.residual.shape[1]
-        where = columns[..., None] * free + np.arange(free, dtype=np.int32)
-        scores = values[..., None] * self.residual[:, None]
-        cells = np.repeat(group.astype(np.int32), where[0].size), where.ravel()
-        return sparse.csr_array((scores.ravel(), cells), (group.max() + 1, len(self.theta)))
+        rows = np.arange(len(group))
+        by_variant = [sparse.csr_array((one, (group, rows))) @ self.x for one in self.residual.T]
+        by_column = np.arange(len(self.theta)).reshape(len(by_variant), -1).T.ravel()
+        return sparse.hstack(by_variant, format="csr")[:, by_column]
 
     def by_row(self, factor: np.ndarray | float) -> Square:
         """The meat if rows are independent."""

@@ -91,13 +91,15 @@ def by_design(estimate: Estimate, cluster: Groups | None, stratum: Groups) -> Va
         sizes = np.bincount(of_cluster).astype(float)
     lonely = sizes <= 1
     factor = np.where(lonely, 1, sizes / np.where(lonely, 1, sizes - 1))
-    df, means = max(sizes.sum() - len(sizes), 1), estimate.totals(stratum)
-    centring = np.where(lonely, 0, np.sqrt(factor / sizes))
+    df, centring = max(sizes.sum() - len(sizes), 1), np.where(lonely, 0, np.sqrt(factor / sizes))
+
+    def centred(meat: np.ndarray) -> Variance:
+        means = estimate.totals(stratum).multiply(centring[:, None])
+        return Variance("design", df, meat, sparse.csr_array(means), -1)
+
     if cluster is None:
-        meat = estimate.by_sequence(factor[stratum])
-        return Variance("design", df, meat, sparse.csr_array(means.multiply(centring[:, None])), -1)
+        return centred(estimate.by_sequence(factor[stratum]))
     totals = sparse.csr_array(estimate.totals(cluster).multiply(np.sqrt(factor)[of_cluster, None]))
     if len(sizes) == 1 and len(of_cluster) <= len(estimate.theta):
         return Variance("design", df, totals=totals)  # At the maximum, the scores sum to zero.
-    dense = (totals.T @ totals).toarray()
-    return Variance("design", df, dense, sparse.csr_array(means.multiply(centring[:, None])), -1)
+    return centred((totals.T @ totals).toarray())

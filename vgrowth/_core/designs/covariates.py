@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from .. import linalg
 from ..information import Information
 from ..model import Design, Theta
 
@@ -39,6 +40,16 @@ class Covariates(Design):
     def logits(self, theta: Theta) -> Float[Array, "row variant"]:
         chosen = theta.reshape(self.width, self.free)[self.columns]
         return jnp.pad((self.values[..., None] * chosen).sum(axis=1), ((0, 0), (1, 0)))
+
+    def start(self, y: Float[Array, "row variant"]) -> Theta:
+        """As in R's `glm`: one scoring step from the observed shares, moved away from zero."""
+        n = y.sum(axis=1, keepdims=True)
+        x = jnp.where(n > 0, y + jnp.minimum(n, 1) / y.shape[1], 1)
+        shares = x / x.sum(axis=1, keepdims=True)
+        z, expected = jnp.log(shares), n * shares
+        working = expected * (z - (shares * z).sum(axis=1, keepdims=True)) + y - expected
+        (target,) = jax.linear_transpose(self.logits, jnp.zeros(self.size))(working)
+        return linalg.solve(self.information(Information(expected, shares)), target)
 
     def accumulate(
         self, by_row: Float[Array, "row free free"]

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 from ..._data.calendar import day_numbers
 from ..._data.cells import amount
 from ..._errors import listing
+from ..._threads import each_of
 from ..check import Check
 from ..fitted import Fitted
 from ..layout import chunks
@@ -20,6 +21,10 @@ from .misfit import Blocks, Cube
 Places = Int[np.ndarray, "place"]
 # Strays matter if they move the growth rate by this part of it, and by a standard error.
 _MATERIAL = 0.05
+# They are refitted without if a rough figure for that move is this many standard errors.
+_SUSPECTED = 0.4
+# The screen has about this many arrays of the counts' size at once.
+_IN_CACHE = 64
 
 
 def _expected(fitted: Fitted, places: Places, x: Cube, periods: np.ndarray) -> tuple[Cube, Cube]:
@@ -34,18 +39,20 @@ def _expected(fitted: Fitted, places: Places, x: Cube, periods: np.ndarray) -> t
 def misfits_and_strays(fitted: Fitted) -> Iterator[Check]:
     data, periods, suspects = fitted.data, fitted.described(), fitted.suspects()
     of_shares, days = data.kind == "shares", day_numbers(data.dates[periods])
-    bad, odd = (
-        np.zeros((len(suspects), *shape), bool)
-        for shape in (data.x.shape[2:], (len(days), data.x.shape[2]))
-    )
-    for rows in chunks(len(suspects), 4 * data.x[0].size):
+    if not len(suspects):
+        return
+
+    def screen(rows: slice) -> tuple[np.ndarray, np.ndarray]:
         x, expected = _expected(fitted, suspects[rows], data.x[suspects[rows]][:, periods], periods)
-        bad[rows] = misfit.find_misfits(Blocks.of(x, expected), of_shares)
-        if of_shares and fitted.floors() is None:
-            bad[rows] |= misfit.lies_on_a_floor(x, expected)
-        if not of_shares:
-            found = strays.find_strays(x, expected, strays.SUSPICIOUS)
-            odd[rows] = found & (strays.influence(x * found, expected, days) > 0.4)[:, None]
+        bad = misfit.find_misfits(Blocks.of(x, expected), of_shares)
+        if of_shares:
+            floored = fitted.floors() is None and misfit.lies_on_a_floor(x, expected)
+            return bad | floored, np.zeros(x.shape, bool)
+        found = strays.find_strays(x, expected, strays.SUSPICIOUS)
+        return bad, found & (strays.influence(x * found, expected, days) > _SUSPECTED)[:, None]
+
+    screened = each_of(screen, list(chunks(len(suspects), _IN_CACHE * data.x[0].size)))
+    bad, odd = map(np.concatenate, zip(*screened, strict=True))
     if (again := odd.any(axis=(1, 2))).any():
         named, bad[again] = _without_strays(fitted, suspects[again], odd[again], bad[again])
         yield from named
@@ -70,6 +77,8 @@ def _without_strays(
     kept, expected = _expected(refitted, rows, np.where(odd, 0, x), periods)
     left = bad & misfit.find_misfits(Blocks.of(kept, expected), False)
     sure = odd & strays.find_strays(x, expected, strays.DAMNING) & ~left.any(axis=1)[:, None, None]
+    if not sure.any():
+        return [], bad
 
     before, after = fitted.rates(fitted.pivot), refitted.rates(fitted.pivot)
     old, new, error = before.mean[places], after.mean[rows], after.sd[rows]
