@@ -3,6 +3,7 @@
 python scripts/run_notebooks.py [NOTEBOOK ...]
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -21,10 +22,11 @@ def execute(path):
 
 
 if __name__ == "__main__":
+    os.environ["TQDM_DISABLE"] = "1"
     for name in sys.argv[1:] or sorted((ROOT / "notebooks").glob("*.ipynb")):
         done = execute(name)
         for cell in done.cells:
             if cell.cell_type == "code":
-                # Progress bars and warnings hold timings and local paths.
+                # Warnings hold local paths.
                 cell.outputs = [one for one in cell.outputs if one.get("name") != "stderr"]
         nbformat.write(done, name)

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -7,9 +8,13 @@ from pathlib import Path
 import pytest
 
 # Set before JAX loads, and inherited by the commands that tests start. Workers share compilations.
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", tempfile.mkdtemp(prefix="vgrowth-tests-"))
-os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"
+os.environ.setdefault("VGROWTH_CACHE", tempfile.mkdtemp(prefix="vgrowth-tests-"))
+os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
 os.environ["MPLBACKEND"] = "agg"
+# Each core has a worker already, and BLAS's idle threads would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Collecting among the libraries' many lasting objects would be much of the run.
+gc.set_threshold(200_000)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -17,6 +17,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._errors import DataError, EstimateWarning
+from ._progress import progress as _watched
 
 if _TYPE_CHECKING:
     from . import core, datasets
@@ -108,7 +109,8 @@ def __getattr__(name: str) -> object:
         return _import_module(f".{name}", __name__)
     for home, names in _HOMES.items():
         if name in names:
-            globals()[name] = getattr(_import_module(f".{home}", __name__), name)
+            with _watched("Loading"):
+                globals()[name] = getattr(_import_module(f".{home}", __name__), name)
             return globals()[name]
     raise AttributeError(f"module 'vgrowth' has no attribute {name!r}")
 

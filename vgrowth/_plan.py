@@ -15,6 +15,7 @@ from ._data.counts import Counts
 from ._errors import DataError, check_fraction, check_number, check_whole
 from ._mle.lines import Lines
 from ._mle.options import Options
+from ._progress import with_progress
 from ._results.paths import expit
 
 Weekly = Float[np.ndarray, "week"]
@@ -30,6 +31,7 @@ _OPTIONS = Options(
 )
 
 
+@with_progress
 def plan(
     advantage: float = 1.5,
     share: float = 0.001,

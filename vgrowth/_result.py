@@ -5,12 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from ._progress import methods_with_progress
 from ._results import display
 from ._results.combined import Combined
 from ._results.questions import Questions
 from ._results.weights import as_weights
 
 
+@methods_with_progress
 class Result(Questions):
     """A fitted model, as `fit`, `sample` and `nowcast` return it.
 
@@ -241,10 +243,9 @@ class Result(Questions):
         >>> sorted(set(table["location"]))
         ['OH', 'TX']
         """
-        from ._output.hub import to_hub
+        from ._output.hub import as_frame, submit
 
-        self._fitted.clock.need_calendar("A submission")
-        return to_hub(self._fitted, nowcast_date, path, name, clades, seed)
+        return as_frame(submit(self._fitted, nowcast_date, path, name, clades, seed))
 
     def __repr__(self) -> str:
         return display.text(self._fitted)

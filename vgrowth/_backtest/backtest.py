@@ -28,7 +28,7 @@ from .._errors import (
 from .._model import Model
 from .._models import estimator
 from .._nowcast.streams import streams_known
-from .._progress import progress
+from .._progress import methods_with_progress, progress, with_progress
 from .._result import Result
 from .._results import display
 from .._results.fitted import Fitted
@@ -43,6 +43,7 @@ SCORES = ["absolute_error", "energy", "brier", "coverage"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+@methods_with_progress
 class Backtest:
     """What `backtest` returns. That function describes the columns of its tables.
 
@@ -170,6 +171,7 @@ def heading(result: Backtest, table: str) -> list[str]:
     return [f"Backtest from {origins.nunique():,} origins, {span}", what.get(table, scores)]
 
 
+@with_progress
 def backtest(
     counts: Any,
     model: Any = "nowcast",

@@ -9,11 +9,12 @@ import pandas as pd
 
 from .._data.calendar import as_dates
 from .._data.cells import clock_of, other_among
-from .._data.counts import Counts, sampling_dates
+from .._data.counts import Counts
 from .._data.counts import origin as origin_of
 from .._data.labels import NOWHERE, carried, counted_as, hidden, holders, joined, moved
 from .._data.ledger import Ledger
 from .._data.markers import Markers, not_for_markers
+from .._data.timing import sampling_dates
 from .._errors import DataError
 from .._read import reader
 from .._read.files.sources import open_table

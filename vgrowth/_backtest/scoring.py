@@ -9,8 +9,10 @@ from jaxtyping import Bool, Float, Int
 
 from .._core.observations.counts import Multinomial
 from .._core.observations.shares import Shares
-from .._data.counts import Counts, last_sampled, rows_word
+from .._data.cells import rows_word
+from .._data.counts import Counts
 from .._data.labels import moved
+from .._data.timing import last_sampled
 from .._results.fitted import Fitted
 from .._results.layout import chunks
 from .._results.observation import count_band

@@ -18,8 +18,9 @@ from .._core.observations.overdispersed import DirichletMultinomial
 from .._core.observations.reported import Reported
 from .._core.observations.shares import Shares
 from .._data.calendar import day_numbers
-from .._data.counts import Counts, sampling_dates, tempo
+from .._data.counts import Counts
 from .._data.labels import History, counted_as
+from .._data.timing import sampling_dates, tempo
 from .._errors import DataError, check_choice
 from .._mle.effective_size import effective_sizes
 from .._model import OwnDesign

@@ -5,12 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from .._progress import methods_with_progress
 from .._result import Result
 from .posterior import Draws
 
 _MOST_NUMBERS_IN_IDATA = 30_000_000
 
 
+@methods_with_progress
 class Posterior(Result):
     """What `sample` returns: a `Result` that also has the draws and their diagnostics.
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .._errors import DataError, check_choice, check_fraction, check_whole
 from .._markers.result import taking_markers
 from .._model import design_of
+from .._progress import with_progress
 from .._results.checks import warn_of_checks
 from .._results.setup import as_counts, reference_index, set_up
 from .._results.spread import on_sampling_dates
@@ -21,6 +22,7 @@ _MOST_NUMBERS = 200_000_000
 _MOST_PARAMETERS = 3000
 
 
+@with_progress
 @taking_markers
 def sample(
     counts: Any,

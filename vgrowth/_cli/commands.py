@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._data.cells import amount
-from .._data.counts import Counts, rows_word
+from .._data.cells import amount, rows_word
+from .._data.counts import Counts
 from .._errors import DataError
 from .._results import display
 from .._results.questions import fitted_of

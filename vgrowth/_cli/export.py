@@ -5,10 +5,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from .._data.counts import Counts
+from .._data.markers import Markers, not_for_markers
 from .._errors import DataError
-from .._output import hub_rules
+from .._output import hub, hub_rules
+from .._progress import progress
 from .._read.files.sources import open_table
 from .._read.reading import Reading
+from .._results.questions import fitted_of
 from .inputs import given, load_counts, reading, source, split
 from .outputs import result_of
 
@@ -43,7 +46,8 @@ def _hub(arguments: Namespace) -> Path:
     file = hub_rules.file_in(arguments.output, day, name)
     _choose_states(arguments)
     result = result_of(arguments, counts=_as_the_hub_has_them(load_counts(arguments), listed))
-    result.to_hub(day, file, clades=listed, **given(arguments, "seed"))
+    with progress("Writing the submission"):
+        hub.submit(fitted_of(result), day, file, name, listed, arguments.seed or 0)
     return file
 
 
@@ -64,6 +68,8 @@ def _choose_states(arguments: Namespace) -> None:
 
 
 def _as_the_hub_has_them(counts: Counts, listed: list[str] | None) -> Counts:
+    if isinstance(counts, Markers):
+        raise not_for_markers("The hub's format", "Use vgrowth forecast instead.")
     codes = hub_rules.location_codes(counts.locations)
     counts = counts.select(locations=codes).rename_locations(codes)
     return counts.rename(hub_rules.clade_names(counts.variants, listed))

@@ -7,29 +7,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 from .._errors import DataError, EstimateWarning
+from .._progress import progress
 from .arguments import build_parser
-
-
-def _keep_compilations() -> None:
-    """Let later runs reuse compiled code, unless the user has set JAX's cache up already."""
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "vgrowth")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return  # With nowhere to write, the command is slower but no less right.
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     if "jax" not in sys.modules:  # A program that calls this keeps its own settings.
-        _keep_compilations()
         # Collecting among the libraries' many lasting objects is much of a short run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
@@ -37,7 +23,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     own = arguments.command in ("read", "export", "effects", "plan")
-    module = importlib.import_module(f".{arguments.command if own else 'commands'}", __package__)
+    with progress("Loading"):
+        module = importlib.import_module(
+            f".{arguments.command if own else 'commands'}", __package__
+        )
     run = getattr(module, arguments.command)
 
     with warnings.catch_warnings():

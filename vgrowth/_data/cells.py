@@ -80,3 +80,11 @@ def amount(counts: Cells, size: float | None = None) -> str:
     if size is None and (samples := counts._origin.samples):
         return f"shares in {len(samples.y):,} samples"
     return f"{size:,.1f} samples' worth"
+
+
+def rows_word(counts: Cells) -> str:
+    return "samples" if counts.kind == "shares" else "sequences"
+
+
+def span(counts: Cells) -> str:
+    return f"{clock_of(counts).text(counts.dates[0])} to {clock_of(counts).typed(counts.dates[-1])}"

@@ -18,12 +18,11 @@ from .calendar import (
     MONTH,
     as_dates,
     day_numbers,
-    from_day_numbers,
     period_days,
     period_name,
     spacing,
 )
-from .cells import Cells, amount, assayed, clock_of, other_among
+from .cells import Cells, amount, clock_of, other_among, span
 from .clock import NUMBERED, Clock, numbered_period
 from .mixing import SPANS, span_of, summing_misleads
 from .origin import Origin, Samples, Step
@@ -713,37 +712,3 @@ def _matters(every: Float[np.ndarray, "period"], kept: Float[np.ndarray, "period
 
 def _without(step: Step, argument: str) -> dict[str, Any]:
     return {name: value for name, value in step.arguments.items() if name != argument}
-
-
-def rows_word(counts: Counts) -> str:
-    return "samples" if counts.kind == "shares" else "sequences"
-
-
-def tempo(counts: Counts) -> float:
-    """How many times slower such data are taken to move than daily ones, for the default priors.
-
-    Fast sweeps are reported by the month too, so months are stretched less.
-    """
-    period = counts.period
-    return period / 7 if period > MONTH or clock_of(counts).unit else max(1.0, period / 14)
-
-
-def sampling_dates(counts: Counts) -> pd.DatetimeIndex:
-    """Each period's mean day of sampling. It differs from the period's date after `aggregate`."""
-    if (samples := origin(counts).samples) is None:
-        return counts.dates
-    size, day = samples.y.sum(axis=1), day_numbers(counts.dates)
-    since = samples.day - day[samples.period]
-    total, summed = (np.bincount(samples.period, one, len(day)) for one in (size, size * since))
-    return from_day_numbers(day + (summed / np.maximum(total, 1e-300)).round().astype(int))
-
-
-def last_sampled(counts: Counts) -> pd.Timestamp:
-    """The last date with sequences. A hub's table runs on beyond it, with zeros."""
-    x = assayed(counts)
-    sampled = (i for i in reversed(range(len(counts.dates))) if x[:, i].any())
-    return counts.dates[next(sampled, -1)]
-
-
-def span(counts: Counts) -> str:
-    return f"{clock_of(counts).text(counts.dates[0])} to {clock_of(counts).typed(counts.dates[-1])}"

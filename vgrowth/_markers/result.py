@@ -12,6 +12,7 @@ import pandas as pd
 from .._data.cells import ABSENCE, assayed
 from .._data.markers import Markers, check_reference, not_for_markers, refusal, series_of
 from .._errors import DataError, EstimateWarning, listing
+from .._progress import methods_with_progress
 from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.questions import fitted_of
@@ -54,6 +55,7 @@ def taking_markers(estimate: Estimator) -> Estimator:
     return cast(Estimator, either)
 
 
+@methods_with_progress
 class MarkerResult(Result):
     """What `fit`, `sample` and `nowcast` return for markers.
 

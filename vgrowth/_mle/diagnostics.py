@@ -8,8 +8,8 @@ from jaxtyping import Float
 from .._compile import jitted
 from .._core.likelihood import multinomial_loglik, overdispersed_loglik
 from .._data.calendar import from_day_numbers
-from .._data.cells import clock_of
-from .._data.counts import Counts, origin, rows_word
+from .._data.cells import clock_of, rows_word
+from .._data.counts import Counts, origin
 from .._data.tables import tidy
 from .._errors import listing
 from .._results.check import Check

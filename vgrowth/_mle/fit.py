@@ -9,6 +9,7 @@ from .._data.counts import Counts
 from .._errors import DataError, check_choice, check_number
 from .._markers.result import taking_markers
 from .._model import design_of
+from .._progress import with_progress
 from .._result import Result
 from .._results.checks import checks_of, warn_of_checks
 from .._results.fitted import Fitted
@@ -22,6 +23,7 @@ from .own import OwnFit
 from .result import Fit
 
 
+@with_progress
 @taking_markers
 def fit(
     counts: Any,

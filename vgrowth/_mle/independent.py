@@ -20,8 +20,6 @@ from .groups import Groups, gather_groups
 from .shapes import microseconds, sort_into_shapes
 from .solution import Block, Solution
 
-# Less than this takes no time but compiling, which a progress bar cannot follow.
-_LONG_CELLS = 100_000
 _SLAB_CELLS = 1 << 17
 _PAIR_TILES = 10
 _GENERAL_CELLS = 1 << 15
@@ -37,7 +35,7 @@ def solve_independent(
 ) -> Solution:
     """Locations are planned a slab at a time, so that working memory does not grow with them."""
     x, size = panel.x, max(1, _SLAB_CELLS // panel.x.shape[2])
-    with progress("Fitting", len(x), "locations", long=x.size > _LONG_CELLS) as bar:
+    with progress("Fitting", len(x), "locations") as bar:
         slabs = (
             _solve_slab(
                 panel.part(slice(begin, begin + size)), reference, bandwidth, settings, bar.update
@@ -142,8 +140,7 @@ def widen_for_small_samples(
         cov, noise = run_blocks(function, arguments, len(location), size, bar.update)
         return block._replace(cov=cov, noise=noise)
 
-    count, long = int((groups.size > 1).sum()), panel.x.size > _LONG_CELLS
-    with progress("Small-sample intervals", count, "series", long=long) as bar:
+    with progress("Small-sample intervals", int((groups.size > 1).sum()), "series") as bar:
         return fisher._replace(blocks=[widen(block) for block in fisher.blocks])
 
 

@@ -52,7 +52,7 @@ class OwnFit(MaximumLikelihood):
             return series, times[0], design.start, scale
 
         size = block_size(periods * len(data.variants) * len(design.start), small)
-        with progress("Fitting", len(data.x), "locations", long=not small) as bar:
+        with progress("Fitting", len(data.x), "locations") as bar:
             self.found = OwnEstimate._make(
                 run_blocks(function, arguments, len(data.x), size, bar.update)
             )

@@ -17,6 +17,7 @@ from .._core.observations.reported import Reported
 from .._data.labels import counted_as
 from .._data.tables import tidy
 from .._errors import DataError, unknown
+from .._progress import methods_with_progress
 from .._result import Result
 from .._results.checks.relabelled import with_relabelled
 from .._results.spread import mean_log_shares
@@ -27,6 +28,7 @@ from .lines import Lines
 from .solution import Block
 
 
+@methods_with_progress
 class Fit(Result):
     """What `fit` returns: a `Result` that also has the workings of maximum likelihood.
 

@@ -16,7 +16,8 @@ from scipy.special import chdtrc, logsumexp
 
 from .._data.calendar import day_numbers, from_day_numbers
 from .._data.cells import amount
-from .._data.counts import Counts, last_sampled
+from .._data.counts import Counts
+from .._data.timing import last_sampled
 from .._results.check import Check
 from .._results.paths import along_lines, log_softmax
 from .._results.spread import as_reported

@@ -9,6 +9,7 @@ import pandas as pd
 from .._data.counts import origin
 from .._errors import DataError, check_choice, check_fraction
 from .._markers.result import taking_markers
+from .._progress import methods_with_progress, with_progress
 from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.effects import effects_table
@@ -29,6 +30,7 @@ from .windows import Windows
 _NO_FEATURES = "This nowcast has no features. Fit it with features= (--features)."
 
 
+@with_progress
 @taking_markers
 def nowcast(
     counts: Any,
@@ -139,6 +141,7 @@ def nowcast(
     return Nowcast(fitted)
 
 
+@methods_with_progress
 class Nowcast(Result):
     """What `nowcast` returns: a `Result` that also has the effects of any features."""
 

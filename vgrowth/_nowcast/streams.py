@@ -9,12 +9,13 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from .._data.calendar import day_numbers, from_day_numbers
-from .._data.cells import amount, clock_of, other_among
-from .._data.counts import Counts, sampling_dates, span, tempo
+from .._data.cells import amount, clock_of, other_among, span
+from .._data.counts import Counts
 from .._data.labels import NOWHERE, History, counted_as
+from .._data.timing import sampling_dates, tempo
 from .._errors import DataError, listing
 from .._results.check import Check
-from .._results.checks.relabelled import relabelled_in
+from .._results.checks.relabelled import step_in_a_stream
 from .._results.setup import as_counts
 from .process import WINDOW_DAYS
 
@@ -91,21 +92,13 @@ def read_streams(
         stream = _aligned(str(name), counts, main, family, notes)
         first, last = useful_days(main)
         near = (stream.day >= first - window_days(main) // 2) & (stream.day <= last)
-        if steps := relabelled_in(counts, near):
-            said = f"The nowcast leaves out the stream {name!r}, in which {steps[0].message}"
-            checks.append(Check("input", None, None, _for_a_stream(said)))
+        if step := step_in_a_stream(counts, near):
+            said = f"The nowcast leaves out the stream {name!r}, in which {step}"
+            checks.append(Check("input", None, None, said))
         else:
             streams.append(stream)
         checks += [Check("input", None, None, f"In the stream {name!r}: {one}") for one in notes]
     return streams, checks
-
-
-def _for_a_stream(message: str) -> str:
-    """Only the stream is in doubt, and the command's flags do not apply to it."""
-    message = re.sub(
-        r", so the advantages and .* If so, fit counts", ". If so, give it as stream", message
-    )
-    return re.sub(r" \(--.*\)\.$", ".", message)
 
 
 def _aligned(

@@ -12,7 +12,8 @@ from .._core.observations.overdispersed import Discounted
 from .._core.observations.reported import Reported
 from .._core.observations.shares import Shares
 from .._data.calendar import day_numbers, from_day_numbers
-from .._data.counts import Counts, tempo
+from .._data.counts import Counts
+from .._data.timing import tempo
 from .._errors import listing
 from .._results.check import Check
 from .._results.checks.scarce import prior_checks

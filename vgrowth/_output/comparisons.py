@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._errors import check_choice
+from .._progress import with_progress
 from .._results.across import as_results, compare, default_names
 from .._results.display import percent
 from .._results.paths import Band, expit
@@ -24,6 +25,7 @@ _SCORE_NAMES = {
 }
 
 
+@with_progress
 def plot_compare(
     *results: Any,
     kind: str = "advantage",

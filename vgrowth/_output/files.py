@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError
+from .._progress import with_progress
 
 FORMATS = ("csv", "tsv", "json", "parquet")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -76,6 +77,7 @@ def render(table: pd.DataFrame, kind: str) -> bytes:
     return str(safe.to_csv(index=False, sep=separator, lineterminator="\n")).encode()
 
 
+@with_progress
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> Path:
     """Write a table as CSV, TSV, JSON or Parquet.
 

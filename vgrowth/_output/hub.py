@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
+from jaxtyping import Float
 
 from .._data.calendar import as_dates
 from .._data.cells import OTHER
-from .._data.counts import last_sampled
-from .._data.tables import tidy
+from .._data.timing import last_sampled
 from .._errors import DataError, check_whole, listing, warn
 from .._results.fitted import Fitted
+from .._threads import each_of
 from . import hub_rules
 from .files import write_whole
 
@@ -27,16 +28,19 @@ _SCHEMA = pa.schema(
         ("value", pa.float64()),
     ]
 )
+_LABELS = _SCHEMA.names[:-1]
 
 
-def to_hub(
+def submit(
     fitted: Fitted,
     nowcast_date: Any,
     path: Any,
     name: str,
     clades: Any,
     seed: int,
-) -> pd.DataFrame:
+) -> pa.Table:
+    """The submission, which is also written to `path` if there is one."""
+    fitted.clock.need_calendar("A submission")
     day, counts = hub_rules.round_of(nowcast_date, clades), fitted.counts
     hub_rules.check_name(name)
     given = None if clades is None else hub_rules.read_clades(clades)
@@ -55,13 +59,13 @@ def to_hub(
         warn(f"The round is {day:%Y-%m-%d}, but the counts end on {last_sampled(counts):%Y-%m-%d}.")
     dates = as_dates(day + pd.to_timedelta(np.arange(-31, 11), unit="D"))
 
-    means, samples = [], []
-    for rows in fitted.chunks(len(dates) * _DRAWS_FOR_THE_MEAN):
+    def drawn(rows: slice) -> tuple[np.ndarray, np.ndarray]:
         paths = fitted.paths(rows, dates, _DRAWS_FOR_THE_MEAN, check_whole("seed", seed, 0))
         shares = np.exp(paths.log_share)
-        means.append(shares.mean(axis=0))
-        samples.append(shares[:_SAMPLES].swapaxes(0, 1).copy())
-    mean, sample = np.concatenate(means), np.concatenate(samples)
+        return shares.mean(axis=0), shares[:_SAMPLES].swapaxes(0, 1).copy()
+
+    parts = each_of(drawn, list(fitted.chunks(len(dates) * _DRAWS_FOR_THE_MEAN)))
+    mean, sample = map(np.concatenate, zip(*parts, strict=True))
     fitted.warn_if_partial(mean)
     known = (np.nansum(mean, axis=2) > 0.999).all(axis=1)
     known &= (np.nansum(sample, axis=3) > 0).all(axis=(1, 2))
@@ -78,24 +82,43 @@ def to_hub(
     # exceeds it, even in floating point, so this must be the last arithmetic on the values.
     values /= values.sum(axis=-1, keepdims=True)
 
-    axes = {
-        "location": places,
-        "sample": pd.RangeIndex(1 + _SAMPLES),
-        "target_date": dates,
-        "clade": listed,
-    }
-    ids = np.array([[None, *(f"{code}{n:02}" for n in range(_SAMPLES))] for code in places])
-    table = tidy(axes, {"output_type_id": ids[:, :, None, None], "value": values})
-    table = table.assign(
-        nowcast_date=day, output_type=np.where(table["sample"] == 0, "mean", "sample")
-    )
-    arrow = (
-        pa.Table.from_pandas(table[_SCHEMA.names], preserve_index=False)
-        .cast(_SCHEMA)
-        .replace_schema_metadata()
-    )
+    table = _table(values, day, places, dates, listed)
     if path is not None:
         file, buffer = hub_rules.file_in(path, day, name), pa.BufferOutputStream()
-        pyarrow.parquet.write_table(arrow, buffer)
+        # Without Arrow's own schema, the file's columns are plain text to every reader.
+        pyarrow.parquet.write_table(table, buffer, store_schema=False, use_dictionary=_LABELS)
         write_whole(file, buffer.getvalue().to_pybytes())
-    return arrow.to_pandas()
+    return table
+
+
+def _table(
+    values: Float[np.ndarray, "location mean_and_sample date clade"],
+    day: pd.Timestamp,
+    places: pd.Index,
+    dates: pd.DatetimeIndex,
+    clades: pd.Index,
+) -> pa.Table:
+    """It has millions of rows, so its labels are held as codes."""
+    place, sample, date, clade = np.ix_(*(np.arange(n, dtype=np.int32) for n in values.shape))
+
+    def flat(codes: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(codes, values.shape).ravel()
+
+    def labels(codes: np.ndarray, names: Any, absent: np.ndarray | None = None) -> pa.Array:
+        return pa.DictionaryArray.from_arrays(flat(codes), pa.array(list(names)), mask=absent)
+
+    ids = (f"{code}{n:02}" for code in places for n in range(_SAMPLES))
+    columns = [
+        pa.repeat(day.date(), values.size),
+        pa.array(dates.date).take(flat(date)),
+        labels(place, places),
+        labels(clade, clades),
+        labels(sample.clip(max=1), ["mean", "sample"]),
+        labels(place * _SAMPLES + (sample - 1).clip(0), ids, absent=flat(sample == 0)),
+        values.ravel(),
+    ]
+    return pa.table(columns, _SCHEMA.names)
+
+
+def as_frame(table: pa.Table) -> pd.DataFrame:
+    return table.cast(_SCHEMA).to_pandas()

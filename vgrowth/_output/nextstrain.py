@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import dates_after, day_numbers, months_in
-from .._data.counts import Counts, last_sampled
+from .._data.counts import Counts
+from .._data.timing import last_sampled
 from .._errors import DataError, listing, warn
 from .._results.checks.relabelled import with_relabelled
 from .._results.fitted import Fitted

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 
 from .._data.calendar import as_dates
 from .._data.cells import denominators
-from .._data.counts import last_sampled, origin, sampling_dates
+from .._data.counts import origin
 from .._data.markers import Markers
+from .._data.timing import last_sampled, sampling_dates
 from .._errors import check_fraction
 from .._results.crude import crude, wilson
 from .._results.display import percent

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._data.cells import amount, assayed, denominators
-from .._data.counts import Counts, span
+from .._data.cells import amount, assayed, denominators, span
+from .._data.counts import Counts
 from .._errors import DataError, listing
 from .reading import Reading, remedy
 

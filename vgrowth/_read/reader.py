@@ -12,6 +12,7 @@ from .._data.counts import Counts
 from .._data.markers import Markers
 from .._data.origin import ALL_TIME
 from .._errors import DataError
+from .._progress import with_progress
 from .apply.cases import BadValue, Cases
 from .apply.columns import check_given, vintage_columns
 from .apply.counts import Remarks, apply
@@ -27,6 +28,7 @@ from .series import SPELLING, read_cases
 from .table import Table
 
 
+@with_progress
 def read_counts(
     source: Any,
     *,

@@ -14,6 +14,7 @@ from .._data.markers import Markers, check_reference, with_absences
 from .._errors import DataError, EstimateWarning, warn
 from .._markers.joined import Joined, Part
 from .._markers.result import MarkerResult
+from .._progress import methods_with_progress
 from .._read.units import Units
 from .._result import Result
 from .._results.questions import fitted_of
@@ -48,6 +49,7 @@ def by_marker(regress: Callable[[Units], Regression], units: Units, reference: A
     return model
 
 
+@methods_with_progress
 class MarkerRegression(Regression):
     """Its tables are those of a `Regression`, with the markers as the variants."""
 

@@ -11,6 +11,7 @@ from .._core.observations.shares import SEQUENCES_IN_A_SAMPLE
 from .._data.calendar import time_index
 from .._data.markers import Markers
 from .._errors import DataError, check_choice, check_number, check_whole, listing, warn
+from .._progress import with_progress
 from .._read.units import Units, read_units
 from .._results.check import Check
 from .._results.checks.misfit import Blocks, find_misfits
@@ -33,6 +34,7 @@ _FEW_CLUSTERS = 15
 _MOST_DISPERSION = 2.0
 
 
+@with_progress
 def regress(
     table: Any,
     level: str | None = None,

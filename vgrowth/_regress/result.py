@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from .._data.calendar import as_dates, time_index
-from .._data.cells import amount, clock_of
-from .._data.counts import span
+from .._data.cells import amount, clock_of, span
 from .._errors import DataError, check_fraction, unknown
+from .._progress import methods_with_progress
 from .._result import Result
 from .._results import display
 from .._results.across import Conditional
@@ -31,6 +31,7 @@ from .values import check_rows, counts_at, values_at
 _MOST_ROWS, MOST_NOTES, _MOST_DRAWN = 40, 5, 30
 
 
+@methods_with_progress
 class Regression(Conditional):
     """What `regress` returns. Its effects are associations, which need not be causes.
 

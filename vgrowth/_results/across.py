@@ -9,6 +9,7 @@ import pandas as pd
 from .._data.cells import OTHER
 from .._data.markers import Markers, not_for_markers
 from .._errors import DataError, check_fraction, listing
+from .._progress import methods_with_progress, with_progress
 from .checks.relabelled import with_relabelled
 from .fitted import Fitted
 from .paths import normal_band
@@ -17,6 +18,7 @@ from .setup import variant_index
 from .status import Status, status_column
 
 
+@methods_with_progress
 class Conditional(ABC):
     """A model that is a result once its covariates have values."""
 
@@ -36,6 +38,7 @@ def as_results(given: tuple[Any, ...], per: str | float | None) -> tuple[Questio
     return results
 
 
+@with_progress
 def chain(
     *results: Any, per: str | float = "generation", level: float = 0.95, via: Any = None
 ) -> pd.DataFrame:
@@ -133,6 +136,7 @@ def default_names(results: tuple[Questions, ...]) -> list[str]:
     ]
 
 
+@with_progress
 def compare(
     *results: Any,
     per: str | float = "generation",

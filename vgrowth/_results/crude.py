@@ -8,11 +8,13 @@ import pandas as pd
 
 from .._data.calendar import day_numbers
 from .._data.cells import clock_of
-from .._data.counts import Counts, sampling_dates
+from .._data.counts import Counts
 from .._data.labels import counted_as, hidden, moved
 from .._data.markers import Markers, check_reference
 from .._data.tables import labelled, tidy
+from .._data.timing import sampling_dates
 from .._errors import check_fraction
+from .._progress import with_progress
 from .paths import Band, normal_band
 from .setup import counts_or_markers, reference_index
 from .units import GENERATION_TIME, generation_days, time_unit
@@ -36,6 +38,7 @@ def _counted_apart(counts: Counts) -> np.ndarray:
     return np.where(inside | holds, np.nan, counts.x)
 
 
+@with_progress
 def crude(
     counts: Any,
     reference: str | None = None,

@@ -7,8 +7,8 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from .._data.calendar import as_dates
-from .._data.counts import last_sampled
 from .._data.tables import labelled, tidy
+from .._data.timing import last_sampled
 from .._errors import DataError
 from .fitted import Fitted
 from .paths import Band, Rates

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._data.cells import amount
-from .._data.counts import span
+from .._data.cells import amount, span
 from .check import Check
 from .checks import briefly, checks_of
 from .fitted import Fitted

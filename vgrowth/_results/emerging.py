@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from .._data.counts import last_sampled
 from .._data.tables import tidy
+from .._data.timing import last_sampled
 from .._read.cells.words import is_unknown
+from .._threads import each_of
 from .checks.relabelled import spoiled
 from .effects import behind
 from .fitted import Fitted
@@ -48,20 +49,21 @@ def watch_list(fitted: Fitted, by_location: bool, days: float, level: float) -> 
     counts = fitted.counts
     sequences, chunks = (
         counts.x[:, fitted.described()].sum(axis=1),
-        fitted.chunks(fitted.band_draws),
+        list(fitted.chunks(fitted.band_draws)),
     )
     today = pd.DatetimeIndex([last_sampled(fitted.data)])
     share = np.nan_to_num(np.exp(fitted.log_shares(np.arange(len(sequences)), today)[:, 0]))
     if by_location:
-        parts = [_summarised(_today(fitted, rows)[1], days, level) for rows in chunks]
-        columns, axes = np.concatenate(parts, axis=1), {"location": counts.locations}
+        parts = each_of(lambda rows: _summarised(_today(fitted, rows)[1], days, level), chunks)
+        columns, axes = np.concatenate(list(parts), axis=1), {"location": counts.locations}
     else:
         weight = by_recent_data(fitted).values
-        total, gain = np.zeros((2, fitted.band_draws, 1, len(counts.variants)))
-        for rows in chunks:
+
+        def weighted(rows: slice) -> np.ndarray:
             drawn, lead = _today(fitted, rows)
-            total[:, 0] += weight[rows] @ drawn
-            gain[:, 0] += weight[rows] @ (drawn * np.nan_to_num(lead))
+            return np.asarray(weight[rows] @ np.stack([drawn, drawn * np.nan_to_num(lead)]))
+
+        total, gain = np.asarray(sum(each_of(weighted, chunks)))[:, :, None]
         columns = _summarised(gain / np.where(total > 0, total, np.nan), days, level)
         share = weight @ share / max((weight @ share).sum(), 1e-300)
         sequences, axes = sequences.sum(axis=0), {}

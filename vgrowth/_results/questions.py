@@ -13,6 +13,7 @@ from .._errors import (
     check_number,
     check_whole,
 )
+from .._progress import methods_with_progress
 from . import derived
 from .absolute import by_load
 from .absolute.generation import Generations
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@methods_with_progress
 class Questions:
     """Each table's `attrs` state its unit, its reference and its kind of interval."""
 

@@ -12,8 +12,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from .._data.calendar import from_day_numbers
-from .._data.counts import Counts, origin, sampling_dates
+from .._data.counts import Counts, origin
 from .._data.labels import counted_as
+from .._data.timing import sampling_dates
 from .fitted import Fitted
 from .layout import chunks
 

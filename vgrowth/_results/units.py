@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._data.calendar import QUARTER, dates_after
 from .._data.cells import clock_of
-from .._data.counts import Counts, last_sampled
+from .._data.counts import Counts
+from .._data.timing import last_sampled
 from .._errors import DataError, check_choice, check_number, check_whole, warn
 
 USUAL_DAYS = 28

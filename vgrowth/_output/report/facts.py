@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._data.counts import last_sampled
+from ..._data.timing import last_sampled
 from ..._results.absolute.overall import overall
 from ..._results.checks.scarce import stale_locations
 from ..._results.fitted import Fitted

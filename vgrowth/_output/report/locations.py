@@ -12,7 +12,8 @@ from jaxtyping import Float
 
 from ..._data.calendar import day_numbers
 from ..._data.cells import amount, clock_of
-from ..._data.counts import Counts, sampling_dates
+from ..._data.counts import Counts
+from ..._data.timing import sampling_dates
 from ..._results.checks import checks_of
 from ..canvas import FAINT, GREY, Styles, largest_locations
 from ..words import day

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ... import __version__
 from ..._data.cells import amount
-from ..._data.counts import last_sampled
 from ..._data.markers import Markers, not_for_markers
+from ..._data.timing import last_sampled
 from ..._errors import DataError, EstimateWarning, listing
 from ..._results.absolute.by_load import is_of_the_whole
 from ..._results.combined import Combined

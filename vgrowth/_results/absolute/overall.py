@@ -15,6 +15,7 @@ from ..._data.cells import clock_of
 from ..._data.counts import Counts, origin
 from ..._data.tables import tidy
 from ..._errors import DataError, check_number, listing, warn
+from ..._progress import with_progress
 from ..._read.series import read_reproduction
 from ..setup import as_counts
 
@@ -31,6 +32,7 @@ class Overall(NamedTuple):
     cases: Cases | None = None
 
 
+@with_progress
 def overall_reproduction(
     counts: Any, cases: Any = None, generation_time: float = 4.7, exponent: float = 0.7
 ) -> pd.DataFrame:

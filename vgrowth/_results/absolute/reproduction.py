@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from ..._data.calendar import day_numbers
-from ..._data.counts import last_sampled
+from ..._data.timing import last_sampled
 from ..._errors import DataError, listing, warn
 from ..fitted import Fitted
 from ..paths import Band, Paths, quantile_band

@@ -74,14 +74,39 @@ def relabelled(fitted: Fitted) -> list[Check]:
     return [_check(fitted, one) for one in relabellings(fitted) if fitted.members() is fitted]
 
 
-def relabelled_in(counts: Counts, periods: Bool[np.ndarray, "period"]) -> list[Check]:
-    """For counts that have no fit of their own."""
+def _without_a_fit(
+    counts: Counts, periods: Bool[np.ndarray, "period"]
+) -> Iterator[tuple[Layout, Relabelling]]:
     layout = Layout(counts, counts, 0, 1)
     found = [] if origin(counts).of_markers else find(counts, layout.sightings, periods)
-    return [_check(layout, one) for one in found]
+    return ((layout, one) for one in found)
+
+
+def relabelled_in(counts: Counts, periods: Bool[np.ndarray, "period"]) -> list[Check]:
+    """For counts that have no fit of their own."""
+    return [_check(*one) for one in _without_a_fit(counts, periods)]
+
+
+def step_in_a_stream(counts: Counts, periods: Bool[np.ndarray, "period"]) -> str:
+    """An account of its largest, if any. The command's flags do not apply to a stream."""
+    for one in _without_a_fit(counts, periods):
+        finding, call, _ = _words(*one)
+        return f"{finding}. If so, give it as stream.{call}."
+    return ""
 
 
 def _check(fitted: Layout, one: Relabelling) -> Check:
+    finding, call, flags = _words(fitted, one)
+    message = (
+        f"{finding}, so the advantages and forecasts of both should not be used. If so, fit "
+        f"counts.{call} ({shlex.join(flags)})."
+    )
+    location, _ = fitted.place(one.place or 0, pooled=one.place is None)
+    return Check("relabelled", location, fitted.counts.variants[one.label], message)
+
+
+def _words(fitted: Layout, one: Relabelling) -> tuple[str, str, list[str]]:
+    """What was found, and the call and the flags that allow for it."""
     label, host = fitted.counts.variants[[one.label, one.host]]
     location, where = fitted.place(one.place or 0, pooled=one.place is None)
     date, share = _date(fitted.counts, one), f"about {one.share:.0%}"
@@ -101,12 +126,7 @@ def _check(fitted: Layout, one: Relabelling) -> Check:
     if one.place is not None:
         call = f"select(locations={location!r}).{call}"
         flags = ["--locations", _listed(str(location)), *flags]
-    message = (
-        f"{label!r} {seen}{where}, a step that growth does not explain. {cause}, so the "
-        f"advantages and forecasts of both should not be used. If so, fit counts.{call} "
-        f"({shlex.join(flags)})."
-    )
-    return Check("relabelled", location, label, message)
+    return f"{label!r} {seen}{where}, a step that growth does not explain. {cause}", call, flags
 
 
 def _date(counts: Counts, one: Relabelling) -> str:
