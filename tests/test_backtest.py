@@ -96,6 +96,7 @@ def test_missing_forecasts_are_counted_and_not_scored():
     assert (list(table.missing), list(table.n)) == ([3, 0], [1, 1])
 
 
+@pytest.mark.slow
 def test_scores_agree_with_the_hubs_scorer(shared):
     day, folder = "2025-01-15", shared / "data/us-hub"
     counts = pd.read_parquet(folder / "counts.parquet", filters=[("nowcast_date", "==", day)])

@@ -305,6 +305,7 @@ def test_the_prior_is_as_documented_and_can_be_set():
         vg.Priors(growth=0)
 
 
+@pytest.mark.slow
 def test_the_model_can_be_extended():
     def mine(counts):
         sites = vg.numpyro_model(counts, "a", overdispersion=False)

@@ -133,6 +133,7 @@ def test_a_long_series_is_not_blamed_for_a_short_one_beside_it():
         ("wastewater/swiss_clinical.csv", None, 1),
     ],
 )
+@pytest.mark.slow
 def test_long_real_series(shared, file, where, least):
     counts = vg.read_counts(shared / "data" / file, where=where).lump(least)
     result = vg.fit(counts)

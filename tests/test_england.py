@@ -34,6 +34,7 @@ def test_every_authority_in_one_call(england, shared, method):
     assert_allclose(ours.se_beta, r.se_hac, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_whole_file_has_an_estimate_or_a_reason(england):
     fit = vg.fit(england)
     params = fit.params

@@ -50,6 +50,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
+@pytest.mark.slow
 def test_notebooks_run(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = runpy.run_path(str(ROOT / "scripts/run_notebooks.py"))["execute"](path)

@@ -160,6 +160,7 @@ def test_one_sweep_in_many_shapes(name, as_text):
 
 
 @pytest.mark.parametrize("meaningful", [True, False])
+@pytest.mark.slow
 def test_known_counts_are_read_or_refused(meaningful):
     found = Counter(shapes.outcome(seed, meaningful) for seed in range(200))
     assert not found["wrong"] and found["refused"] < (20 if meaningful else 140)
