@@ -159,3 +159,29 @@ def test_listing_the_variants_mends_counts_above_their_total():
 def test_choosing_variants_does_not_turn_shares_into_sequences():
     frame = table(a=100 * NEW / TOTAL, b=100 * OLD / TOTAL)
     assert vg.read_counts(frame, variants=["a", "b"]).kind == "shares"
+
+
+def test_a_hubs_file_offers_other_rounds_and_says_where_its_sequences_end(write):
+    path = write(
+        "target_date,location,clade,observation,nowcast_date\n"
+        + "".join(
+            f"2025-01-0{day},CA,{clade},{n},{round_}\n"
+            for round_ in ("2025-01-08", "2025-01-15")
+            for day, n in ((1, 5), (2, 7), (3, 0))
+            for clade in ("24A", "24B")
+        )
+    )
+    with pytest.raises(vg.DataError, match=r"(?s)--as-of DATE.*no sequences after 2025-01-02"):
+        vg.read_counts(path)
+    counts = vg.read_counts(path, as_of="2025-01-08")
+    assert counts.x.sum() == 24 and "There are no sequences after 2025-01-02." in repr(counts)
+
+
+def test_the_list_of_columns_is_wrapped_and_calls_no_unknown_a_variant():
+    columns = {f"Lineage {name}": OLD + i for i, name in enumerate("ABCDEFGH")}
+    frame = pd.DataFrame({"date": DATES, **columns, "Not typed": NEW})
+    text = repr(vg.read_counts(frame))
+    listed = re.search(r"^Columns: .*(\n  .*)+", text, re.M)[0]
+    assert max(map(len, listed.splitlines())) <= 100
+    assert "'Not typed' is of no known variant" in listed
+    assert "'Not typed' are each a variant" in repr(vg.read_counts(frame, keep_unknown=True))

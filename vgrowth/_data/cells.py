@@ -86,5 +86,18 @@ def rows_word(counts: Cells) -> str:
     return "samples" if counts.kind == "shares" else "sequences"
 
 
+def last_period(counts: Cells) -> int:
+    """The position of the last date with data. A hub's table runs on beyond it, with zeros."""
+    x, last = assayed(counts), len(counts.dates) - 1
+    return next((i for i in range(last, -1, -1) if x[:, i].any()), last)
+
+
+def early_end(counts: Cells) -> list[str]:
+    """The words for it, if the dates run on beyond the data."""
+    if (last := last_period(counts)) == len(counts.dates) - 1:
+        return []
+    return [f"no {rows_word(counts)} after {clock_of(counts).text(counts.dates[last])}"]
+
+
 def span(counts: Cells) -> str:
     return f"{clock_of(counts).text(counts.dates[0])} to {clock_of(counts).typed(counts.dates[-1])}"

@@ -22,8 +22,9 @@ from .calendar import (
     period_name,
     spacing,
 )
-from .cells import Cells, amount, clock_of, other_among, span
+from .cells import Cells, amount, clock_of, early_end, other_among, span
 from .clock import NUMBERED, Clock, numbered_period
+from .ledger import wrapped
 from .mixing import SPANS, span_of, summing_misleads
 from .origin import Origin, Samples, Step
 from .tables import merge_rows, tidy
@@ -663,6 +664,9 @@ class Counts(Cells):
         return labels.carried(self, summed, variants=codes)
 
     def __repr__(self) -> str:
+        return "\n".join(map(wrapped, self._lines()))
+
+    def _lines(self) -> list[str]:
         places, dates, variants = self.x.shape
         columns = "Variants" if self._origin.absent is None else "Markers"
         lines = [
@@ -670,8 +674,9 @@ class Counts(Cells):
             f"(period: {clock_of(self).length_name(self.period)})",
             f"Locations ({places:,}): {listing(self.locations)}",
             f"{columns} ({variants:,}): {listing(self.variants)}",
+            *(f"There are {words}." for words in early_end(self)),
         ]
-        return "\n".join([*lines, *labels.describe(self), *self.report.lines()])
+        return [*lines, *labels.describe(self), *self.report.lines()]
 
     def _repr_html_(self) -> str:
         """The first dates of the first location, with its commonest variants, and the reading."""
@@ -681,7 +686,7 @@ class Counts(Cells):
         index = [self.locations[:1], [clock_of(self).typed(one) for one in self.dates[days]]]
         rows = pd.MultiIndex.from_product(index, names=["location", "date"])
         first = pd.DataFrame(x[np.ix_(days, columns)], rows, self.variants[columns])
-        title, places, variants, *report = map(html.escape, repr(self).splitlines())
+        title, places, variants, *report = map(html.escape, self._lines())
         options = ", ".join(
             f"{name}={'…' if isinstance(value, pd.DataFrame | pd.Series) else repr(value)}"
             for name, value in self.reading.items()

@@ -1,6 +1,23 @@
 """The account of what became of each row that was read."""
 
+import re
 from dataclasses import dataclass, field, replace
+
+_WIDTH = 100
+
+
+def wrapped(line: str) -> str:
+    """The list of columns is broken between its items. Other lines hold flags to copy whole."""
+    if not line.startswith("Columns: "):
+        return line
+    first, *items = re.split(r"(?<=[;,]) (?=')", line)
+    lines = [first]
+    for item in items:
+        if len(lines[-1]) + len(item) < _WIDTH:
+            lines[-1] += f" {item}"
+        else:
+            lines.append(f"  {item}")
+    return "\n".join(lines)
 
 
 @dataclass(frozen=True)
@@ -40,4 +57,4 @@ class Ledger:
         return [*([total] if self.rows_read else []), *reasons, *self.notes]
 
     def __str__(self) -> str:
-        return "\n".join(self.lines())
+        return "\n".join(map(wrapped, self.lines()))

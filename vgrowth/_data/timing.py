@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .calendar import MONTH, day_numbers, from_day_numbers
-from .cells import assayed, clock_of
+from .cells import clock_of, last_period
 from .counts import Counts, origin
 
 
@@ -28,7 +28,5 @@ def sampling_dates(counts: Counts) -> pd.DatetimeIndex:
 
 
 def last_sampled(counts: Counts) -> pd.Timestamp:
-    """The last date with sequences. A hub's table runs on beyond it, with zeros."""
-    x = assayed(counts)
-    sampled = (i for i in reversed(range(len(counts.dates))) if x[:, i].any())
-    return counts.dates[next(sampled, -1)]
+    """The last date with sequences."""
+    return counts.dates[last_period(counts)]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._data.cells import amount, assayed, denominators, span
+from .._data.cells import amount, assayed, denominators, early_end, span
 from .._data.counts import Counts
 from .._errors import DataError, listing
 from .reading import Reading, remedy
@@ -154,5 +154,5 @@ def _described(counts: Counts) -> str:
     where = f"{places:,} locations ({listing(counts.locations, 3)})" if places > 1 else "1 location"
     return (
         f"{amount(counts)}: {', '.join(shares)}{more}; {where}; "
-        f"{len(counts.dates):,} dates, {span(counts)}"
+        f"{len(counts.dates):,} dates, {', with '.join([span(counts), *early_end(counts)])}"
     )

@@ -60,9 +60,10 @@ def check_rows(rows: Rows) -> None:
 def check_vintages(rows: Rows) -> None:
     for name in vintage_columns(rows.table, rows.reading)[::-1]:
         if len(values := rows.present(rows.table[name])) > 1:
+            other = " The latest is offered below, and as_of= (--as-of DATE) picks an earlier one."
             raise Question(
                 f"The table has {len(values)} values of {name!r} ({listing(values, 4)}), whose "
-                "counts may overlap and must not be summed.",
+                f"counts may overlap and must not be summed.{other * (rows.reading.as_of is None)}",
                 ("the latest is wanted", {"where": {name: values[-1]}}),
             )
 

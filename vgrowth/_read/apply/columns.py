@@ -99,6 +99,10 @@ def account(table: Table, reading: Reading, why: Mapping[str, str]) -> list[str]
     roles |= dict(reading.roles(table))
     one_of = "a marker" if reading.markers else "a variant"
     roles |= dict.fromkeys(variant_columns(table, reading), one_of)
+    if not (reading.markers or reading.keep_unknown):
+        asked = {table.spelling(name) for name in reading.variants or () if table.has(name)}
+        unknowns = [name for name in variant_columns(table, reading) if name not in asked]
+        roles |= dict.fromkeys(unknowns, "of no known variant")
     used, ignored = dict[str, list[str]](), dict[str, list[str]]()
     for name in table.header:
         if name in roles:

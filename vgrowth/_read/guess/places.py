@@ -71,8 +71,9 @@ def wholes(draft: Draft) -> None:
         written = draft.table[location].texts[np.isin(sheet.rows.place.texts, wholes)]
         draft.set(exclude={location: sorted(set(written))})
         draft.note(
-            f"Left out {listing(wholes)}, which includes other locations. To fit it, choose it: "
-            f"{remedy(where={location: wholes[0]})}."
+            f"Left out {listing(wholes)}, which includes other locations. For one advantage over "
+            "them all, fit with pool='complete' (--pool complete), since a sum can mislead. To "
+            f"read the sum alone: {remedy(where={location: wholes[0]})}."
         )
 
 
