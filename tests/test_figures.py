@@ -175,3 +175,9 @@ def test_the_report_escapes_users_text(awkward, tmp_path):
         assert not any(
             "script" in one.tag for one in ElementTree.fromstring(base64.b64decode(image)).iter()
         )
+
+
+def test_ratios_below_one_have_a_tick():
+    ax = vg.fit(vg.datasets.load("alpha"), cov="small-sample").plot("reproduction")
+    assert any(ax.get_ylim()[0] <= tick < 1 for tick in ax.get_yticks())
+    plt.close(ax.figure)

@@ -187,17 +187,38 @@ def percent_axis(axis: Any) -> None:
     axis.set_major_formatter(ticker.PercentFormatter(1))
 
 
+class _BelowOneToo(ticker.Locator):
+    """Round steps can miss all of a log axis that lies below 1, so this adds a tick there."""
+
+    def __init__(self, usual: ticker.Locator) -> None:
+        self.usual = usual
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        ticks = np.asarray(self.usual.tick_values(low, high))
+        if ((low <= ticks) & (ticks < 1 - 1e-9)).any():
+            return ticks
+        # Its label needs a tenth of the axis between it and that of 1.
+        clear = [one for one in (0.6, 0.7, 0.8, 0.9) if low <= one <= (low / high) ** 0.1]
+        return np.sort(np.append(ticks, clear[:1]))
+
+    def set_axis(self, axis: Any) -> None:
+        super().set_axis(axis)
+        self.usual.set_axis(axis)
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        return self.usual.nonsingular(v0, v1)
+
+
 def ratio_axis(ax: Axes, which: str, low: float, high: float) -> None:
     """A log scale between these limits, with plain numbers."""
     margin = max(np.log(high / low), 0.02) * 0.06
     ax.set(**{f"{which}scale": "log", f"{which}lim": (low / np.exp(margin), high * np.exp(margin))})
     axis = ax.xaxis if which == "x" else ax.yaxis
     steps = (1, 2, 5) if high / low < 300 else (1,)
-    axis.set_major_locator(
-        ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10])
-        if high / low < 6
-        else ticker.LogLocator(subs=steps)
-    )
+    even = ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10])
+    axis.set_major_locator(_BelowOneToo(even if high / low < 6 else ticker.LogLocator(subs=steps)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 
