@@ -119,7 +119,7 @@ def stopped():
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_location_that_stopped_has_no_say_in_the_report(estimator, stopped, tmp_path):
-    with pytest.warns(vg.EstimateWarning, match="'a' has no data after 2024-04-15"):
+    with pytest.warns(vg.EstimateWarning, match="'a' has no data after 2024-04-15.*Keep it.*hub"):
         result = estimator(stopped, "Delta")
     assert list(of_kind(result, "stale").location) == list("abc")
     page = result.report(tmp_path / "page.html").read_text("utf-8")

@@ -45,7 +45,8 @@ def stale(fitted: Layout) -> Iterator[Check]:
         message = (
             f"{name!r} has no data after {text(dates[last[place].max()])}, while others run to "
             f"{text(latest)}. Its shares since are extrapolated, and miss any variant that came "
-            "later. Leave it out with select (--locations), or do not quote them."
+            "later. Keep it if every location needs a forecast, as in a hub submission; otherwise "
+            "leave it out with select (--locations), or do not quote them."
         )
         yield Check("stale", name, None, message)
 
