@@ -1,6 +1,7 @@
 """Units that follow the data, and time as a number of generations."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,23 @@ def test_the_tables_keep_their_defaults(command):
     assert result.forecast().date.nunique() == 1
     row = command("fit", YEARLY, "--format", "csv")[1].splitlines()[1]
     assert float(row.split(",")[3]) == approx(per_generation, abs=1e-5)
+
+
+def test_a_table_warns_if_its_unit_is_not_the_printed_one(tmp_path):
+    result = vg.fit(YEARLY)
+    for ask in (result.summary, result.emerging, lambda: vg.compare(result, result)):
+        with pytest.warns(vg.EstimateWarning, match="4.7 days.*per='year'") as caught:
+            ask()
+        assert len(caught) == 1 and caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "This table's")
+        result.summary("generation")
+        result.probability_faster()
+        result.herd_immunity(0.5)
+        repr(result)
+        result.report(tmp_path / "page.html")
+        result.generation_time = 4.7
+        result.summary()
 
 
 def test_the_competition_assay(command):

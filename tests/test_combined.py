@@ -98,6 +98,7 @@ def test_a_location_that_stopped_gives_up_its_weight(counts):
         ({**PEOPLE, "big": -1}, "'big' is not a number"),
         ({**PEOPLE, "big": np.nan}, "'big' is not a number"),
         (dict.fromkeys(PEOPLE, 0), "Every weight is zero"),
+        (None, "population.*'cases'.*pool='complete'"),
         (3, "must map each location"),
         ("cases", "no cases"),
         (pd.DataFrame({"location": ["big", "big"], "weight": 1}), "given twice"),
@@ -181,3 +182,12 @@ def test_weights_are_never_taken_for_dates(counts, write, text):
     assert_allclose(fit.combined(write(text)).forecast().share, expected)
     with pytest.raises(vg.DataError, match="no header"):
         fit.combined(write("big,6\nmiddle,3\nsmall,1\n"))
+
+
+def test_a_pooled_advantage_is_printed_once(counts):
+    result = vg.fit(counts, "v0", pool="complete")
+    (row,) = [line for line in repr(result).splitlines() if line.endswith(" ok")]
+    assert row.split()[:2] == ["all", "3"] and len(result.summary()) == 3
+    assert float(row.split()[3]) == approx(np.exp(BETA * 4.7 / 7), abs=0.01)
+    with pytest.raises(vg.DataError, match="as in sequences=200"):
+        result.predict()

@@ -16,6 +16,7 @@ from vgrowth._bayes.result import Posterior
 from vgrowth._cli.arguments import build_parser
 from vgrowth._data.markers import Markers
 from vgrowth._markers.result import MarkerResult
+from vgrowth._mle.own_result import ModelFit
 from vgrowth._nowcast.nowcast import Nowcast
 from vgrowth._regress.markers import MarkerRegression
 
@@ -28,7 +29,7 @@ NAMED = {
 }
 CLASSES = [
     *(one for one in NAMED.values() if inspect.isclass(one)),
-    *(Posterior, Nowcast, Backtest, Markers, MarkerResult, MarkerRegression),
+    *(ModelFit, Posterior, Nowcast, Backtest, Markers, MarkerResult, MarkerRegression),
 ]
 
 

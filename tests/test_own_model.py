@@ -67,6 +67,18 @@ def test_a_saturating_advantage_matches_scipy():
         assert list(table.term) == ["a", "b", "log_tau"]
         assert_allclose(table.estimate, best, atol=1e-5)
         assert_allclose(table.se, np.sqrt(expected.diagonal()), rtol=1e-3)
+        assert list(result.covariance("2").index) == list(table.term)
+        assert_allclose(result.covariance("2"), expected, rtol=3e-3)
+    share = special.expit(saturating(dict(zip(TRUTH, best, strict=True)), T, np)[:, 0])
+    residual = (new - 300 * share) / np.sqrt(300 * share * (1 - share))
+    found = result.residuals().query("location == '2' and variant == 'new'")
+    assert_allclose(found.residual, residual, atol=1e-3)
+    row = result.diagnostics().iloc[2]
+    assert row.loglik == approx(by_row(best).sum() - np.log(special.comb(300, new)).sum())
+    assert row.df == 21 and row.dispersion == approx(residual @ residual / 21, rel=1e-4)
+    with pytest.raises(vg.DataError, match="Name one of the 3 locations"):
+        result.covariance()
+    assert "with advantages as of 2024-06-10" in repr(result)
     slope = best[1] * np.exp(-T[-1] / np.exp(best[2]) - best[2])
     assert result.summary("week").advantage[2] == approx(np.exp(slope))
 
@@ -80,6 +92,7 @@ def test_a_line_of_ones_own_is_the_papers(cov):
         lambda one: one.coefficients(),
         lambda one: one.summary(reference=counts.variants[2]),
         lambda one: one.forecast(),
+        lambda one: one.diagnostics(),
     ):
         assert_allclose(*(ask(one).select_dtypes("number") for one in (own, usual)), rtol=1e-6)
     a, b = (one.reproduction(R=1.1).select_dtypes("number") for one in (own, usual))
@@ -203,6 +216,7 @@ def test_every_question_is_answered(both, which, tmp_path):
         assert np.isfinite(table.select_dtypes("number")).all(axis=None)
     assert (abs(result.crossing().query("variant == 'new'").date - DATES[8]).dt.days < 4).all()
     assert result.checks().empty and "own model" in repr(result.combined({"0": 1, "1": 2}))
+    assert "with advantages as of 2024-06-10" in repr(result)
     result.plot()
     assert "own model" in result.report(tmp_path / "report.html").read_text()
 

@@ -31,7 +31,7 @@ class Result(Questions):
     'generation of 4.7 days'
     """
 
-    def combined(self, weights: Any) -> "Result":
+    def combined(self, weights: Any = None) -> "Result":
         """Combine the locations into one, such as a country from its regions.
 
         The shares are the weighted means of the locations' shares, and the advantages are the
@@ -43,7 +43,8 @@ class Result(Questions):
         weights : dict, Series, DataFrame, path or "cases"
             A number for every location, such as its population. A table or file has a column of
             names and one of numbers. "cases" takes each location's cases in the last four weeks,
-            from the counts.
+            from the counts. They must be given. For one advantage alone, which needs no weights,
+            use ``fit(pool="complete")``.
 
         Returns
         -------
@@ -122,14 +123,16 @@ class Result(Questions):
         Returns
         -------
         matplotlib.axes.Axes or array of them
-            It is an array if the figure has a panel for each of several locations.
+            It is an array if the figure has a panel for each of several locations. Either way,
+            ``matplotlib.pyplot.savefig`` saves the new figure.
 
         Examples
         --------
         >>> import vgrowth as vg
         >>> result = vg.fit(vg.datasets.load("alpha"))
         >>> ax = result.plot("shares", days=14)
-        >>> ax.figure.savefig("alpha.png")
+        >>> import matplotlib.pyplot as plt
+        >>> plt.savefig("alpha.png")
         """
         from ._output.figures import plot
 

@@ -200,6 +200,9 @@ class OwnDraws(Draws):
 
     drifts = True
 
+    def title(self) -> str:
+        return f"{super().title()}, with advantages as of {self.clock.text(self.data.dates[-1])}"
+
     def parameters(self) -> tuple[list[str], Float[np.ndarray, "draw location term"]]:
         assert self.spec.design is not None
         known = self._enough & ~self.sampled.failed

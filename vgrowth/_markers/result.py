@@ -17,6 +17,7 @@ from .._result import Result
 from .._results.checks import warn_of_checks
 from .._results.questions import fitted_of
 from .._results.setup import counts_or_markers
+from .._results.units import PER_GENERATION, settled_per
 from .joined import Joined, Part
 
 Estimator = TypeVar("Estimator", bound=Callable[..., Any])
@@ -86,7 +87,8 @@ class MarkerResult(Result):
     def params(self) -> pd.DataFrame:
         """The paper's α and β for each marker, as in `Fit.params`."""
         table, keys = self._table_of(lambda one: one.params), ["location", "variant"]
-        return self.summary()[[*keys, "status"]].merge(table.drop(columns="status"))[table.columns]
+        status = self.summary("generation")[[*keys, "status"]]
+        return status.merge(table.drop(columns="status"))[table.columns]
 
     def diagnostics(self) -> pd.DataFrame:
         """Give the estimator's diagnostics for each marker.
@@ -130,7 +132,7 @@ class MarkerResult(Result):
         """
         return self._table_of(lambda one: one.residuals())
 
-    def sensitivity(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
+    def sensitivity(self, per: str | float = PER_GENERATION, level: float = 0.95) -> pd.DataFrame:
         """Show how each marker's interval depends on the choice of covariance, after `fit`.
 
         Parameters
@@ -155,6 +157,7 @@ class MarkerResult(Result):
               cov variant  lower  upper
         0  fisher    K76T   0.56   0.82
         """
+        per = settled_per(self.counts, self.generation_time, per)
         return self._table_of(lambda one: one.sensitivity(per, level))
 
     def _table_of(self, ask: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:

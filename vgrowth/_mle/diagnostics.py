@@ -41,9 +41,22 @@ def residuals(counts: Counts, log_share: Cube) -> pd.DataFrame:
     return table[sampled].reset_index(drop=True)
 
 
-def pearson(fitted: Fitted, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+def line_parameters(counts: Counts, solution: Solution) -> Float[np.ndarray, "location"]:
+    """How many each location's lines have. Shared slopes are charged to no one location."""
+    each = 2 if solution.shared is None or len(counts.locations) == 1 else 1
+    return each * np.bincount(solution.groups.location, solution.groups.size - 1, len(counts.x))
+
+
+def line_concentration(counts: Counts, solution: Solution) -> Float[np.ndarray, "location"]:
+    concentration = np.full(len(counts.x), np.nan)
+    for block in solution.blocks:
+        np.fmin.at(concentration, solution.groups.location[block.group], 1 / block.noise[:, 0] - 1)
+    return concentration
+
+
+def pearson(fitted: Fitted, parameters: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
     """Each location's χ² and its degrees of freedom. Each sample of shares counts on its own."""
-    counts, groups = fitted.counts, solution.groups
+    counts = fitted.counts
     log_share, x, place = mean_log_shares(fitted), counts.x, np.arange(len(counts.x))
     if counts.kind == "shares" and (samples := origin(counts).samples):
         days, at = np.unique(samples.day, return_inverse=True)
@@ -52,45 +65,43 @@ def pearson(fitted: Fitted, solution: Solution) -> tuple[np.ndarray, np.ndarray]
         x, place = samples.y[:, None], samples.location
     x, _, scaled = _pearson(x, log_share)
     free = ((np.isfinite(log_share).sum(axis=2) - 1) * x.any(axis=2)).sum(axis=1)
-    # Shared slopes are charged to no one location.
-    each = 2 if solution.shared is None or len(counts.locations) == 1 else 1
-    parameters = each * np.bincount(groups.location, groups.size - 1, len(counts.x))
-    parameters += 0 if (floors := fitted.floors()) is None else np.count_nonzero(floors > 1e-4, 1)
+    if (floors := fitted.floors()) is not None:
+        parameters = parameters + np.count_nonzero(floors > 1e-4, 1)
     squares = np.bincount(place, np.nansum(scaled**2, axis=(1, 2)), len(counts.x))
     return squares, np.maximum(np.bincount(place, free, len(counts.x)) - parameters, 0)
 
 
 def dispersion(fitted: Fitted, solution: Solution) -> Float[np.ndarray, "location"]:
     """Pearson's, for all locations together if they are pooled; 1 where it cannot be measured."""
-    squares, df = pearson(fitted, solution)
+    squares, df = pearson(fitted, line_parameters(fitted.counts, solution))
     if solution.shared is not None and len(df) > 1:
         slopes = np.count_nonzero(solution.shared.fisher.diagonal())
         squares, df = np.full_like(df, squares.sum()), np.full_like(df, df.sum() - slopes)
     return np.where(df > 0, squares / np.maximum(df, 1), 1)
 
 
-def by_location(fitted: Fitted, solution: Solution, overdispersion: bool) -> pd.DataFrame:
+def by_location(
+    fitted: Fitted, parameters: np.ndarray | int, concentration: np.ndarray | None
+) -> pd.DataFrame:
+    """`concentration` is the Dirichlet-multinomial's, or None for the multinomial."""
     counts, log_share = fitted.counts, mean_log_shares(fitted)
-    known, (squares, df) = np.isfinite(log_share), pearson(fitted, solution)
+    known, (squares, df) = np.isfinite(log_share), pearson(fitted, parameters)
     given = [np.where(known, log_share, -np.inf), np.where(known, counts.x, 0)]
-    concentration = np.full(len(df), np.nan)
-    for block in solution.blocks if overdispersion else ():
-        np.fmin.at(concentration, solution.groups.location[block.group], 1 / block.noise[:, 0] - 1)
     with jax.enable_x64(True):
-        function = overdispersed_loglik if overdispersion else multinomial_loglik
-        given += [concentration[:, None]] * overdispersion
+        function = multinomial_loglik if concentration is None else overdispersed_loglik
+        given += [] if concentration is None else [concentration[:, None]]
         loglik = np.asarray(jitted(function, small=known.size < 1e5)(*given)).sum(axis=1)
     table = pd.DataFrame(
         {
             "location": counts.locations,
             rows_word(counts): counts.x.sum(axis=(1, 2)),
-            "periods": solution.sightings.periods,
+            "periods": fitted.sightings.periods,
             "loglik": np.where((known.sum(axis=2) > 1).any(axis=1), loglik, np.nan),
             "df": df.astype(int),
             "dispersion": squares / np.where(df > 0, df, np.nan),
         }
     )
-    return table.assign(concentration=concentration) if overdispersion else table
+    return table if concentration is None else table.assign(concentration=concentration)
 
 
 def informative_periods(fitted: Fitted) -> Float[np.ndarray, "location variant"]:

@@ -77,6 +77,7 @@ class MaximumLikelihood(Fitted):
             "one advantage for all locations": self.pools,
             "overdispersed": self.options.overdispersion,
             "above a fitted floor": self.options.floor,
+            f"with advantages as of {self.clock.text(self.data.dates[-1])}": self.drifts,
         }
         return ", ".join(["Maximum likelihood", *(name for name in features if features[name])])
 

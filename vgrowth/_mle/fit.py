@@ -10,7 +10,6 @@ from .._errors import DataError, check_choice, check_number
 from .._markers.result import taking_markers
 from .._model import design_of
 from .._progress import with_progress
-from .._result import Result
 from .._results.checks import checks_of, warn_of_checks
 from .._results.fitted import Fitted
 from .._results.setup import set_up
@@ -20,6 +19,7 @@ from .devices import across_processes, check_same_input
 from .lines import Lines
 from .options import BANDWIDTH, KERNEL, Options
 from .own import OwnFit
+from .own_result import ModelFit
 from .result import Fit
 
 
@@ -102,8 +102,8 @@ def fit(
     -------
     Fit
         Print it for the advantages, and read its `checks` before you quote them. Its methods, such
-        as `summary`, `forecast` and `plot`, answer the other questions. With `model`, it is a plain
-        `Result`.
+        as `summary`, `forecast` and `plot`, answer the other questions. With `model`, it is a
+        `Result` that also has `diagnostics`, `covariance` and `residuals`.
 
     See Also
     --------
@@ -147,7 +147,7 @@ def fit(
     with across_processes("if the same"):
         checks_of(lines)
     warn_of_checks(lines)
-    return Fit(lines) if model is None else Result(lines)
+    return Fit(lines) if model is None else ModelFit(lines)
 
 
 def _check_together(options: Options, counts: Counts, has_model: bool) -> None:

@@ -22,10 +22,21 @@ from .._result import Result
 from .._results.checks.relabelled import with_relabelled
 from .._results.spread import mean_log_shares
 from .._results.status import status_column
+from .._results.units import PER_GENERATION, settled_per
 from . import diagnostics
 from .gather import Panel
 from .lines import Lines
 from .solution import Block
+
+
+def one_location(places: pd.Index, location: str | None) -> str:
+    """The one that was named, or the only one."""
+    if location is None and len(places) > 1:
+        raise DataError(f"Name one of the {len(places):,} locations, such as {places[0]!r}.")
+    name = places[0] if location is None else location
+    if name not in places:
+        raise unknown("location", name, places)
+    return name
 
 
 @methods_with_progress
@@ -189,10 +200,13 @@ class Fit(Result):
           location  sequences  periods   loglik  df  dispersion
         0      all    54760.0       18 -13360.2  16         5.5
         """
-        fitted = self._fitted
-        return diagnostics.by_location(fitted, fitted.solution, fitted.options.overdispersion)
+        fitted, concentration = self._fitted, None
+        if fitted.options.overdispersion:
+            concentration = diagnostics.line_concentration(self.counts, fitted.solution)
+        parameters = diagnostics.line_parameters(self.counts, fitted.solution)
+        return diagnostics.by_location(fitted, parameters, concentration)
 
-    def sensitivity(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
+    def sensitivity(self, per: str | float = PER_GENERATION, level: float = 0.95) -> pd.DataFrame:
         """Show how the intervals depend on the choice of covariance, as the paper does.
 
         Parameters
@@ -220,7 +234,7 @@ class Fit(Result):
         5     hac        4.0  1.497  1.533
         """
         choices = [("fisher", 0), ("white", 0), *(("hac", lags) for lags in range(1, 7))]
-        tables = []
+        per, tables = settled_per(self.counts, self.generation_time, per), []
         for cov, bandwidth in choices:
             options = self._fitted.options._replace(
                 cov=cov, bandwidth=float(bandwidth), widest_bandwidth=6
@@ -234,11 +248,7 @@ class Fit(Result):
     def _series(self, location: str | None) -> tuple[Block, pd.MultiIndex]:
         """The reference's group in one location, without padding, and its parameters' names."""
         places = self.counts.locations
-        if location is None and len(places) > 1:
-            raise DataError(f"Name one of the {len(places):,} locations, such as {places[0]!r}.")
-        name = places[0] if location is None else location
-        if name not in places:
-            raise unknown("location", name, places)
+        name = one_location(places, location)
         for block in self._fitted.solution.blocks:
             here = self._fitted.solution.groups.location[block.group] == places.get_loc(name)
             one = block.take(here & (block.variants[:, 0] == self._fitted.pivot) & block.converged)

@@ -16,7 +16,7 @@ from .._results.effects import effects_table
 from .._results.paths import normal_band
 from .._results.setup import reference_index, set_up
 from .._results.spread import on_sampling_dates
-from .._results.units import GENERATION_TIME
+from .._results.units import GENERATION_TIME, PER_GENERATION
 from .agreement import without_contrary_streams, without_odd_endings
 from .batches import without_odd_batches
 from .family import read_family
@@ -147,7 +147,7 @@ class Nowcast(Result):
 
     _fitted: Windows
 
-    def effects(self, per: str | float = "generation", level: float = 0.95) -> pd.DataFrame:
+    def effects(self, per: str | float = PER_GENERATION, level: float = 0.95) -> pd.DataFrame:
         """Give the factor by which each feature multiplies a lineage's advantage.
 
         The nowcast must have been given `features`. An effect is an association among lineages, and
@@ -190,7 +190,7 @@ class Nowcast(Result):
         return self._described(table, level, per=unit)
 
     def expected_advantage(
-        self, features: Any, per: str | float = "generation", level: float = 0.95
+        self, features: Any, per: str | float = PER_GENERATION, level: float = 0.95
     ) -> pd.DataFrame:
         """Predict the advantage of lineages that have no sequences yet, from their features.
 

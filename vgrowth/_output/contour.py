@@ -35,7 +35,7 @@ def contour(
     )
     if len(places) > 1:
         raise DataError("A 'contour' figure shows one location. Draw one for each.")
-    place, summary = counts.locations[places[0]], Questions(fitted).summary(level=level)
+    place, summary = counts.locations[places[0]], Questions(fitted).summary("generation", level)
     rows = summary[
         (summary["location"] == place) & summary["variant"].isin(counts.variants[styles.featured])
     ]

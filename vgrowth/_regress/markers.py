@@ -18,6 +18,7 @@ from .._progress import methods_with_progress
 from .._read.units import Units
 from .._result import Result
 from .._results.questions import fitted_of
+from .._results.units import PER_GENERATION, settled_per
 from .result import MOST_NOTES, Regression
 
 
@@ -82,11 +83,12 @@ class MarkerRegression(Regression):
     def summary(
         self,
         at: Any = None,
-        per: str | float = "generation",
+        per: str | float = PER_GENERATION,
         level: float = 0.95,
         *,
         scale: str = "ratio",
     ) -> pd.DataFrame:
+        per = settled_per(self.counts, self.generation_time, per)
         return self._table("summary", at, per, level, scale=scale)
 
     def forecast(

@@ -16,6 +16,7 @@ from .._results import display
 from .._results.across import Conditional
 from .._results.paths import expit
 from .._results.units import (
+    PER_GENERATION,
     chosen_dates,
     generation_days,
     measure,
@@ -230,7 +231,7 @@ class Regression(Conditional):
     def summary(
         self,
         at: Any = None,
-        per: str | float = "generation",
+        per: str | float = PER_GENERATION,
         level: float = 0.95,
         *,
         scale: str = "ratio",

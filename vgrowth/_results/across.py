@@ -16,6 +16,7 @@ from .paths import normal_band
 from .questions import Questions, fitted_of
 from .setup import variant_index
 from .status import Status, status_column
+from .units import PER_GENERATION, settled_per
 
 
 @methods_with_progress
@@ -40,7 +41,7 @@ def as_results(given: tuple[Any, ...], per: str | float | None) -> tuple[Questio
 
 @with_progress
 def chain(
-    *results: Any, per: str | float = "generation", level: float = 0.95, via: Any = None
+    *results: Any, per: str | float = PER_GENERATION, level: float = 0.95, via: Any = None
 ) -> pd.DataFrame:
     """Multiply the advantages of successive variants, to compare the last with the first.
 
@@ -84,7 +85,7 @@ def chain(
     if len(links) != len(results) - 1:
         raise DataError(f"via must name {len(results) - 1} variants, one for each link.")
     *_, last = models = [fitted_of(result) for result in results]
-    rates = last.rates(last.pivot)
+    rates, per = last.rates(last.pivot), settled_per(last.counts, last.generation_time, per)
     days = last.unit(per)[0]
     mean, variance = rates.mean * days, (rates.sd * days) ** 2
     status = with_relabelled(last, rates.status, last.pivot)
@@ -139,7 +140,7 @@ def default_names(results: tuple[Questions, ...]) -> list[str]:
 @with_progress
 def compare(
     *results: Any,
-    per: str | float = "generation",
+    per: str | float = PER_GENERATION,
     level: float = 0.95,
     days: float | None = None,
     dates: Any = None,
@@ -198,6 +199,7 @@ def compare(
         raise DataError(f"names must be {len(results)} different names, one for each result.")
     ahead = any(one is not None for one in (days, dates, periods))
     keys = ["location", "date", "variant"] if ahead else ["location", "variant"]
+    per = per if ahead else settled_per(first.counts, first.generation_time, per)
     tables = []
     for name, result in zip(names, results, strict=True):
         if ahead:

@@ -126,7 +126,7 @@ def short_series(fitted: Fitted, level: float = 0.95) -> list[str]:
     """The caution for output that has only the interval that was asked for."""
     if not fitted.short_advantages().any():
         return []
-    verdicts, compared = _verdicts(fitted, Questions(fitted).summary(level=level)), fitted
+    verdicts, compared = _verdicts(fitted, Questions(fitted).summary("generation", level)), fitted
     if verdicts.empty:
         return []
     if len(fitted.counts.locations) > _MOST_COMPARED and not fitted.pools:
@@ -136,7 +136,7 @@ def short_series(fitted: Fitted, level: float = 0.95) -> list[str]:
         places = list(margin.nsmallest(_MOST_COMPARED).index)
         compared = fitted.refit(fitted.data.select(locations=places))
     return _overturned(
-        fitted, verdicts, Questions(compared.with_small_sample_cov()).summary(level=level)
+        fitted, verdicts, Questions(compared.with_small_sample_cov()).summary("generation", level)
     )
 
 
@@ -176,7 +176,7 @@ def view(
             f"{dropped:,} of the {counts.report.rows_read:,} rows read were dropped; the counts' "
             "report says why."
         )
-    same = len(summary) > _MOST_ROWS and _is_pooled_completely(fitted, summary)
+    same = _prints_as_one(fitted, summary)
     if same:
         summary = summary.drop_duplicates("variant")
     shown = summary if len(summary) <= _MOST_ROWS else summary[summary["status"] == "ok"]
@@ -203,9 +203,11 @@ def view(
         shown = summary.loc[shown.index]
         notes += [_OTHER_INTERVAL] if shown["lower"].notna().any() else []
     elif fitted.short_advantages().any():
-        verdicts = _verdicts(fitted, Questions(fitted).summary(level=level).loc[shown.index])
+        verdicts = _verdicts(
+            fitted, Questions(fitted).summary("generation", level).loc[shown.index]
+        )
         if len(verdicts):
-            wider = Questions(fitted.with_small_sample_cov()).summary(level=level)
+            wider = Questions(fitted.with_small_sample_cov()).summary("generation", level)
             cautions += _overturned(fitted, verdicts, wider)
     table = shown[["location", "variant"]].assign(
         advantage=shown["advantage"].map(number), interval=interval(shown)
@@ -215,8 +217,12 @@ def view(
     return View(heading(fitted, summary), table.assign(status=shown["status"]), cautions + notes)
 
 
-def _is_pooled_completely(fitted: Fitted, summary: pd.DataFrame) -> bool:
-    return fitted.pools and summary.groupby("variant")["advantage"].nunique().max() <= 1
+def _prints_as_one(fitted: Fitted, summary: pd.DataFrame) -> bool:
+    """Whether the locations share each advantage. A short table is kept if their statuses vary."""
+    if not fitted.pools or len(fitted.counts.locations) == 1:
+        return False
+    shared = ["advantage"] if len(summary) > _MOST_ROWS else ["advantage", "status"]
+    return bool((summary.groupby("variant")[shared].nunique() <= 1).all(axis=None))
 
 
 def _commonest(fitted: Fitted, rows: pd.DataFrame) -> pd.Index:

@@ -13,6 +13,11 @@ _MOST_IN_A_LOCATION = 40_000_000
 
 
 def sample_sizes(sequences: Any, shape: tuple[int, int]) -> Int[np.ndarray, "location date"]:
+    if sequences is None:
+        raise DataError(
+            "predict needs the size of the sample, as in sequences=200. For the true share, which "
+            "needs none, use forecast."
+        )
     try:
         n = np.broadcast_to(np.asarray(sequences, float), shape)
         if ((n >= 0) & (n <= 1e15)).all() and (n % 1 == 0).all() and n.any():

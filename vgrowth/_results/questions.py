@@ -28,7 +28,7 @@ from .fitted import Fitted
 from .observation import count_band, room_for_draws, sample_sizes
 from .paths import Band, expit
 from .status import status_column
-from .units import generation_days, named_scale, on_scale, warn_if_assumed
+from .units import PER_GENERATION, generation_days, named_scale, on_scale, warn_if_assumed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,7 +62,7 @@ class Questions:
 
     def summary(
         self,
-        per: str | float = "generation",
+        per: str | float = PER_GENERATION,
         level: float = 0.95,
         *,
         reference: str | None = None,
@@ -140,7 +140,8 @@ class Questions:
             A row for each `location` and term.
 
             - `term` names the parameter: the intercept α and the slope β per period of each
-              variant's log odds, any floors, or the parameters of a `Model` of your own.
+              variant's log odds, any floors, or the parameters of a `Model` of your own. Those of
+              a dict come in alphabetical order.
             - `estimate` and `se` are the estimate and its standard error. After `sample`, they are
               the posterior's median and standard deviation.
             - `lower` and `upper` are the ends of its interval.
@@ -185,7 +186,7 @@ class Questions:
         return pd.DataFrame(rows, columns=["kind", "location", "variant", "message"])
 
     def emerging(
-        self, per: str | float = "generation", level: float = 0.95, *, by_location: bool = False
+        self, per: str | float = PER_GENERATION, level: float = 0.95, *, by_location: bool = False
     ) -> pd.DataFrame:
         """Rank the variants by how surely they are gaining on what is circulating now.
 
@@ -600,7 +601,8 @@ class Questions:
         0      all   alpha     other          1.0     ok
         """
         index, _ = self._fitted.against(reference)
-        table = self.summary(reference=reference).drop(columns=["advantage", "lower", "upper"])
+        table = self.summary("generation", reference=reference)
+        table = table.drop(columns=["advantage", "lower", "upper"])
         chance = derived.probability_positive(self._fitted.rates(index))
         table.insert(3, "probability", chance[:, np.arange(chance.shape[1]) != index].ravel())
         return table
@@ -634,7 +636,7 @@ class Questions:
         0   alpha       0.74
         """
         warn_if_assumed(self.counts, self.generation_time)
-        table = self.summary(level=level)
+        table = self.summary("generation", level)
         susceptible = 1 - check_fraction("baseline", baseline)
         for name in ("advantage", "lower", "upper"):
             table[name] = (1 - susceptible / table[name]).clip(lower=0)
@@ -669,7 +671,7 @@ class Questions:
         1   alpha    0.5  0.80
         """
         warn_if_assumed(self.counts, self.generation_time)
-        return derived.boundary(self.summary(level=level), shares)
+        return derived.boundary(self.summary("generation", level), shares)
 
     def _table(self, dates: pd.DatetimeIndex, name: str, band: Band) -> pd.DataFrame:
         return tidy(

@@ -27,6 +27,14 @@ class Assumed(float):
 GENERATION_TIME = Assumed(4.7)
 
 
+class Unasked(str):
+    """A unit of time that the user did not give."""
+
+
+# The default of a public table. Code within vgrowth names its unit, so that it never warns.
+PER_GENERATION = Unasked("generation")
+
+
 def generation_days(counts: Counts, given: float) -> float:
     if not (clock := clock_of(counts)).unit:
         return given if isinstance(given, Assumed) else check_number("generation_time", given)
@@ -59,9 +67,23 @@ def suitable_per(counts: Counts, generation: float, per: str | float | None = No
     return "generation"
 
 
+def settled_per(counts: Counts, generation: float, per: str | float) -> str | float:
+    """It warns if a table's default is not the unit that is printed. What it returns never does."""
+    if not isinstance(per, Unasked):
+        return per
+    if (printed := suitable_per(counts, generation)) != "generation":
+        used, shown = (time_unit(counts, generation, one)[1] for one in ("generation", printed))
+        own = ", or your pathogen's own generation_time=" * is_slow(counts)
+        warn(
+            f"This table's advantages are per {used}, while a printed result's are per {shown}. "
+            f"Give per={printed!r} to match it{own}. To keep this unit, give per='generation'."
+        )
+    return "generation"
+
+
 def time_unit(counts: Counts, generation: float, per: str | float) -> tuple[float, str]:
     """Its length in days, and its name."""
-    clock = clock_of(counts)
+    clock, per = clock_of(counts), settled_per(counts, generation, per)
     if isinstance(per, str) and per == "generation" and not clock.unit:
         return generation, f"generation of {generation:g} days"
     return clock.length(per), clock.length_name(clock.length(per))

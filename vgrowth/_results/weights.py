@@ -54,6 +54,13 @@ def _by_recent_cases(counts: Counts) -> pd.Series:
 
 def as_weights(counts: Counts, given: Any) -> Weights:
     places, words = counts.locations, "the given weights"
+    if given is None:
+        raise DataError(
+            "To combine the locations' shares, give each a weight, such as its population, as in "
+            f"combined({{{places[0]!r}: 500_000, ...}}), or weight them by their cases with "
+            "combined('cases'). For one advantage, which needs no weights, fit with "
+            "pool='complete'."
+        )
     if isinstance(given, str) and given == "cases":
         named, words = _by_recent_cases(counts), "their cases of the last four weeks"
     elif isinstance(given, Mapping | pd.Series):
