@@ -21,7 +21,7 @@ from measure import machine, run, table
 import vgrowth as vg
 
 HERE = Path(__file__).parent
-NO_CACHE = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+NO_CACHE = {"VGROWTH_CACHE": "off", "JAX_ENABLE_COMPILATION_CACHE": "false"}
 ROUNDS = 5
 # Locations × periods × variants, and how many of the locations each peer fits.
 CASES = {

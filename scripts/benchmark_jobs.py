@@ -89,6 +89,8 @@ if __name__ == "__main__":
         counts = folder / "counts.parquet"
         every[every.nowcast_date.astype(str) == ROUND].to_parquet(counts)
         line = [sys.executable, "-c", STEPS, counts, folder, ROUND]
-        times = medians([map(float, run(line)[0].split()) for _ in range(ROUNDS)])
+        times = medians(
+            [map(float, run(line, VGROWTH_CACHE="off")[0].split()) for _ in range(ROUNDS)]
+        )
         table(["in Python", "first", "repeated"], zip(NAMES, times, times[7:], strict=False))
         table(["whole job", "first", "repeated"], jobs(counts, folder, *sys.argv[2:]))
