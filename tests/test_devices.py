@@ -69,7 +69,7 @@ if len(sys.argv) > 1:
 
     # One process finds nothing to refit, and the other must not wait for it.
     if rank:
-        strays.influence = lambda x, *_: np.zeros_like(x[:, 0])
+        strays.pull = lambda x, *_: np.zeros((2, *x[:, 0].shape))
     assert (found := solved(early)) == ((0, [3]) if rank else (6, [3, 6])), found
 """
 

@@ -301,3 +301,9 @@ def test_many_filled_columns_are_taken_a_pair_at_a_time(exact, monkeypatch):
     monkeypatch.setattr("vgrowth._regress.estimate._MOST_PRODUCTS", 0)
     model = vg.regress(table(), "region", "dose", "old")
     assert_allclose(model.coefficients().iloc[:, 3:], exact.coefficients().iloc[:, 3:], atol=1e-8)
+
+
+def test_eliminating_a_factors_levels_gives_the_dense_answer(exact, monkeypatch):
+    monkeypatch.setattr("vgrowth._regress.estimate._MANY_PARAMETERS", 1)
+    model = vg.regress(table(), "region", "dose", "old")
+    assert_allclose(model.coefficients().iloc[:, 3:], exact.coefficients().iloc[:, 3:], atol=1e-8)

@@ -101,7 +101,7 @@ def _prior(spec: Specification) -> Prior:
     )
 
 
-@partial(jitted, small=False)
+@partial(jitted, small=True)
 def approximate(panel: Panel, spec: Specification) -> Pooled:
     def family(phi: Array, _: object = None) -> Observation:
         inner: Observation = DirichletMultinomial(phi) if spec.overdispersion else Multinomial()

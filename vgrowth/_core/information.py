@@ -1,13 +1,10 @@
 """The information that observations carry: about their logits, and then about parameters."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
-
-from . import linalg
 
 
 class Information(NamedTuple):
@@ -42,8 +39,3 @@ class Curvature(NamedTuple):
 
     unwhiten: Callable[[Array], Array]
     solve: Callable[[Array], Array]
-
-    @staticmethod
-    def of(information: Float[Array, "parameter parameter"]) -> "Curvature":
-        root = linalg.inverse_root(information)
-        return Curvature(partial(jnp.matmul, root), partial(linalg.solve, information))

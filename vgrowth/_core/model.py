@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -56,6 +57,10 @@ class Design(ABC):
         jacobian = jax.jacfwd(self.logits)(jnp.zeros(self.size)).reshape(-1, self.size)
         left, right = (self.scores(one).reshape(-1, self.size) for one in by_row)
         return (jacobian * by_row.expected.reshape(-1, 1)).T @ jacobian - left.T @ right
+
+    def solve(self, information: Square, target: Theta) -> Theta:
+        """A design that knows where its information is zero can do this faster."""
+        return linalg.solve(information, target)
 
 
 class Observation(ABC):
@@ -168,7 +173,9 @@ class Model:
         return self.expected_information(theta)
 
     def curvature(self, theta: Theta) -> Curvature:
-        return Curvature.of(self.information(theta))
+        information = self.information(theta)
+        root = linalg.inverse_root(information)
+        return Curvature(partial(jnp.matmul, root), partial(self.design.solve, information))
 
     def residuals(self, theta: Theta) -> Cells:
         """The slope of the log-likelihood in each logit, by autodiff."""

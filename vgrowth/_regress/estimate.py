@@ -9,26 +9,43 @@ from jaxtyping import Array, Float, Int
 from scipy import sparse
 
 from .._compile import jitted
-from .._core import linalg
 from .._core.designs.covariates import Covariates
 from .._core.maximise import maximise
 from .._core.model import Model
 from .._core.observations.counts import Multinomial
+from .._core.schur import Partition
 
 Square = Float[np.ndarray, "parameter parameter"]
 
 # Below this much arithmetic, compiling is nearly all of the wait.
 _SMALL_NUMBERS = 500_000
+# With fewer in the levels of a factor, one dense factorisation is as quick as eliminating them.
+_MANY_PARAMETERS = 300
 # Beyond this many products of the filled columns, about 1 GB, they are taken a pair at a time.
 _MOST_PRODUCTS = 125_000_000
 
 
-def _maximise(columns: Array, values: Array, y: Array, shape: tuple[int, int]) -> tuple[Array, ...]:
-    model = Model(Covariates(columns, values, *shape, y.shape[1] - 1), Multinomial(), y)
+def _maximise(
+    columns: Array, values: Array, y: Array, partition: Partition | None, shape: tuple[int, int]
+) -> tuple[Array, ...]:
+    design = Covariates(columns, values, *shape, y.shape[1] - 1, partition)
+    model = Model(design, Multinomial(), y)
     theta, converged = maximise(model)
     by_row = model.by_row(theta)
-    root = linalg.inverse_root(model.design.information(by_row))
-    return theta, converged, root @ root.T, by_row.shares
+    return theta, converged, design.inverse(design.information(by_row)), by_row.shares
+
+
+def _partition(x: sparse.csr_array, free: int) -> Partition | None:
+    """Columns of which no row has two, chosen greedily from the emptiest, if they are many."""
+    by_column, taken, apart = x.tocsc(), np.zeros(x.shape[0], bool), np.zeros(x.shape[1], bool)
+    for column in np.argsort(np.diff(by_column.indptr), kind="stable")[:-1]:
+        rows = by_column.indices[slice(*by_column.indptr[column : column + 2])]
+        if not taken[rows].any():
+            taken[rows] = apart[column] = True
+    if apart.sum() * free < _MANY_PARAMETERS:
+        return None
+    positions = np.arange(x.shape[1] * free).reshape(-1, free)
+    return Partition(positions[apart], positions[~apart].ravel())
 
 
 def _accumulate(columns: Array, values: Array, by_row: Array, shape: tuple[int, int]) -> Array:
@@ -88,7 +105,8 @@ class Estimate:
         self.small = x.nnz * y.shape[1] ** 2 < _SMALL_NUMBERS
         with jax.enable_x64(True):
             fit = jitted(_maximise, "shape", small=self.small)
-            found = jax.device_get(fit(*self.entries, y * weight[:, None], self.shape))
+            partition = _partition(x, y.shape[1] - 1)
+            found = jax.device_get(fit(*self.entries, y * weight[:, None], partition, self.shape))
         self.theta, self.converged, self.bread, self.shares = found
         self.residual = (y - y.sum(axis=1, keepdims=True) * self.shares)[:, 1:] * weight[:, None]
 

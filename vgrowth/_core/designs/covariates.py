@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .. import linalg
+from .. import linalg, schur
 from ..information import Information
-from ..model import Design, Theta
+from ..model import Design, Square, Theta
 
 RIDGE = 1e-6
 
@@ -28,6 +28,7 @@ class Covariates(Design):
     full: int
     width: int
     free: int
+    partition: schur.Partition | None = None
 
     @property
     def ridge(self) -> float:
@@ -38,8 +39,21 @@ class Covariates(Design):
         return self.width * self.free
 
     def logits(self, theta: Theta) -> Float[Array, "row variant"]:
-        chosen = theta.reshape(self.width, self.free)[self.columns]
-        return jnp.pad((self.values[..., None] * chosen).sum(axis=1), ((0, 0), (1, 0)))
+        by_column, full = theta.reshape(self.width, self.free), self.full
+        logits = self.values[:, :full] @ by_column[self.columns[0, :full]]
+        logits += (self.values[:, full:, None] * by_column[self.columns[:, full:]]).sum(axis=1)
+        return jnp.pad(logits, ((0, 0), (1, 0)))
+
+    def solve(self, information: Square, target: Theta) -> Theta:
+        if self.partition is None:
+            return linalg.solve(information, target)
+        return schur.invert(information, self.partition).times(target)
+
+    def inverse(self, information: Square) -> Square:
+        if self.partition is None:
+            root = linalg.inverse_root(information)
+            return root @ root.T
+        return schur.invert(information, self.partition).matrix()
 
     def start(self, y: Float[Array, "row variant"]) -> Theta:
         """As in R's `glm`: one scoring step from the observed shares, moved away from zero."""
@@ -49,7 +63,7 @@ class Covariates(Design):
         z, expected = jnp.log(shares), n * shares
         working = expected * (z - (shares * z).sum(axis=1, keepdims=True)) + y - expected
         (target,) = jax.linear_transpose(self.logits, jnp.zeros(self.size))(working)
-        return linalg.solve(self.information(Information(expected, shares)), target)
+        return self.solve(self.information(Information(expected, shares)), target)
 
     def accumulate(
         self, by_row: Float[Array, "row free free"]

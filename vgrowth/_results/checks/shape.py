@@ -49,16 +49,35 @@ def misfits_and_strays(fitted: Fitted) -> Iterator[Check]:
             floored = fitted.floors() is None and misfit.lies_on_a_floor(x, expected)
             return bad | floored, np.zeros(x.shape, bool)
         found = strays.find_strays(x, expected, strays.SUSPICIOUS)
-        return bad, found & (strays.influence(x * found, expected, days) > _SUSPECTED)[:, None]
+        score, error = strays.pull(x * found, expected, days)
+        return bad, found & (score * error > _SUSPECTED)[:, None]
 
     screened = each_of(screen, list(chunks(len(suspects), _IN_CACHE * data.x[0].size)))
     bad, odd = map(np.concatenate, zip(*screened, strict=True))
-    if (again := odd.any(axis=(1, 2))).any():
+    if (again := odd.any(axis=(1, 2))).any() and _may_matter(fitted, suspects[again], odd[again]):
         named, bad[again] = _without_strays(fitted, suspects[again], odd[again], bad[again])
         yield from named
     totals = data.x[suspects[bad.any(axis=1)]].sum(axis=(1, 2))
     for i in np.flatnonzero(bad.any(axis=1))[np.argsort(-totals, kind="stable")]:
         yield from _misfits(fitted, suspects[i], bad[i])
+
+
+def _may_matter(
+    fitted: Fitted, places: Places, odd: Bool[np.ndarray, "place period variant"]
+) -> bool:
+    """A nowcast is slow to refit, and its priors may hold a rate too firmly for strays to move it.
+
+    `part` is the rate's standard error over what the location's own counts would give. The smaller
+    it is, the less those counts weigh, and the nearer the rough move comes to the true one.
+    """
+    if not (fitted.pools and fitted.drifts) or odd[..., fitted.pivot].any():
+        return True
+    periods = fitted.described()
+    x, expected = _expected(fitted, places, fitted.data.x[places][:, periods], periods)
+    score, error = strays.pull(x * odd, expected, day_numbers(fitted.data.dates[periods]))
+    sd = np.fmin(fitted.rates(fitted.pivot).sd[places], error)
+    move, part = sd * score.sum(axis=0), sd / error
+    return bool((odd.any(axis=1) & (move > np.maximum(_SUSPECTED, 1 - part))).any())
 
 
 def _without_strays(

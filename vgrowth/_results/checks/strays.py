@@ -26,12 +26,13 @@ def find_strays(
     return tail(x, expected) | tail(x[:, ::-1], expected[:, ::-1])[:, ::-1]
 
 
-def influence(
-    strays: Cube, expected: Cube, days: np.ndarray
-) -> Float[np.ndarray, "location variant"]:
-    """Roughly how many standard errors they move each variant's growth."""
+def pull(strays: Cube, expected: Cube, days: np.ndarray) -> Float[np.ndarray, "2 location variant"]:
+    """The size of their score for each variant's growth, and its standard error from that location.
+
+    The product is roughly how many standard errors they move it.
+    """
     weight = expected * (1 - expected / np.maximum(expected.sum(axis=2, keepdims=True), 1e-300))
     middle = np.einsum("ltv,t->lv", weight, days) / np.maximum(weight.sum(axis=1), 1e-300)
     lever = days[None, :, None] - middle[:, None]
     information = np.maximum((weight * lever**2).sum(axis=1), 1e-300)
-    return np.abs((strays * lever).sum(axis=1)) / np.sqrt(information)
+    return np.stack([np.abs((strays * lever).sum(axis=1)), information**-0.5])
