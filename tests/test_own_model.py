@@ -1,5 +1,8 @@
 """A user's own model, and the Dirichlet-multinomial, against SciPy's optimiser and densities."""
 
+import pickle
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -9,6 +12,7 @@ from pytest import approx
 from scipy import optimize, special, stats
 
 import vgrowth as vg
+from vgrowth._model import TracedDesign
 
 T = np.arange(1.0, 25)
 DATES = pd.date_range("2024-01-01", periods=len(T), freq="7D")
@@ -286,3 +290,40 @@ def test_a_model_with_no_true_slope_is_refused(time, message):
 def test_a_window_cannot_move_the_models_time():
     with pytest.raises(vg.DataError, match="t = 1"):
         vg.backtest(saturating_counts(100), SATURATING, window=56)
+
+
+TAU = 10.0
+
+
+def levelling(params, t):
+    return (params["a"] + params["b"] * (1 - jnp.exp(-t / TAU)))[:, None]
+
+
+def test_a_result_keeps_the_values_that_its_model_read(monkeypatch):
+    """SciPy's maxima give advantages of 1.26975 and 1.48263 on the last date."""
+    counts, model = vg.datasets.load("alpha"), vg.Model(levelling, {"a": 0.0, "b": 0.0})
+    first = vg.fit(counts, model=model)
+    saved = pickle.dumps(first)
+    assert pickle.loads(saved).forecast().equals(first.forecast())
+    monkeypatch.setitem(globals(), "TAU", 100.0)
+    assert vg.fit(counts, model=model).summary().advantage[0] == pytest.approx(1.48263, abs=1e-5)
+    assert "1.270 [1.116, 1.444]" in repr(first)
+    with pytest.raises(vg.DataError, match="have changed since"):
+        repr(pickle.loads(saved))
+
+
+def test_a_changed_prior_or_table_makes_another_design():
+    sd, table = 1.0, np.arange(5000.0)
+    model = vg.Model(
+        lambda p, t: (p * jnp.interp(t, np.arange(5000.0), table))[:, None],
+        0.0,
+        lambda p: -((p / sd) ** 2) / 2,
+    )
+    designs = [TracedDesign.of(model, 0), TracedDesign.of(model, 0)]
+    sd = 1 + 1e-12
+    designs.append(TracedDesign.of(model, 0))
+    table[2500] = 0
+    designs.append(TracedDesign.of(model, 0))
+    assert designs[0] == designs[1] and len(set(designs)) == 3
+    with jax.enable_x64(True):
+        assert designs[0](np.ones(1), np.array([2500.0]))[0, 1] == 2500

@@ -1,9 +1,10 @@
 """A user's own model."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -16,6 +17,8 @@ from ._core.padding import padded_count, padded_periods
 from ._data.calendar import time_index
 from ._data.counts import Counts
 from ._errors import DataError, listing
+
+Traced = Callable[..., list[Array]]
 
 # Below this many numbers, compiling is most of the time.
 _SMALL_NUMBERS = 2_000_000
@@ -91,12 +94,14 @@ class OwnDesign:
     pivot: int
 
     def __call__(self, theta: Array, t: Float[Array, "period"]) -> Float[Array, "period variant"]:
-        log_odds = jnp.asarray(self.model.log_odds(self.model._params(theta), t), float)
-        return jnp.insert(log_odds, self.pivot, 0, axis=1)
+        return jnp.insert(self.log_odds(theta, t), self.pivot, 0, axis=1)
 
-    def log_prior(self, theta: Array) -> Any:
+    def log_odds(self, theta: Array, t: Float[Array, "period"]) -> Float[Array, "period other"]:
+        return jnp.asarray(self.model.log_odds(self.model._params(theta), t), float)
+
+    def log_prior(self, theta: Array) -> Array:
         prior = self.model.log_prior
-        return 0.0 if prior is None else prior(self.model._params(theta))
+        return jnp.asarray(0 if prior is None else prior(self.model._params(theta)), float)
 
     @property
     def start(self) -> Float[np.ndarray, "parameter"]:
@@ -125,6 +130,61 @@ class OwnDesign:
         return found.reshape(2, *theta.shape[:-1], *found.shape[2:])
 
 
+@dataclass(frozen=True)
+class TracedDesign(OwnDesign):
+    """A user's function may read a variable that changes later, as in a loop over settings.
+
+    So it is traced once, when it is fitted, and two designs share compiled code only if the
+    `digest` of their traces agrees.
+    """
+
+    digest: str
+
+    @staticmethod
+    def of(model: Model, pivot: int) -> "TracedDesign":
+        functions, digest = _trace(OwnDesign(model, pivot))
+        design = TracedDesign(model, pivot, digest)
+        vars(design)["_functions"] = functions
+        return design
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_functions"}
+
+    @cached_property
+    def _functions(self) -> list[Traced]:
+        """A trace cannot be pickled, so a design that has been is traced again."""
+        functions, digest = _trace(OwnDesign(self.model, self.pivot))
+        if digest != self.digest:
+            raise DataError(
+                "The model's functions, or a value that they read, have changed since this result "
+                "was pickled. Set them as they were, or fit it again."
+            )
+        return functions
+
+    def log_odds(self, theta: Array, t: Float[Array, "period"]) -> Float[Array, "period other"]:
+        return jax.vmap(lambda time: self._functions[0](theta, jnp.full(2, time, float))[0][0])(t)
+
+    def log_prior(self, theta: Array) -> Array:
+        return self._functions[1](theta)[0]
+
+
+def _trace(design: OwnDesign) -> tuple[list[Traced], str]:
+    """Its log odds and its log prior as they are now, and a digest of the two.
+
+    The log odds are traced for two times, since a user's `squeeze` would drop an axis of one.
+    """
+    digest, functions = hashlib.sha256(), list[Traced]()
+    for function, times in (design.log_odds, [np.zeros(2)]), (design.log_prior, []):
+        with jax.enable_x64(True):
+            # JAX would remember the trace of a function that it has met, so this is a new one.
+            traced = jax.jit(partial(function)).trace(design.start, *times)
+            digest.update(traced.lower().as_text().encode())
+        constants = [np.array(one) for one in traced.jaxpr.consts]
+        digest.update(b"".join(one.tobytes() for one in constants))
+        functions.append(partial(jax.core.eval_jaxpr, traced.jaxpr.jaxpr, constants))
+    return functions, digest.hexdigest()
+
+
 def _curves(theta: Array, t: Array, design: OwnDesign, jacobian: bool) -> Array:
     def both(theta: Array) -> Array:
         return jnp.stack(jax.jvp(lambda t: design(theta, t), (t,), (jnp.ones_like(t),)))
@@ -136,15 +196,17 @@ def design_of(model: Any, counts: Counts, pivot: int) -> OwnDesign:
     """The model is first tried at its start, so that a fault in it gets a plain message."""
     if not isinstance(model, Model):
         raise DataError("model must be a vgrowth.Model, such as Model(log_odds, init={'a': 0.0}).")
-    design, others = OwnDesign(model, pivot), counts.variants.delete(pivot)
-    t = time_index(counts.dates, counts.dates[0], counts.period)
+    others = counts.variants.delete(pivot)
+    t = time_index(counts.dates, counts.dates[0], counts.period).astype(float)
+    # A little off its start, where a slope of zero would hide any fault.
+    near = model._start + 0.01 * np.cos(np.arange(len(model._start)))
     try:
         with jax.enable_x64(True):
-            params = model._params(jnp.asarray(design.start))
-            shape = np.shape(jax.eval_shape(model.log_odds, params, jnp.asarray(t, float)))
-            prior, slope = jax.value_and_grad(design.log_prior)(jnp.asarray(design.start))
-        if shape == (len(t), len(others)):
-            values, slopes = (design.curves(design.start, t, one)[0] for one in (False, True))
+            together = np.asarray(model.log_odds(model._params(jnp.asarray(near)), jnp.asarray(t)))
+            if (shape := together.shape) == (len(t), len(others)):
+                design = TracedDesign.of(model, pivot)
+                prior, slope = jax.value_and_grad(design.log_prior)(jnp.asarray(design.start))
+                values, slopes = (design.curves(design.start, t, one)[0] for one in (False, True))
     except Exception as error:  # It is the user's code, which may raise anything.
         raise DataError(
             f"The model failed at init, with {type(error).__name__}: {str(error).splitlines()[0]} "
@@ -155,6 +217,7 @@ def design_of(model: Any, counts: Counts, pivot: int) -> OwnDesign:
             f"log_odds must give [period, variant - 1], here {(len(t), len(others))} for "
             f"{listing(others)}, but it gave {shape}. For one variant, end it with [:, None]."
         )
+    _check_time(design.curves(near, t), np.insert(together, pivot, 0, axis=1))
     if (bad := ~np.isfinite(np.dstack([values, slopes])).all(axis=(1, 2))).any():
         raise DataError(
             f"At init, log_odds or its derivative is NaN or infinite at t = {t[bad][0]:g}. Start "
@@ -162,16 +225,15 @@ def design_of(model: Any, counts: Counts, pivot: int) -> OwnDesign:
         )
     if not np.isfinite(np.append(slope, prior)).all():
         raise DataError("At init, log_prior or its derivative is not finite. Start elsewhere.")
-    _check_time(design, t)
     return design
 
 
-def _check_time(design: OwnDesign, t: Float[np.ndarray, "period"]) -> None:
-    """It is tried a little off its start, where a slope of zero would hide any fault."""
-    theta = design.start + 0.01 * np.cos(np.arange(len(design.start)))
-    (values, slopes), (late, _) = (design.curves(theta, one) for one in (t, np.maximum(t, t[-1])))
-    (early, _), known = design.curves(theta, np.minimum(t, t[0])), np.isfinite(values).all()
-    if known and not np.allclose([early[-1], late[0]], values[[0, -1]]):
+def _check_time(
+    apart: Float[np.ndarray, "2 period variant"], together: Float[np.ndarray, "period variant"]
+) -> None:
+    """The curves with each time taken alone must be the logits of all the times at once."""
+    (values, slopes), known = apart, np.isfinite(together).all()
+    if known and not np.allclose(values, together):
         raise DataError(
             "log_odds at one time depends on the other times that are asked for, as it does with "
             "t.mean(), t.max() or cumsum. Write such a quantity as a fixed number."
