@@ -27,6 +27,9 @@ _FEW = 5
 # Unrelated variants differ in growth this many times as much as a lineage and its parent do, by the
 # nowcast's priors. Large effects are then larger too, or the variants' own growth absorbs them.
 _WITHOUT_A_TREE = 6
+# The tree's prior already gives the average child a lead, so features explain only how children
+# differ. With about this few, their average says as little of the typical child as zero does.
+_FEW_CHILDREN = 10
 # The work grows with the cube of the effects, and this many take some minutes.
 _MOST_EFFECTS = 5000
 _NUMBERS = " (numbers)"
@@ -48,6 +51,8 @@ class Design:
             position of its `effect`, which is -1 if it is the same in all the variants.
         x: `[node, effect]`, centred and in those units.
         groups: Their names.
+        gained: `[node, effect]`, what each node has more than its parents. For a child whose
+            features were given, that is beyond what a `typical` such child gains.
     """
 
     def __init__(
@@ -76,6 +81,13 @@ class Design:
         self.x = pd.DataFrame(scaled.T).groupby(effect).mean().to_numpy().T
         self.groups = pd.Index(sorted(set(self.features["group"][varies])))
 
+        # The row after the last node is the parent of the roots.
+        x = np.pad(self.x, ((0, 1), (0, 0)))
+        self.gained = self.x - (x[tree.parent] + x[tree.second]) / 2
+        children = (tree.depth > 0) & pd.Index(self.nodes).isin(given.index)
+        self.typical = self.gained[children].sum(axis=0) / (children.sum() + _FEW_CHILDREN)
+        self.gained[children] -= self.typical
+
     def scaled(self, values: pd.DataFrame) -> Float[np.ndarray, "row feature"]:
         """An unknown value is the typical one."""
         centred = (values - self.features["centre"]) / self.features["unit"]
@@ -93,9 +105,7 @@ class Design:
         if not (size := self.x.shape[1]):
             return None
         effects, groups = padded_count(size, 64), padded_count(len(self.groups), 16)
-        # The row after the last node is the parent of the roots.
-        x = np.pad(self.x, ((0, 1), (0, effects - size)))
-        gained = x[:-1] - (x[self.tree.parent] + x[self.tree.second]) / 2
+        gained = np.pad(self.gained, ((0, 0), (0, effects - size)))
 
         members, fitted = np.zeros((effects, groups)), self.fitted()
         np.add.at(members, (fitted["effect"], self.groups.get_indexer(fitted["group"])), 1)

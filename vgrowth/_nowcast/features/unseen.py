@@ -40,6 +40,7 @@ def expected_rates(
 
     weights, steps, variance = _ancestry(names, family, design, curves)
     gained, unexplained = _gained(values, weights, design, curves)
+    gained -= np.outer(steps * given.notna().any(axis=1), design.typical)
     mode, own = curves.mode, seen.get_indexer(names)
     expected = weights @ mode.parts.growth + process.STEP_LEAD * steps
     expected += gained @ curves.mode.effects.mean[: gained.shape[1]]
