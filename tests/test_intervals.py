@@ -199,3 +199,11 @@ def test_long_horizons_are_worked_out_in_pieces(danish):
     now = vg.nowcast(danish["omicron"].counts)
     for table in (now.forecast(3650), danish["omicron"].predict(10, days=3650)):
         assert len(table) == 7300 and table.share.notna().all()
+
+
+def test_an_interval_that_is_fishers_is_not_named_hac_alone():
+    counts = vg.Counts.from_array([[190, 10], [160, 40]], ["2024-01-01", "2024-01-08"])
+    table = vg.fit(counts, "0").summary("week")
+    woolf = np.sqrt(1 / 190 + 1 / 10 + 1 / 160 + 1 / 40)
+    assert table.upper[0] == pytest.approx(4.75 * np.exp(1.959964 * woolf))
+    assert "Fisher" in table.attrs["interval"]

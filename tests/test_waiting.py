@@ -159,6 +159,11 @@ def test_a_terminal_shows_one_line_and_clears_it(monkeypatch):
     assert "\n" not in terminal.getvalue() and not terminal.getvalue().split("\r")[-2].strip()
 
 
+def test_the_line_fits_a_narrow_terminal(monkeypatch):
+    monkeypatch.setattr(os, "get_terminal_size", lambda _: os.terminal_size((40, 20)))
+    assert _progress._fitted("Fitting: 1 s") == "Fitting: 1 s".ljust(39)
+
+
 def test_a_log_gets_no_progress(monkeypatch, capsys):
     monkeypatch.setattr(_progress, "_DELAY_SECONDS", 0)
     with _progress.progress("Fitting"):

@@ -54,12 +54,21 @@ def _is_watched() -> bool:
     return (on_terminal or _in_notebook()) and not os.environ.get("TQDM_DISABLE")
 
 
+def _fitted(text: str) -> str:
+    """A line that wrapped could not be replaced."""
+    try:
+        columns = os.get_terminal_size(sys.stderr.fileno()).columns
+    except (OSError, ValueError):
+        columns = 0
+    return text.ljust(_WIDTH)[: min(columns - 1, _WIDTH) if columns else _WIDTH]
+
+
 def _writer() -> Callable[[str], object]:
     """Each text replaces the last. On a terminal the cursor waits at the start of the line, so
     that a warning overwrites it.
     """
     if not _in_notebook():
-        return lambda text: print(text.ljust(_WIDTH), end="\r", file=sys.stderr, flush=True)
+        return lambda text: print(_fitted(text), end="\r", file=sys.stderr, flush=True)
     shown = sys.modules["IPython"].display.display({"text/plain": ""}, raw=True, display_id=True)
     return lambda text: shown.update({"text/plain": text}, raw=True)
 

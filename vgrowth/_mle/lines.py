@@ -65,7 +65,7 @@ class Lines(MaximumLikelihood):
         return self._project(places, dates).log_shares()
 
     def is_widened(self) -> bool:
-        return any(one.widened.any() for one in self.solution.blocks)
+        return any(one.widened.any() or one.fallback.any() for one in self.solution.blocks)
 
     def contrasts(self, reference: int) -> Contrasts:
         """A variant that never leaves its floor has none."""
