@@ -65,9 +65,7 @@ def sample(folder):
 
 
 def regress(_):
-    runs = [run([sys.executable, "-c", REGRESS, 20], **NO_CACHE) for _ in range(COLD_RUNS)]
-    alone = median(float(one[0].split()[0]) for one in runs)
-    return "5 s", f"{median(one[1] for one in runs):.1f} s; {alone:.1f} s for the call alone"
+    return "5 s", cold(sys.executable, "-c", REGRESS, 20)
 
 
 def variants(folder):

@@ -8,6 +8,7 @@ from jaxtyping import Bool
 from numpyro.infer import Predictive
 
 from .._data.counts import Counts
+from .._threads import each_of
 from .batches import Run, Tree, batch_size, by_problem, generators
 from .checks import Checks, check
 from .hmc import run_hmc
@@ -18,6 +19,8 @@ from .problems import Problems, make_problems, take
 from .transport import Transport, find_transport, parameters, sites_of
 
 _HIGH_TARGET = 0.99
+# The draws of so many parameters stay in the cache.
+_CHECKED_AT_ONCE = 32
 # A search for modes alone is many short calls, so it gains from larger batches.
 _CELLS_IN_A_SEARCH = 1 << 15
 _BY_LOCATION = (
@@ -68,7 +71,9 @@ def _check_each(sites: Tree, statistics: Tree, active: np.ndarray) -> Checks:
                 value = value[..., real[1:]] - value[..., real[:1]]
             columns.append(value.reshape(*diverging.shape, -1))
         draws = np.concatenate(columns, axis=2)
-        rows.append(check(draws, diverging) if draws.size else np.full(4, np.nan))
+        parts = np.split(draws, range(_CHECKED_AT_ONCE, draws.shape[2], _CHECKED_AT_ONCE), axis=2)
+        found = np.array(list(each_of(check, parts, diverging)) if draws.size else [[np.nan] * 4])
+        rows.append([found[:, 0].max(), *found[:, 1:].min(axis=0)])
     return Checks(*np.transpose(rows))
 
 
