@@ -21,9 +21,9 @@ _MOST_VARIANTS = 12
 # example, so it is sought in as many locations as a printed table can hold.
 _MOST_COMPARED = _MOST_ROWS
 _OTHER_INTERVAL = (
-    "This interval suits a short series. summary() and --format csv give the paper's HAC interval "
-    "unless you set cov='small-sample' (--cov small-sample). To print HAC, set cov='hac' "
-    "(--cov hac)."
+    "This interval suits a short series. summary() and --format csv give Hansen's HAC interval, or "
+    "Fisher's if that is wider, unless you set cov='small-sample' (--cov small-sample). To print "
+    "HAC, set cov='hac' (--cov hac)."
 )
 
 

@@ -58,8 +58,8 @@ def as_weights(counts: Counts, given: Any) -> Weights:
         raise DataError(
             "To combine the locations' shares, give each a weight, such as its population, as in "
             f"combined({{{places[0]!r}: 500_000, ...}}), or weight them by their cases with "
-            "combined('cases'). For one advantage, which needs no weights, fit with "
-            "pool='complete'."
+            "combined('cases'). One advantage needs no weights: with pool='complete', it is in "
+            "every row of summary()."
         )
     if isinstance(given, str) and given == "cases":
         named, words = _by_recent_cases(counts), "their cases of the last four weeks"
