@@ -101,6 +101,8 @@ def test_a_node_gains_only_what_its_parents_lack():
     design = Design(given, family, variants, tree_of(family, variants, 4, lambda n: n + 1))
     gained = dict(zip(design.nodes, design.arrays(0).gained[:, 0], strict=True))
     expected = {"a1": 0, "x1": 0, "a": 0.5, "b": -0.5, "x": 0.5, "root": 0.5 - 2 / 3, None: 0}
+    # The three children with features gain 0.5 in all, which is averaged with ten that gain none.
+    expected |= {name: expected[name] - 0.5 / 13 for name in "abx"}
     assert gained == pytest.approx(expected)
 
 

@@ -117,7 +117,9 @@ def test_a_collapsed_sandwich_gives_way_to_fisher_and_says_so(b):
     with pytest.warns(vg.EstimateWarning, match="Fisher"):
         robust = vg.fit(counts)
     assert robust.params.se_beta[0] == approx(vg.fit(counts, cov="fisher").params.se_beta[0])
-    assert "cannot measure its noise" in repr(robust) and "Fisher" not in repr(robust)
+    printed, _, on_the_tables = repr(robust).partition("This interval suits")
+    assert "cannot measure its noise" in printed and "Fisher" not in printed
+    assert "Fisher" in on_the_tables and "Fisher" in robust.summary().attrs["interval"]
     with pytest.warns(vg.EstimateWarning, match="Fisher"):
         assert "Fisher" in repr(vg.fit(counts, cov="hac"))
 

@@ -151,7 +151,7 @@ def regress(
     checks += _misfits(estimate, units, order)
     if cov == "hac":
         found = [variances.hac(estimate, t, bandwidth, size)]
-        interval = f"HAC (Parzen, K={bandwidth:g})"
+        interval = f"HAC (Parzen, K={bandwidth:g}){' or wider Fisher' * (found[0].rank < 1)}"
     elif design:
         found, interval = _of_design(estimate, units, cluster, strata, checks)
     elif cov == "fisher":
