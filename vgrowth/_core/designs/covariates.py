@@ -46,7 +46,7 @@ class Covariates(Design):
 
     def solve(self, information: Square, target: Theta) -> Theta:
         if self.partition is None:
-            return linalg.solve(information, target)
+            return super().solve(information, target)
         return schur.invert(information, self.partition).times(target)
 
     def inverse(self, information: Square) -> Square:

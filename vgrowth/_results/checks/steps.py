@@ -59,7 +59,8 @@ _NEWTON_STEPS = 25
 def appearances(x: Table, days: Int[np.ndarray, "period"], least: float) -> list[tuple[int, int]]:
     """Each label that goes from a trace to a share of `least` and stays, with its period."""
     n = x.sum(axis=1, keepdims=True)
-    low, high = (x / n).min(axis=0, initial=1), (x / n).max(axis=0, initial=0)
+    shares = x / n
+    low, high = shares.min(axis=0, initial=1), shares.max(axis=0, initial=0)
     possible = (high >= least) & (low <= np.minimum(_TRACE * high, _MOST_TRACE))
     if not len(labels := np.flatnonzero(possible & (x.sum(axis=0) >= LEAST_SEQUENCES))):
         return []
